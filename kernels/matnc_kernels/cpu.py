@@ -1,0 +1,56 @@
+"""What the kernels need to know about the CPU that they are compiled for."""
+
+import functools
+import os
+import platform
+from pathlib import Path
+from typing import NamedTuple
+
+USUAL_L2_BYTES = 1 << 20  # taken where the system does not tell
+
+
+class Vectors(NamedTuple):
+    """The vector registers: how wide, and how many."""
+
+    nbytes: int
+    registers: int
+
+
+@functools.cache
+def target_features() -> str:
+    """The CPU's name and LLVM features, as Numba will compile for them."""
+    from llvmlite import binding
+
+    name = os.environ.get("NUMBA_CPU_NAME")
+    features = os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        features = "" if name == "generic" else binding.get_host_cpu_features().flatten()
+    return f"{name or binding.get_host_cpu_name()},{features}"
+
+
+def is_x86() -> bool:
+    return platform.machine().lower() in ("x86_64", "amd64")
+
+
+def vectors() -> Vectors:
+    features = target_features().split(",")
+    if "+avx512f" in features:
+        return Vectors(64, 32)
+    if "+avx" in features or "+avx2" in features:
+        return Vectors(32, 16)
+    return Vectors(16, 16 if is_x86() else 32)
+
+
+@functools.cache
+def l2_bytes() -> int:
+    """The share of the second-level cache that one hardware thread can count on."""
+    for cache in Path("/sys/devices/system/cpu/cpu0/cache").glob("index*"):
+        try:
+            if (cache / "level").read_text().strip() == "2":
+                size = (cache / "size").read_text().strip()
+                sharers = int((cache / "shared_cpu_map").read_text().replace(",", ""), 16)
+                nbytes = int(size[:-1]) << {"K": 10, "M": 20}[size[-1]]
+                return nbytes // max(1, sharers.bit_count())
+        except (OSError, ValueError, KeyError):
+            continue
+    return USUAL_L2_BYTES

@@ -1,0 +1,69 @@
+"""Numba compilation with a disk cache that survives edits, read-only installs and mixed CPUs."""
+
+import functools
+import hashlib
+import inspect
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from matnc_kernels.cpu import target_features
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True))
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk.
+
+    Always call it with the same argument types: Numba numbers a function's cache files by
+    signature, and processes that save different signatures at once can mix them up.
+    """
+    compiled = numba.njit(function, nogil=True, no_cfunc_wrapper=True)
+    folder = cache_folder(Path(inspect.getfile(function)).parent)
+    if folder is not None:
+        # Numba reads the setting once, here, so other users of Numba keep their own.
+        settings: Any = numba.config
+        theirs, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
+        try:
+            compiled.enable_caching()
+        finally:
+            settings.CACHE_DIR = theirs
+    return cast(Function, compiled)
+
+
+@functools.cache
+def cache_folder(package: Path) -> Path | None:
+    """A writable folder for this source and this CPU, or None where there is none."""
+    # Numba itself notices edits to a function's own file only, not to what it calls.
+    key = hashlib.sha256(f"{numba.__version__} {sys.version} {target_features()}".encode())
+    for source in sorted(package.glob("*.py")):
+        key.update(source.read_bytes())
+    for root in _cache_roots():
+        folder = root / f"{package.name}-{key.hexdigest()[:16]}"
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds machine code, so one that another user made is not to be trusted.
+            if root.stat().st_uid == os.getuid():
+                folder.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
+        except OSError:
+            continue
+    return None
+
+
+def _cache_roots() -> Iterator[Path]:
+    if chosen := os.environ.get("MATNC_CACHE"):
+        yield Path(chosen)
+    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "matnc"
+    yield Path(tempfile.gettempdir()) / f"matnc-{os.getuid()}"

@@ -1,0 +1,1 @@
+"""Exact amplitudes of a quantum circuit for many bitstrings at once."""

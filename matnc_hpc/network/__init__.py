@@ -1,0 +1,5 @@
+"""The tensor network of a circuit, simplified."""
+
+from matnc_hpc.network.network import Network
+
+__all__ = ["Network"]

@@ -1,0 +1,27 @@
+"""A tensor network in which every index has size 2."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Tensors whose contraction, times 2^exponent, is the amplitude.
+
+    There is at least one tensor, and none holds an index twice. Every index is an output or sits
+    on two tensors or more. Outputs are distinct, and each sits on one tensor or more. A bitstring
+    fixes the outputs that are not open; every index that is no output is summed.
+
+    In a circuit's network every tensor is a product of gates as they are, never rescaled. No entry
+    of any partial contraction then exceeds 1, which bounds what underflow can cost the engine.
+    """
+
+    inputs: tuple[tuple[int, ...], ...]  # each tensor's indices
+    arrays: tuple[NDArray[np.complex128], ...]  # each tensor's values, one axis per index
+    outputs: tuple[int, ...]  # each qubit's index
+    open: tuple[int, ...] = ()  # the outputs left open; the first is the result's highest bit
+    exponent: int = 0
+    recipe: dict[str, Any] = field(default_factory=dict)  # JSON: how the gates make the tensors
