@@ -1,7 +1,23 @@
 """The plan, its file and its cost."""
 
-from matnc_hpc.plan.cost import expected_rows
+from matnc_hpc.plan.check import first_fault
+from matnc_hpc.plan.cost import Cost, expected_rows, log_sizes, plan_cost, step_macs
+from matnc_hpc.plan.file import load_plan, plan_from_json, plan_to_json, save_plan
 from matnc_hpc.plan.plan import Plan
 from matnc_hpc.plan.tree import Tree, tree_of
 
-__all__ = ["Plan", "Tree", "expected_rows", "tree_of"]
+__all__ = [
+    "Cost",
+    "Plan",
+    "Tree",
+    "expected_rows",
+    "first_fault",
+    "load_plan",
+    "log_sizes",
+    "plan_cost",
+    "plan_from_json",
+    "plan_to_json",
+    "save_plan",
+    "step_macs",
+    "tree_of",
+]

@@ -1,5 +1,7 @@
 """A contraction tree and the indices that are sliced."""
 
+import hashlib
+import json
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,3 +20,8 @@ class Plan:
     @property
     def slices(self) -> int:
         return 1 << len(self.sliced)
+
+    def digest(self) -> str:
+        """A hash of everything that gives a slice's number its meaning."""
+        content = [self.inputs, self.outputs, self.open, self.path, self.sliced, self.recipe]
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

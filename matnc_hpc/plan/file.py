@@ -1,0 +1,119 @@
+"""The plan file: JSON, checked in full as it is read."""
+
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+from matnc_hpc.errors import InputError
+from matnc_hpc.plan.check import first_fault
+from matnc_hpc.plan.plan import Plan
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 1 << 28  # the plan of a circuit with a million gates is far smaller
+
+
+def plan_to_json(plan: Plan) -> str:
+    """The text of a plan file, one key to a line."""
+    content = {
+        "format_version": FORMAT_VERSION,
+        "inputs": plan.inputs,
+        "outputs": plan.outputs,
+        "open": plan.open,
+        "path": plan.path,
+        "sliced": plan.sliced,
+        "recipe": plan.recipe,
+    }
+    lines = (
+        f'"{key}":{json.dumps(value, separators=(",", ":"))}' for key, value in content.items()
+    )
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def plan_from_json(text: str | bytes, source: str = "the plan") -> Plan:
+    """Read the text of a plan file. `source` names it in the message of an InputError."""
+    try:
+        content = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise _damaged(f"{source}, line {error.lineno}", f"not JSON: {error.msg}") from None
+    except (ValueError, RecursionError):
+        raise _damaged(source, "not JSON text") from None
+    _check_version(content, source)
+    try:
+        plan = _plan_of(content)
+    except TypeError as error:
+        raise _damaged(source, str(error)) from None
+    if fault := first_fault(plan):
+        raise _damaged(source, fault)
+    return plan
+
+
+def load_plan(path: str | os.PathLike[str]) -> Plan:
+    try:
+        with open(path, "rb") as file:
+            text = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the plan: {error.strerror}") from None
+    if len(text) > MAX_FILE_BYTES:
+        raise _damaged(str(path), f"it is larger than {MAX_FILE_BYTES >> 20} MiB")
+    return plan_from_json(text, str(path))
+
+
+def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
+    """Write the plan beside `path` and rename it, so that no reader sees half a file."""
+    target = Path(os.path.realpath(path))
+    draft = target.parent / f".plan-{uuid.uuid4().hex}.tmp"
+    try:
+        with draft.open("x", encoding="ascii") as file:
+            try:
+                file.write(plan_to_json(plan))
+                file.flush()
+                os.fsync(file.fileno())
+                draft.replace(target)
+            finally:
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the plan: {error.strerror}") from None
+
+
+def _check_version(content: Any, source: str) -> None:
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if type(version) is not int or version < 1:
+        raise _damaged(source, "it has no 'format_version'")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{source}: the plan has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade matnc"
+        )
+
+
+def _plan_of(content: dict[str, Any]) -> Plan:
+    recipe = content.get("recipe", {})
+    if not isinstance(recipe, dict):
+        raise TypeError("'recipe' is not an object")
+    return Plan(
+        inputs=_rows(content.get("inputs"), "'inputs'"),
+        outputs=_numbers(content.get("outputs"), "'outputs'"),
+        open=_numbers(content.get("open"), "'open'"),
+        path=_rows(content.get("path"), "'path'"),
+        sliced=_numbers(content.get("sliced"), "'sliced'"),
+        recipe=recipe,
+    )
+
+
+def _rows(value: Any, name: str) -> tuple[Any, ...]:
+    if not isinstance(value, list):
+        raise TypeError(f"{name} is missing or not a list")
+    return tuple(_numbers(row, f"entry {at} of {name}") for at, row in enumerate(value))
+
+
+def _numbers(value: Any, name: str) -> tuple[int, ...]:
+    # JSON's true and false would pass isinstance(item, int).
+    if not isinstance(value, list) or any(type(item) is not int or item < 0 for item in value):
+        raise TypeError(f"{name} is missing or not a list of whole numbers")
+    return tuple(value)
+
+
+def _damaged(source: str, fault: str) -> InputError:
+    return InputError(f"{source}: not a usable plan ({fault}); make a new one with 'matnc plan'")
