@@ -1,9 +1,13 @@
 """Bitstrings, packed into words."""
 
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+
+_CHUNK_BITS = 1 << 22  # unpacked rows take eight times the room, so only this much is ever unpacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,3 +37,29 @@ class Bitstrings:
     def to_bits(self) -> NDArray[np.uint8]:
         """The (rows, qubits) array of zeros and ones."""
         return np.unpackbits(self.words.astype(">u8").view(np.uint8), axis=1, count=self.num_bits)
+
+    def to_ascii(self) -> NDArray[np.bytes_]:
+        """The rows as fixed-length strings of "0" and "1"."""
+        digits = self.to_bits()
+        digits += ord("0")
+        return digits.view(f"S{self.num_bits}").reshape(len(self))
+
+    def digest(self) -> str:
+        """A hash of the rows, their order and their counts, whatever file they came from."""
+        digest = hashlib.sha256(f"{len(self)} x {self.num_bits}".encode())
+        digest.update(np.ascontiguousarray(self.words, "<u8"))
+        if self.counts is not None and (self.counts != 1).any():
+            digest.update(np.ascontiguousarray(self.counts, "<i8"))
+        return digest.hexdigest()
+
+    def take_columns(self, columns: Sequence[int]) -> "Bitstrings":
+        """The rows whose bit q is bit `columns[q]` of these."""
+        if list(columns) == list(range(self.num_bits)):
+            return self
+        parts = [self.from_bits(bits.take(columns, axis=1)).words for bits in self._chunks()]
+        return replace(self, words=np.concatenate(parts), num_bits=len(columns))
+
+    def _chunks(self) -> Iterator[NDArray[np.uint8]]:
+        step = max(1, _CHUNK_BITS // self.num_bits)
+        for start in range(0, max(1, len(self)), step):
+            yield Bitstrings(self.words[start : start + step], self.num_bits).to_bits()

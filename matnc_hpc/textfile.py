@@ -1,0 +1,121 @@
+"""The one place that opens, decompresses, bounds and decodes the user's files."""
+
+import codecs
+import gzip
+import itertools
+import os
+import zlib
+from collections.abc import Iterable, Iterator
+
+from matnc_hpc.errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+MAX_TEXT_BYTES = 256 << 20  # for files that are parsed whole, such as circuits and plans
+BLOCK_BYTES = 1 << 20  # small enough that NumPy's passes over a block stay in cache
+
+_GZIP = b"\x1f\x8b"
+_ARCHIVES = {
+    b"PK\x03\x04": "a zip archive, .npz or spreadsheet: unpack it, or save it as text or CSV",
+    b"\xd0\xcf\x11\xe0": "an Office document: save it as text or CSV",
+    b"BZh9": "compressed with bzip2: unpack it, or use gzip",
+    b"\xfd7zXZ": "compressed with xz: unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it, or use gzip",
+    **{bytes([0x80, n]): "a pickle, which is never read: save it as text" for n in range(2, 6)},
+}
+_MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: FilePath, limit: int = MAX_TEXT_BYTES) -> str:
+    """The whole file as text, with "\\n" for every line ending and no byte-order mark."""
+    return "".join(map(decode, line_blocks(byte_blocks(path, limit), path)))
+
+
+def byte_blocks(path: FilePath, limit: int) -> Iterator[bytes]:
+    """The file's bytes, decompressed. It is read once from start to end, so a pipe will do."""
+    too_large = InputError(f"{path}: holds more than {limit >> 20:,} MiB, the limit for this input")
+    try:
+        with open(path, "rb") as file:
+            if os.fstat(file.fileno()).st_size > limit:
+                raise too_large
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
+            size = 0
+            while block := stream.read(BLOCK_BYTES):
+                size += len(block)
+                if size > limit:
+                    raise too_large
+                yield block
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: damaged gzip file ({error}); copy it again") from error
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+
+
+def line_blocks(blocks: Iterable[bytes], path: FilePath) -> Iterator[bytes]:
+    """Text in blocks of whole lines, in an encoding that extends ASCII, with "\\n" endings.
+
+    Only the file's last line can lack its ending.
+    """
+    unfinished: list[bytes] = []
+    for block in _ascii_compatible(iter(blocks), path):
+        if b"\0" in block:
+            raise InputError(f"{path}: holds binary data where text was expected")
+        # A final CR may be half of a CRLF, so it waits for the next block.
+        cut = (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1)
+        if cut:
+            yield _unix_endings(b"".join([*unfinished, memoryview(block)[:cut]]))
+            unfinished.clear()
+        unfinished.append(block[cut:])
+    if any(unfinished):
+        yield _unix_endings(b"".join(unfinished))
+
+
+def decode(lines: bytes) -> str:
+    """Text from a block of `line_blocks`.
+
+    Every format that we read is ASCII outside its comments and titles, so it does no harm to take
+    one legacy code page for another.
+    """
+    try:
+        return lines.decode()
+    except UnicodeDecodeError:
+        return lines.decode("cp1252", errors="replace")
+
+
+def _unix_endings(lines: bytes) -> bytes:
+    return lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in lines else lines
+
+
+def _ascii_compatible(blocks: Iterator[bytes], path: FilePath) -> Iterator[bytes]:
+    first = next(blocks, b"")
+    for magic, what in _ARCHIVES.items():
+        if first.startswith(magic):
+            raise InputError(f"{path}: is {what}")
+    encoding = _wide_encoding(first)
+    if encoding is None:
+        yield first.removeprefix(codecs.BOM_UTF8)
+        yield from blocks
+        return
+    try:
+        for text in codecs.iterdecode(itertools.chain([first], blocks), encoding):
+            yield text.encode()
+    except UnicodeError as error:
+        raise InputError(f"{path}: is damaged {encoding.upper()} text; save it as UTF-8") from error
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows as a zero byte beside each ASCII character.
+    zeros = [byte == 0 for byte in start[:4]]
+    if zeros == [False, True, False, True]:
+        return "utf-16-le"
+    if zeros == [True, False, True, False]:
+        return "utf-16-be"
+    return None
