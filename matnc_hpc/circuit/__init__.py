@@ -1,0 +1,8 @@
+"""Gates, circuits, their readers and the random-circuit generator."""
+
+from matnc_hpc.circuit.circuit import Circuit
+from matnc_hpc.circuit.files import as_circuit, read_circuit
+from matnc_hpc.circuit.gate import Gate
+from matnc_hpc.circuit.qsim import parse_qsim
+
+__all__ = ["Circuit", "Gate", "as_circuit", "parse_qsim", "read_circuit"]

@@ -1,0 +1,86 @@
+"""Collects what a reader finds, and applies the checks that all formats share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from matnc_hpc.circuit import limits
+from matnc_hpc.circuit.circuit import Circuit
+from matnc_hpc.circuit.gate import Gate
+from matnc_hpc.errors import InputError
+
+UNITARY_ONLY = "matnc computes amplitudes of unitary circuits, measured only at the end"
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def check_size(qubits: int, classical_bits: int = 0) -> None:
+    if qubits > limits.MAX_QUBITS:
+        raise InputError(f"{qubits:,} qubits are past the limit of {limits.MAX_QUBITS:,}")
+    if classical_bits > limits.MAX_CLASSICAL_BITS:
+        raise InputError(
+            f"{classical_bits:,} classical bits are past the limit of {limits.MAX_CLASSICAL_BITS:,}"
+        )
+
+
+def check_gate_count(gates: int) -> None:
+    if gates > limits.MAX_GATES:
+        raise InputError(f"the circuit expands to more than {limits.MAX_GATES:,} gates, the limit")
+
+
+class CircuitBuilder:
+    """Errors say what is wrong; the reader adds where, with `located`."""
+
+    def __init__(self, num_qubits: int, classical_bits: int = 0) -> None:
+        if num_qubits < 1:
+            raise InputError("the circuit has no qubits: it needs at least one")
+        check_size(num_qubits, classical_bits)
+        self.num_qubits = num_qubits
+        self._gates: list[Gate] = []
+        self._phase: complex = 1
+        self._measured: list[int | None] = [None] * classical_bits
+        self._finished: set[int] = set()
+
+    def add(self, gate: Gate) -> None:
+        qubits = gate.qubits
+        self._check_qubits(gate.name, qubits)
+        if not np.isfinite(gate.matrix).all():
+            raise InputError(f"'{gate.name}' has a value that is not a finite number")
+        if not self._finished.isdisjoint(qubits):
+            raise InputError(
+                f"'{gate.name}' acts on qubit {min(self._finished.intersection(qubits))} after "
+                f"a mid-circuit measurement of it; {UNITARY_ONLY}"
+            )
+        if qubits:
+            self._gates.append(gate)
+            check_gate_count(len(self._gates))
+        else:
+            self._phase *= complex(gate.matrix[0, 0])
+
+    def measure(self, qubit: int, classical_bit: int | None = None) -> None:
+        self._check_qubits("measure", (qubit,))
+        self._finished.add(qubit)
+        if classical_bit is not None:
+            self._measured[classical_bit] = qubit
+
+    def finish(self, format: str) -> Circuit:
+        gates, measured = tuple(self._gates), tuple(self._measured)
+        return Circuit(self.num_qubits, gates, self._phase, measured, format)
+
+    def _check_qubits(self, name: str, qubits: tuple[int, ...]) -> None:
+        for qubit in qubits:
+            if not 0 <= qubit < self.num_qubits:
+                raise InputError(
+                    f"qubit {qubit} is out of range: the circuit has {self.num_qubits} qubits, "
+                    f"numbered 0 to {self.num_qubits - 1}"
+                )
+        if len(set(qubits)) < len(qubits):
+            raise InputError(f"'{name}' names the same qubit twice: its qubits must differ")

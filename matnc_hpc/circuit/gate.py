@@ -1,0 +1,51 @@
+"""One gate: a matrix on a few qubits, under any number of controls."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Matrix = NDArray[np.complex128]
+
+_EPSILON = float(np.finfo(np.float64).eps)
+_SMALL_ANGLE = 1e-6  # above this, no product of two sines is as small as a rounding error
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """`matrix` acts on `targets`, the first as its highest bit, where the controls all match."""
+
+    name: str
+    targets: tuple[int, ...]
+    matrix: Matrix
+    params: tuple[float, ...] = ()
+    controls: tuple[int, ...] = ()
+    control_values: tuple[int, ...] = ()  # the bit that each control must hold
+    # A rotation such as rx is diagonal only by an accident of its angle. Making no use of that
+    # lets one plan serve a whole sweep of angles, whichever of them it was made for.
+    always_mixes: bool = False
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        return self.controls + self.targets
+
+
+def as_matrix(rows: ArrayLike) -> Matrix:
+    """A read-only copy, which many gates can share."""
+    matrix = np.array(rows, np.complex128, order="C")
+    matrix.flags.writeable = False
+    return matrix
+
+
+def without_rounding_noise(rows: ArrayLike, angles: Sequence[float]) -> Matrix:
+    """The matrix of a named gate with these angles, with cos(pi/2) as 0 rather than 6e-17.
+
+    Entries as small as that are real where an angle is itself tiny, and are then kept.
+    """
+    matrix = np.array(rows, np.complex128, order="C")
+    if not any(0 < abs(angle) < _SMALL_ANGLE for angle in angles):
+        parts = matrix.view(np.float64)
+        parts[np.abs(parts) < 2 * _EPSILON * np.abs(matrix).repeat(2, axis=1)] = 0
+        matrix[np.abs(matrix) < 2 * _EPSILON] = 0
+    return as_matrix(matrix)

@@ -1,0 +1,87 @@
+"""The unitary gates of qsim's file format, with qsim's global phases."""
+
+from cmath import exp
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from math import cos, sin, sqrt
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from matnc_hpc.circuit.gate import Gate, Matrix, without_rounding_noise
+
+_R = sqrt(0.5)
+_P, _M = 0.5 + 0.5j, 0.5 - 0.5j
+
+
+@dataclass(frozen=True)
+class GateKind:
+    qubits: int
+    angles: int
+    matrix: Callable[..., ArrayLike]  # of the angles
+    always_mixes: bool = False
+
+
+def _rxy(axis: float, angle: float) -> ArrayLike:
+    """A rotation about the axis in the XY plane that lies `axis` radians from X."""
+    c, s = cos(angle / 2), -1j * sin(angle / 2)
+    return [[c, s * exp(-1j * axis)], [s * exp(1j * axis), c]]
+
+
+def _ry(angle: float) -> ArrayLike:
+    c, s = cos(angle / 2), sin(angle / 2)
+    return [[c, -s], [s, c]]
+
+
+def _fsim(theta: float, phi: float) -> ArrayLike:
+    c, s = cos(theta), -1j * sin(theta)
+    return [[1, 0, 0, 0], [0, c, s, 0], [0, s, c, 0], [0, 0, 0, exp(-1j * phi)]]
+
+
+def _fixed(rows: ArrayLike) -> GateKind:
+    return GateKind(np.shape(rows)[0].bit_length() - 1, 0, lambda: rows)
+
+
+_CNOT = _fixed(np.eye(4)[[0, 1, 3, 2]])
+
+QSIM_GATES = {
+    "p": GateKind(0, 1, lambda phi: [[exp(1j * phi)]]),
+    "id1": _fixed(np.eye(2)),
+    "h": _fixed([[_R, _R], [_R, -_R]]),
+    "x": _fixed([[0, 1], [1, 0]]),
+    "y": _fixed([[0, -1j], [1j, 0]]),
+    "z": _fixed([[1, 0], [0, -1]]),
+    "s": _fixed([[1, 0], [0, 1j]]),
+    "t": _fixed([[1, 0], [0, _R + _R * 1j]]),
+    "x_1_2": _fixed([[_P, _M], [_M, _P]]),
+    "y_1_2": _fixed([[_P, -_P], [_P, _P]]),
+    "hz_1_2": _fixed([[_P, -1j * _R], [_R, _P]]),
+    "rx": GateKind(1, 1, lambda phi: _rxy(0, phi), always_mixes=True),
+    "ry": GateKind(1, 1, _ry, always_mixes=True),
+    "rz": GateKind(1, 1, lambda phi: [[exp(-0.5j * phi), 0], [0, exp(0.5j * phi)]]),
+    "rxy": GateKind(1, 2, _rxy, always_mixes=True),
+    "id2": _fixed(np.eye(4)),
+    "cz": _fixed(np.diag([1, 1, 1, -1])),
+    "cnot": _CNOT,
+    "cx": _CNOT,
+    "sw": _fixed(np.eye(4)[[0, 2, 1, 3]]),
+    "is": _fixed([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]),
+    "fs": GateKind(2, 2, _fsim, always_mixes=True),
+    "cp": GateKind(2, 1, lambda phi: _fsim(0, phi)),
+}
+
+
+def qsim_gate(
+    name: str,
+    targets: tuple[int, ...],
+    angles: tuple[float, ...] = (),
+    controls: tuple[int, ...] = (),
+) -> Gate:
+    mixes = QSIM_GATES[name].always_mixes
+    return Gate(name, targets, _matrix(name, angles), angles, controls, (1,) * len(controls), mixes)
+
+
+@lru_cache(maxsize=4096)
+def _matrix(name: str, angles: tuple[float, ...]) -> Matrix:
+    return without_rounding_noise(QSIM_GATES[name].matrix(*angles), angles)

@@ -1,0 +1,54 @@
+"""Carries merges out on the tensors' values."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from matnc_hpc.network.network import Network
+from matnc_hpc.network.pieces import Array, Tensor
+from matnc_hpc.network.simplify import Graph, Merge
+
+# A sum this much smaller than its terms has no right digit left: it stands for an exact zero.
+_CANCELLED = 2 * float(np.finfo(np.float64).eps)
+
+
+def merged_network(
+    pieces: Sequence[Tensor],
+    outputs: Sequence[int],
+    merges: Iterable[Merge],
+    rescale: Callable[[Array], Array] = lambda array: array,
+) -> Network:
+    """The network that the merges leave, with its indices numbered from 0 as they appear."""
+    graph = Graph((piece.indices for piece in pieces), outputs)
+    tensors = dict(enumerate(pieces))
+    for first, second in merges:
+        graph.merge(first, second)
+        legs = graph.legs[first]
+        tensors[first] = Tensor(legs, rescale(_contract(tensors[first], tensors.pop(second), legs)))
+    number: dict[int, int] = {}
+    inputs = tuple(
+        tuple(number.setdefault(index, len(number)) for index in tensor.indices)
+        for tensor in tensors.values()
+    )
+    arrays = tuple(np.array(tensor.array, np.complex128, order="C") for tensor in tensors.values())
+    return Network(inputs, arrays, tuple(number[index] for index in outputs))
+
+
+def _contract(left: Tensor, right: Tensor, legs: tuple[int, ...]) -> Array:
+    summed = [index for index in left.indices if index not in legs]
+    axis = {index: place for place, index in enumerate((*summed, *legs))}
+    terms = np.einsum(
+        left.array,
+        [axis[index] for index in left.indices],
+        right.array,
+        [axis[index] for index in right.indices],
+        list(range(len(axis))),
+        order="C",
+    )
+    if not summed:
+        return np.asarray(terms)
+    # Real and imaginary parts are judged apart: one may be tiny and right where the other cancels.
+    parts = terms.reshape(1 << len(summed), -1).view(np.float64)
+    total = parts.sum(axis=0)
+    total[np.abs(total) < _CANCELLED * np.abs(parts).sum(axis=0)] = 0
+    return total.view(np.complex128).reshape((2,) * len(legs))

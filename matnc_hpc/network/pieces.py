@@ -1,0 +1,145 @@
+"""A circuit's gates as tensors, before any are merged.
+
+A gate's *form* says which of its wires need no new index. It is a letter for each wire: "d" where
+the gate is diagonal, so that the index runs through it as a hyperedge, and "g" otherwise. "xx" is a
+diagonal gate followed by a swap, and "swap" only exchanges two wires, with no tensor at all.
+
+Saved plans name pieces by their place in the list made here, so what each form gives is part of the
+recipe's version. Which form a gate is given may change freely.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.circuit import Circuit, Gate
+
+Array = NDArray[np.complex128]
+
+MAX_DENSE_CONTROLS = 2  # more than these go through a chain of carries
+_SWAPPED = [0, 2, 1, 3]
+
+
+class Tensor(NamedTuple):
+    indices: tuple[int, ...]
+    array: Array
+
+
+def best_form(gate: Gate) -> str:
+    """The form with the fewest indices."""
+    if gate.always_mixes:
+        return "d" * len(_dense_values(gate)) + "g" * len(gate.targets)
+    matrix = _matrix(gate)
+    if _is_swap(matrix):
+        return "swap"
+    return _form_of_zeros(np.packbits(matrix != 0).tobytes(), len(matrix))
+
+
+def has_form(gate: Gate, form: str) -> bool:
+    """Whether the gate is exactly what `form` takes it for."""
+    matrix = _matrix(gate)
+    if form == "swap":
+        return _is_swap(matrix)
+    if form == "xx":
+        return len(matrix) == 4 and _mixed_wires(matrix[_SWAPPED]) == 0
+    if 1 << len(form) != len(matrix) or form.strip("dg"):
+        return False
+    may_mix = int(form.replace("d", "0").replace("g", "1"), 2)
+    return _mixed_wires(matrix) & ~may_mix == 0
+
+
+def pieces_of(circuit: Circuit, forms: Sequence[str]) -> tuple[list[Tensor], tuple[int, ...]]:
+    """The tensors, and each qubit's output index."""
+    n = circuit.num_qubits
+    wires = list(range(n))  # an index below n is still in the initial state
+    fresh = itertools.count(n)
+    pieces = [
+        _with_initial_zeros(piece, n)
+        for gate, form in zip(circuit.gates, forms, strict=True)
+        for piece in _apply(gate, form, wires, fresh)
+    ]
+    pieces += [Tensor((index,), np.array([1, 0], np.complex128)) for index in wires if index < n]
+    pieces[0] = Tensor(pieces[0].indices, np.asarray(pieces[0].array * circuit.phase))
+    return pieces, tuple(wires)
+
+
+def _apply(gate: Gate, form: str, wires: list[int], fresh: Iterator[int]) -> Iterator[Tensor]:
+    """The gate's tensors. Moves `wires` on to the indices that leave it."""
+    qubits, carry = gate.qubits, []
+    if len(gate.controls) > MAX_DENSE_CONTROLS:
+        chain = list(_carry_chain([wires[q] for q in gate.controls], gate.control_values, fresh))
+        yield from chain
+        qubits, carry = gate.targets, [chain[-1].indices[-1]]
+    before = carry + [wires[qubit] for qubit in qubits]
+    if form in ("swap", "xx"):
+        after = before[::-1]
+    else:
+        after = [old if way == "d" else next(fresh) for old, way in zip(before, form, strict=True)]
+    for qubit, index in zip(qubits, after[len(carry) :], strict=True):
+        wires[qubit] = index
+    if form != "swap":
+        axis = {index: place for place, index in enumerate(dict.fromkeys(before + after))}
+        array = _matrix(gate).reshape((2,) * (2 * len(before)))
+        labels = [axis[index] for index in after + before]
+        yield Tensor(tuple(axis), np.einsum(array, labels, list(axis.values())))
+
+
+def _carry_chain(
+    controls: list[int], values: tuple[int, ...], fresh: Iterator[int]
+) -> Iterator[Tensor]:
+    """Rank-3 tensors whose last index is 1 exactly where every control holds its value."""
+    carry, wanted = controls[0], values[0]
+    for control, value in zip(controls[1:], values[1:], strict=True):
+        link = np.zeros((2, 2, 2), np.complex128)
+        link[:, :, 0] = 1
+        link[wanted, value] = 0, 1
+        indices = (carry, control, next(fresh))
+        yield Tensor(indices, link)
+        carry, wanted = indices[-1], 1
+
+
+def _with_initial_zeros(piece: Tensor, num_qubits: int) -> Tensor:
+    """Fixing an initial index at 0 removes it even where it would be a hyperedge."""
+    if min(piece.indices) >= num_qubits:
+        return piece
+    where = tuple(0 if index < num_qubits else slice(None) for index in piece.indices)
+    indices = tuple(index for index in piece.indices if index >= num_qubits)
+    return Tensor(indices, np.asarray(piece.array[where]))
+
+
+def _dense_values(gate: Gate) -> tuple[int, ...]:
+    return gate.control_values if len(gate.controls) <= MAX_DENSE_CONTROLS else (1,)
+
+
+def _matrix(gate: Gate) -> Array:
+    """The matrix on the controls, or on the one carry that stands for them, and the targets."""
+    values = _dense_values(gate)
+    if not values:
+        return gate.matrix
+    size = len(gate.matrix)
+    start = size * int("".join(map(str, values)), 2)
+    matrix = np.eye(size << len(values), dtype=np.complex128)
+    matrix[start : start + size, start : start + size] = gate.matrix
+    return matrix
+
+
+def _is_swap(matrix: Array) -> bool:
+    return len(matrix) == 4 and matrix[1, 2] == 1 and np.array_equal(matrix[_SWAPPED], np.eye(4))
+
+
+def _mixed_wires(matrix: NDArray[np.generic]) -> int:
+    """A mask of the bits in which the row and column of some entry differ."""
+    rows, columns = matrix.nonzero()
+    return int(np.bitwise_or.reduce(rows ^ columns))
+
+
+@lru_cache(maxsize=256)
+def _form_of_zeros(packed: bytes, size: int) -> str:
+    pattern = np.unpackbits(np.frombuffer(packed, np.uint8), count=size * size).reshape(size, size)
+    if size == 4 and _mixed_wires(pattern[_SWAPPED]) == 0:
+        return "xx"
+    return f"{_mixed_wires(pattern):0{size.bit_length() - 1}b}".replace("0", "d").replace("1", "g")
