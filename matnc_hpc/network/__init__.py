@@ -1,6 +1,7 @@
-"""The tensor network of a circuit, simplified."""
+"""The tensor network of a circuit or of an einsum expression, simplified."""
 
 from matnc_hpc.network.build import build_network
+from matnc_hpc.network.einsum import EinsumNetwork, einsum_network
 from matnc_hpc.network.network import Network
 
-__all__ = ["Network", "build_network"]
+__all__ = ["EinsumNetwork", "Network", "build_network", "einsum_network"]

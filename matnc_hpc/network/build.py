@@ -6,7 +6,7 @@ from numbers import Integral
 
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
-from matnc_hpc.network.merge import merged_network
+from matnc_hpc.network.merge import merged, network_of
 from matnc_hpc.network.network import Network
 from matnc_hpc.network.pieces import best_form, pieces_of
 from matnc_hpc.network.recipe import Recipe, check_structure, read_forms, read_merges, write_recipe
@@ -26,13 +26,14 @@ def _simplified(circuit: Circuit) -> Network:
     forms = [best_form(gate) for gate in circuit.gates]
     pieces, outputs = pieces_of(circuit, forms)
     merges = choose_merges((piece.indices for piece in pieces), outputs)
-    network = merged_network(pieces, outputs, merges)
+    network = network_of(merged(pieces, outputs, merges), outputs)
     return replace(network, recipe=write_recipe(circuit, forms, merges, network))
 
 
 def _replayed(circuit: Circuit, recipe: Recipe) -> Network:
     pieces, outputs = pieces_of(circuit, read_forms(recipe, circuit))
-    network = merged_network(pieces, outputs, read_merges(recipe, pieces, outputs))
+    merges = read_merges(recipe, pieces, outputs)
+    network = network_of(merged(pieces, outputs, merges), outputs)
     check_structure(recipe, network)
     return replace(network, recipe=recipe)
 

@@ -12,25 +12,30 @@ from matnc_hpc.network.simplify import Graph, Merge
 _CANCELLED = 2 * float(np.finfo(np.float64).eps)
 
 
-def merged_network(
+def merged(
     pieces: Sequence[Tensor],
     outputs: Sequence[int],
     merges: Iterable[Merge],
     rescale: Callable[[Array], Array] = lambda array: array,
-) -> Network:
-    """The network that the merges leave, with its indices numbered from 0 as they appear."""
+) -> list[Tensor]:
+    """The tensors that the merges leave. Each product passes through `rescale`."""
     graph = Graph((piece.indices for piece in pieces), outputs)
     tensors = dict(enumerate(pieces))
     for first, second in merges:
         graph.merge(first, second)
         legs = graph.legs[first]
         tensors[first] = Tensor(legs, rescale(_contract(tensors[first], tensors.pop(second), legs)))
+    return list(tensors.values())
+
+
+def network_of(tensors: Sequence[Tensor], outputs: Sequence[int]) -> Network:
+    """The tensors as a network, with its indices numbered from 0 as they appear."""
     number: dict[int, int] = {}
     inputs = tuple(
         tuple(number.setdefault(index, len(number)) for index in tensor.indices)
-        for tensor in tensors.values()
+        for tensor in tensors
     )
-    arrays = tuple(np.array(tensor.array, np.complex128, order="C") for tensor in tensors.values())
+    arrays = tuple(np.array(tensor.array, np.complex128, order="C") for tensor in tensors)
     return Network(inputs, arrays, tuple(number[index] for index in outputs))
 
 

@@ -1,0 +1,153 @@
+"""Any einsum network as a `Network`: each index is padded with zeros and split into bits."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from matnc_hpc.errors import InputError
+from matnc_hpc.network.merge import merged, network_of
+from matnc_hpc.network.network import Network
+from matnc_hpc.network.pieces import Array, Tensor
+from matnc_hpc.network.scale import Scaler
+from matnc_hpc.network.simplify import choose_merges
+from matnc_hpc.network.subscripts import Labels, check_known, label_sizes, parse_labels
+
+
+@dataclass(frozen=True, eq=False)
+class EinsumNetwork:
+    """A network whose outputs begin with the chosen indices' bits and end with the open ones."""
+
+    network: Network
+    chosen: dict[Hashable, int]  # the size of each index that a row sets
+    shape: tuple[int, ...]  # of one row's result
+    real: bool
+
+    def bits(self, settings: ArrayLike) -> NDArray[np.uint8]:
+        """The bits of every output, for settings with a column for each chosen index."""
+        values = self._checked(settings)
+        bits = np.zeros((len(values), len(self.network.outputs)), np.uint8)
+        columns = itertools.count()
+        for column, size in zip(values.T, self.chosen.values(), strict=True):
+            for shift in reversed(range(_width(size))):
+                bits[:, next(columns)] = (column >> shift) & 1
+        return bits
+
+    def shaped(self, values: Array) -> NDArray[Any]:
+        """The engine's rows as an array of shape (rows, *shape), real if the network is."""
+        padded = values.reshape(len(values), *(1 << _width(size) for size in self.shape))
+        cropped = padded[(slice(None), *map(slice, self.shape))]
+        return np.ascontiguousarray(cropped.real if self.real else cropped)
+
+    def _checked(self, settings: ArrayLike) -> NDArray[np.integer]:
+        values = _as_array(settings, "the settings")
+        if values.ndim != 2 or values.shape[1] != len(self.chosen):
+            raise InputError(
+                f"the settings have shape {values.shape}: they need a row for each result and "
+                f"a column for each of the {len(self.chosen)} chosen indices"
+            )
+        if values.size and values.dtype.kind not in "biu":
+            raise InputError(f"the settings are of type {values.dtype}: they must be integers")
+        for column, (label, size) in zip(values.T, self.chosen.items(), strict=True):
+            wrong = np.flatnonzero((column < 0) | (column >= size))
+            if len(wrong):
+                raise InputError(
+                    f"row {wrong[0]} sets index {label!r} to {column[wrong[0]]}: "
+                    f"choose from 0 to {size - 1}"
+                )
+        return values if values.dtype.kind in "iu" else values.astype(np.uint8)
+
+
+def einsum_network(
+    inputs: str | Iterable[Iterable[Hashable]],
+    arrays: Iterable[ArrayLike],
+    chosen: Iterable[Hashable],
+    output: Iterable[Hashable] | None = None,
+) -> EinsumNetwork:
+    """The network that gives `np.einsum(inputs, *arrays)` with the `chosen` indices held fixed.
+
+    `inputs` is a string of subscripts, or each array's labels with the result's in `output`.
+    A chosen index is never an axis of the result, even where it is listed as one.
+    """
+    terms, kept = parse_labels(inputs, output)
+    values = [_numbers(array, number) for number, array in enumerate(arrays)]
+    sizes = label_sizes(terms, [array.shape for array in values])
+    fixed = tuple(chosen)
+    check_known(fixed, "chosen", sizes)
+    check_known(kept, "output", sizes)
+    kept = tuple(label for label in kept if label not in fixed)
+    return EinsumNetwork(
+        network=_network(terms, values, sizes, fixed, kept),
+        chosen={label: sizes[label] for label in fixed},
+        shape=tuple(sizes[label] for label in kept),
+        real=not any(map(np.iscomplexobj, values)),
+    )
+
+
+def _network(
+    terms: Sequence[Labels],
+    arrays: Sequence[NDArray[Any]],
+    sizes: Mapping[Hashable, int],
+    fixed: Labels,
+    kept: Labels,
+) -> Network:
+    fresh = itertools.count()
+    split = {label: [next(fresh) for _ in range(_width(size))] for label, size in sizes.items()}
+    bits = {i: math.log2(sizes[label]) / len(split[label]) for label in split for i in split[label]}
+    holders = Counter(label for term in terms for label in set(term))
+    needed = {label for label, count in holders.items() if count > 1}.union(fixed, kept)
+    scaler = Scaler()
+    pieces = []
+    for term, array in zip(terms, arrays, strict=True):
+        labels, reduced = _reduced(term, scaler.normalised(array.astype(np.complex128)), needed)
+        indices = tuple(index for label in labels for index in split[label])
+        pieces.append(Tensor(indices, scaler.normalised(_padded(reduced))))
+    outputs = [index for label in fixed for index in split[label]]
+    if not outputs:  # a row is a bitstring, which needs a bit: add one that is always 0
+        outputs.append(next(fresh))
+        bits[outputs[0]] = 0
+        pieces.append(Tensor((outputs[0],), np.array([1, 0], np.complex128)))
+    first_open = len(outputs)
+    outputs += [index for label in kept for index in split[label]]
+    merges = choose_merges((piece.indices for piece in pieces), outputs)
+    tensors = merged(pieces, outputs, merges, scaler.normalised)
+    network = network_of(scaler.balanced(tensors, set(outputs), bits), outputs)
+    return replace(network, open=network.outputs[first_open:], exponent=scaler.exponent)
+
+
+def _reduced(term: Labels, array: Array, needed: set[Hashable]) -> tuple[Labels, Array]:
+    """Take the diagonal of repeated indices, and sum those that nothing else needs."""
+    axis = {label: place for place, label in enumerate(dict.fromkeys(term))}
+    labels = tuple(label for label in axis if label in needed)
+    reduced = np.einsum(array, [axis[label] for label in term], [axis[label] for label in labels])
+    return labels, np.asarray(reduced)
+
+
+def _padded(array: Array) -> Array:
+    widths = [_width(size) for size in array.shape]
+    padded = np.zeros([1 << width for width in widths], np.complex128)
+    padded[tuple(map(slice, array.shape))] = array
+    return padded.reshape((2,) * sum(widths))
+
+
+def _width(size: int) -> int:
+    return (size - 1).bit_length()
+
+
+def _numbers(array: ArrayLike, number: int) -> NDArray[Any]:
+    values = _as_array(array, f"array {number}")
+    if values.dtype.kind not in "biufc" or not np.isfinite(values).all():
+        raise InputError(f"array {number} must hold finite real or complex numbers only")
+    return values
+
+
+def _as_array(values: ArrayLike, name: str) -> NDArray[Any]:
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"cannot read {name}: the rows must all have one length") from error
