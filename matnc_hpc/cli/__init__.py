@@ -1,0 +1,1 @@
+"""The matnc command: one thin module for each subcommand."""

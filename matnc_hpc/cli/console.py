@@ -1,0 +1,40 @@
+"""Messages for people, on standard error, from MPI rank 0 only."""
+
+import sys
+from typing import Any
+
+_muted = False
+
+
+def set_muted(muted: bool) -> None:
+    global _muted
+    _muted = muted
+
+
+def is_muted() -> bool:
+    return _muted
+
+
+def say(message: str) -> None:
+    if not _muted:
+        _write(message)
+
+
+def note(message: str) -> None:
+    say(f"matnc: note: {message}")
+
+
+def warn(message: str) -> None:
+    say(f"matnc: warning: {message}")
+
+
+def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    """Stands in for warnings.showwarning, whose file names and line numbers help no user."""
+    warn(str(message))
+
+
+def _write(message: str) -> None:
+    # On a terminal a progress bar may hold the line, and comes back at its next update.
+    wipe = "\r\033[K" if sys.stderr.isatty() else ""
+    sys.stderr.write(f"{wipe}{message}\n")
+    sys.stderr.flush()

@@ -1,0 +1,139 @@
+"""The matnc command: parses the line, runs one subcommand, and turns failures into statuses.
+
+A subcommand is a module with `add_arguments(parser)` and `execute(args) -> dict`, the object that
+--json prints. It finds the MPI ranks in `args.team`, and imports what is slow inside `execute`.
+"""
+
+import argparse
+import contextlib
+import importlib
+import json
+import os
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from matnc_hpc.cli import console
+from matnc_hpc.errors import InputError
+
+if TYPE_CHECKING:
+    from matnc_hpc.cluster import Team
+
+COMMANDS = {
+    "run": "compute the amplitudes of a circuit for many bitstrings",
+    "plan": "search for a contraction plan and save it",
+    "estimate": "time real work here, and project the cost of the whole job",
+    "merge": "add up parts that were run with --slices",
+    "xeb": "estimate a device's fidelity from amplitudes",
+    "sample": "draw bitstrings from a circuit's distribution",
+    "generate": "write a random circuit",
+}
+PARALLEL_COMMANDS = ("run", "plan", "estimate", "sample")  # rank 0 runs the others alone
+
+FAILED, BAD_INPUT, STOPPED = 1, 2, 75
+MEETING_SECONDS = 3.0  # that a failing rank waits to see whether all ranks are failing
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    started = time.monotonic()
+    try:
+        args = parse(sys.argv[1:] if argv is None else argv)
+        from matnc_hpc.cluster import join_launch
+
+        args.team, args.started = join_launch(), started
+    except InputError as error:
+        from matnc_hpc.cluster import launched_rank
+
+        # Launchers kill the rest when one process fails, which could silence the one that speaks.
+        if launched_rank() != 0:
+            return 0
+        console.say(f"matnc: error: {error}")
+        return BAD_INPUT
+    return _execute(args)
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = Parser(
+        prog="matnc",
+        description="Exact amplitudes of a quantum circuit for millions of bitstrings at once.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if argv and argv[0] == name:
+            module = importlib.import_module(f"matnc_hpc.cli.{name}")
+            module.add_arguments(command)
+            command.add_argument(
+                "--json", action="store_true", help="print one JSON object on standard output"
+            )
+            # Parsed on its own, a command takes its files before, between or after its options.
+            chosen = argparse.Namespace(command=name, execute=module.execute)
+            return command.parse_intermixed_args(argv[1:], chosen)
+    if parser.parse_args(argv).version:
+        from importlib.metadata import version
+
+        print(f"matnc {version('matnc-hpc')}")
+        parser.exit()
+    parser.error(f"give a command: {', '.join(COMMANDS)}")
+
+
+def _execute(args: argparse.Namespace) -> int:
+    from matnc_hpc.cluster import Stopped, stop_on_signals
+
+    team = args.team
+    console.set_muted(team.rank != 0)
+    if team.rank != 0 and args.command not in PARALLEL_COMMANDS:
+        return 0
+    try:
+        with stop_on_signals() as args.alarm, warnings.catch_warnings():
+            warnings.showwarning = console.show_warning
+            # What a command prints for people must not mix with the JSON, nor come once a rank.
+            with open(os.devnull, "w") as nowhere:
+                quiet = args.json or team.rank != 0
+                with contextlib.redirect_stdout(nowhere if quiet else sys.stdout):
+                    answer = args.execute(args)
+        if args.json and team.rank == 0:
+            print(json.dumps(_finite(answer)), flush=True)
+    except InputError as error:
+        return _end(team, BAD_INPUT, f"error: {error}")
+    except Stopped as stop:
+        return _end(team, STOPPED, f"stopped by {stop}")
+    except MemoryError as error:
+        return _end(team, FAILED, f"error: out of memory ({error or 'no detail'}); lower --memory")
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error
+        return _end(team, FAILED, f"error: {cause}")
+    except Exception:
+        return _end(team, FAILED, f"internal error:\n{traceback.format_exc().rstrip()}")
+    return 0
+
+
+def _end(team: "Team", status: int, message: str) -> int:
+    """Say why, once. A rank that fails on its own takes the others with it."""
+    if team.all_meet(MEETING_SECONDS):
+        console.say(f"matnc: {message}")
+        # No rank may leave before the message is out: its launcher would kill the rest.
+        team.all_meet(MEETING_SECONDS)
+        return status
+    console.set_muted(False)
+    console.say(f"matnc: MPI rank {team.rank}: {message}")
+    team.abort(status)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no word for infinity or NaN, so they become null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not abs(value) < float("inf") else value

@@ -1,0 +1,57 @@
+"""Progress with the time left: a bar on a terminal, a plain line now and then in a log."""
+
+import sys
+import time
+from typing import Any
+
+from matnc_hpc.cli import console
+from matnc_hpc.units import format_seconds
+
+BAR_DELAY = 0.3  # seconds before a bar appears, so that short work shows none
+FIRST_LINE_SECONDS = 5.0  # the gaps between lines then double
+LONGEST_GAP_SECONDS = 300.0
+
+
+class Progress:
+    """A context manager. `update` takes the amount done in all, which may be fractional."""
+
+    def __init__(self, label: str, total: float = 1.0, done: float = 0.0) -> None:
+        self._label, self._total, self._first = label, total, done
+        self._began = time.monotonic()
+        self._on_terminal = sys.stderr.isatty()
+        self._due = BAR_DELAY if self._on_terminal else FIRST_LINE_SECONDS
+        self._bar: Any = None
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def update(self, done: float) -> None:
+        elapsed = time.monotonic() - self._began
+        if elapsed < self._due or console.is_muted():
+            return
+        fraction = min(1.0, done / self._total)
+        times = f"{format_seconds(elapsed)} so far"
+        if done > self._first:
+            left = elapsed * max(0.0, self._total - done) / (done - self._first)
+            times += f", {format_seconds(left)} left"
+        if self._on_terminal:
+            self._draw(fraction, times)
+            self._due = elapsed + 0.1
+        else:
+            console.say(f"{self._label}: {fraction:.1%}, {times}")
+            self._due = elapsed + min(elapsed, LONGEST_GAP_SECONDS)
+
+    def _draw(self, fraction: float, times: str) -> None:
+        if self._bar is None:
+            from tqdm import tqdm
+
+            layout = self._label + ": {percentage:5.1f}% |{bar}| {desc}"
+            self._bar = tqdm(
+                desc=times, total=1.0, initial=fraction, bar_format=layout, leave=False
+            )
+        self._bar.n = fraction
+        self._bar.set_description_str(times)

@@ -1,0 +1,119 @@
+"""A team over an MPI communicator. Importing this module loads the MPI library."""
+
+import pickle
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from matnc_hpc.cluster.team import Team
+
+T = TypeVar("T")
+
+# MPI counts in 32 bits, and a reduction takes scratch space as large as its message.
+PIECE_BYTES = 1 << 23
+LONGEST_NAP = 0.002  # seconds between looks at a request; MPI's own wait would spin on a core
+LAST_WORDS_SECONDS = 0.5  # for the launcher to pass a message on before an abort cuts it off
+
+
+class MpiTeam(Team):
+    def __init__(self, comm: Any, side: Any = None) -> None:
+        """`side` is a duplicate of `comm` for `all_meet`, since `comm` may be in mid-operation."""
+        self._comm, self._side = comm, side
+        self.rank, self.size = comm.rank, comm.size
+
+    def broadcast(self, value: T) -> T:
+        # Arrays travel beside the pickle, so that neither end copies them.
+        buffers: list[pickle.PickleBuffer] = []
+        head = pickle.dumps(value if self.rank == 0 else None, 5, buffer_callback=buffers.append)
+        parts: list[Any] = [bytearray(head), *(buffer.raw() for buffer in buffers)]
+        sizes = self._comm.bcast([len(part) for part in parts])
+        if self.rank != 0:
+            parts = [bytearray(size) for size in sizes]
+        for part in map(memoryview, parts):
+            for start in range(0, len(part), PIECE_BYTES):
+                self._comm.Bcast([part[start : start + PIECE_BYTES], MPI.BYTE])
+        return value if self.rank == 0 else pickle.loads(parts[0], buffers=parts[1:])
+
+    def allgather(self, value: T) -> list[T]:
+        _wait(self._comm.Ibarrier())
+        return self._comm.allgather(value)
+
+    def on_this_node(self, value: T) -> list[T]:
+        node = self._comm.Split_type(MPI.COMM_TYPE_SHARED)
+        try:
+            return node.allgather(value)
+        finally:
+            node.Free()
+
+    def largest(self, value: float) -> float:
+        return self._largest(value, None)
+
+    def anyone(self, flag: bool, poll: Callable[[], None] | None = None) -> bool:
+        return self._largest(flag, poll) > 0
+
+    def reduce(self, array: NDArray[np.complex128]) -> None:
+        # Real numbers, because every MPI library can sum those.
+        flat = array.reshape(-1).view(np.float64)
+        step = PIECE_BYTES // flat.itemsize
+        for start in range(0, len(flat), step):
+            piece = flat[start : start + step]
+            if self.rank == 0:
+                self._comm.Reduce(MPI.IN_PLACE, piece)
+            else:
+                self._comm.Reduce(piece, None)
+
+    def all_meet(self, seconds: float) -> bool:
+        request, end = self._side.Ibarrier(), time.monotonic() + seconds
+        while not request.Test():
+            if time.monotonic() > end:
+                return False
+            time.sleep(LONGEST_NAP)
+        return True
+
+    def abort(self, status: int) -> NoReturn:
+        sys.stderr.flush()
+        time.sleep(LAST_WORDS_SECONDS)
+        self._comm.Abort(status)
+        super().abort(status)
+
+    def together(self, work: Callable[[], T]) -> T:
+        failure = None
+        try:
+            value = work()
+        except Exception as error:
+            failure = error
+        first = self.size - int(self.largest(self.size - self.rank if failure else 0))
+        if first == self.size:
+            return value
+        shared = self._comm.bcast(_portable(failure) if self.rank == first else None, first)
+        raise failure if failure and self.rank == first else shared
+
+    def _largest(self, value: float, poll: Callable[[], None] | None) -> float:
+        cell = np.array([value], np.float64)
+        # MPI may still write to the cell after an exception has ended the wait.
+        self._cell = cell
+        _wait(self._comm.Iallreduce(MPI.IN_PLACE, cell, MPI.MAX), poll)
+        return float(cell[0])
+
+
+def _wait(request: Any, poll: Callable[[], None] | None = None) -> None:
+    """Wait in Python, where signals are handled and the core is free for ranks still at work."""
+    nap = LONGEST_NAP / 64
+    while not request.Test():
+        if poll:
+            poll()
+        time.sleep(nap)
+        nap = min(2 * nap, LONGEST_NAP)
+
+
+def _portable(error: Exception | None) -> Exception:
+    """The exception, or its message where it cannot be rebuilt on another rank."""
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")

@@ -1,0 +1,117 @@
+"""The cores and the memory that fall to one MPI rank."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+import psutil
+
+from matnc_hpc.cluster import slurm
+
+MEMORY_SHARE = 0.85  # the rest is for the system, the launcher and the file cache
+
+
+@dataclass(frozen=True)
+class Seat:
+    """What bounds one process. Ranks whose limits have the same name share that limit."""
+
+    cpus: frozenset[int]  # the affinity mask
+    cpu_limits: dict[str, float]
+    memory_limits: dict[str, float]
+    node_cpus: int  # what the job could use on this node if it were not bound
+
+
+def find_seat() -> Seat:
+    online = os.cpu_count() or 1
+    mask = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(online)
+    cpu_limits, memory_limits = cgroup_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))
+    memory_limits["node"] = psutil.virtual_memory().available + psutil.Process().memory_info().rss
+    if granted := slurm.node_memory():
+        memory_limits["slurm"] = granted
+    if granted := slurm.node_cpus():
+        cpu_limits["slurm"] = granted
+    node_cpus = int(min([_cpuset_size() or online, *cpu_limits.values()]))
+    if granted := slurm.task_cpus():
+        cpu_limits[f"task {os.getpid()}"] = granted
+    return Seat(frozenset(mask), cpu_limits, memory_limits, node_cpus)
+
+
+def thread_share(seat: Seat, node: Sequence[Seat]) -> int:
+    """The threads for `seat`, which is one of the seats on a node."""
+    users = Counter(cpu for other in node for cpu in other.cpus)
+    in_mask = sum(Fraction(1, users[cpu]) for cpu in seat.cpus)
+    limit = _least_share(seat.cpu_limits, [other.cpu_limits for other in node])
+    return max(1, int(min(float(in_mask), limit)))
+
+
+def memory_share(seat: Seat, node: Sequence[Seat]) -> int:
+    others = [other.memory_limits for other in node]
+    return int(MEMORY_SHARE * _least_share(seat.memory_limits, others))
+
+
+def placement_warning(node: Sequence[Seat], threads: int) -> str | None:
+    """What is wasteful about running that many threads on each seat of a node, if anything."""
+    ranks, granted = len(node), max(1, *(seat.node_cpus for seat in node))
+    bound = len(frozenset().union(*(seat.cpus for seat in node)))
+    if ranks * threads > min(bound, granted):
+        return (
+            f"{ranks} MPI ranks x {threads} threads exceed the {min(bound, granted)} cores that "
+            "they may use on this node; lower --threads or the ranks per node, or widen the binding"
+        )
+    if 2 * bound < granted:
+        return (
+            f"binding holds this node's {ranks} MPI ranks to {bound} of its {granted} cores; give "
+            "each rank more (mpirun --bind-to numa or none, srun --cpus-per-task)"
+        )
+    return None
+
+
+def cgroup_limits(membership: Path, root: Path) -> tuple[dict[str, float], dict[str, float]]:
+    """The CPU and memory limits of a process's control groups and their ancestors, by folder."""
+    cpus: dict[str, float] = {}
+    memory: dict[str, float] = {}
+    for folder in _cgroup_folders(membership, root):
+        # Each limit under its name in cgroup version 2, then in version 1.
+        quota = _numbers(folder, "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+        if len(quota) == 2:
+            cpus[str(folder)] = quota[0] / quota[1]
+        if limits := _numbers(folder, "memory.max", "memory.high", "memory.limit_in_bytes"):
+            memory[str(folder)] = min(limits)
+    return cpus, memory
+
+
+def _cpuset_size() -> int | None:
+    """The CPUs of the container or job, to tell its own bounds from a launcher's binding."""
+    for folder in _cgroup_folders(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")):
+        for word in _words(folder / "cpuset.cpus.effective") + _words(folder / "cpuset.cpus"):
+            spans = [span.split("-") for span in word.split(",")]
+            return sum(int(span[-1]) - int(span[0]) + 1 for span in spans)
+    return None
+
+
+def _cgroup_folders(membership: Path, root: Path) -> Iterator[Path]:
+    for line in _words(membership):
+        if line.count(":") >= 2:
+            _, controllers, name = line.split(":", 2)
+            group = Path(name.lstrip("/"))
+            yield from (root / controllers / level for level in (group, *group.parents))
+
+
+def _numbers(folder: Path, *names: str) -> list[int]:
+    """The numbers in these files. "max" and -1, which stand for no limit, are left out."""
+    return [int(word) for name in names for word in _words(folder / name) if word.isdecimal()]
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
+
+
+def _least_share(limits: dict[str, float], everyone: Sequence[dict[str, float]]) -> float:
+    shares = (limit / sum(name in other for other in everyone) for name, limit in limits.items())
+    return min(shares, default=float("inf"))

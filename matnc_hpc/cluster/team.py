@@ -1,0 +1,68 @@
+"""The MPI ranks that work on one job. A lone process is a team of one, and needs no MPI."""
+
+import os
+import sys
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+T = TypeVar("T")
+
+
+class Team:
+    """One process. Unless it says otherwise, every rank of a team must call each method."""
+
+    rank = 0
+    size = 1
+
+    def broadcast(self, value: T) -> T:
+        """Rank 0's value."""
+        return value
+
+    def allgather(self, value: T) -> list[T]:
+        return [value]
+
+    def on_this_node(self, value: T) -> list[T]:
+        """The values of the ranks that share this rank's memory."""
+        return [value]
+
+    def largest(self, value: float) -> float:
+        return value
+
+    def anyone(self, flag: bool, poll: Callable[[], None] | None = None) -> bool:
+        """Whether any rank's flag is set. `poll` is called while this rank waits for others."""
+        return flag
+
+    def reduce(self, array: NDArray[np.complex128]) -> None:
+        """Add every rank's array into rank 0's."""
+
+    def all_meet(self, seconds: float) -> bool:
+        """Whether the other ranks call this too within that time, wherever they were before."""
+        return True
+
+    def abort(self, status: int) -> NoReturn:
+        """End every rank's process. One rank may call this alone."""
+        sys.stderr.flush()
+        os._exit(status)
+
+    def together(self, work: Callable[[], T]) -> T:
+        """Run `work` on every rank. Where one raises, all raise, and none is left waiting."""
+        return work()
+
+    def from_root(self, work: Callable[[], T]) -> T:
+        """Run `work` on rank 0 alone, and give its value or its exception to every rank."""
+        value: Any = self.together(lambda: work() if self.rank == 0 else None)
+        return self.broadcast(value)
+
+
+def team_of(comm: Any) -> Team:
+    """The team of an mpi4py communicator, or this process alone for None. A team stays itself."""
+    if isinstance(comm, Team):
+        return comm
+    if comm is None:
+        return Team()
+    from matnc_hpc.cluster.mpi import MpiTeam
+
+    return MpiTeam(comm)

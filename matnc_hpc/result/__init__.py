@@ -1,0 +1,19 @@
+"""The result, its files, and the merging of parts."""
+
+from matnc_hpc.result.files import is_text, read_result, write_result
+from matnc_hpc.result.merge import merge_files
+from matnc_hpc.result.reference import Distance, reference_distance
+from matnc_hpc.result.result import Result, first_difference
+from matnc_hpc.result.slices import SliceSet
+
+__all__ = [
+    "Distance",
+    "Result",
+    "SliceSet",
+    "first_difference",
+    "is_text",
+    "merge_files",
+    "read_result",
+    "reference_distance",
+    "write_result",
+]

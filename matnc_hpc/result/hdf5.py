@@ -1,0 +1,148 @@
+"""The HDF5 form of a result.
+
+Files are opened without locking, which many parallel file systems lack. None is needed: a file is
+written under a name of its own, and never changed once it has its final one.
+"""
+
+import json
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.errors import InputError
+from matnc_hpc.output import PathLike
+from matnc_hpc.plan import Plan, plan_from_json, plan_to_json
+from matnc_hpc.result.result import Result
+from matnc_hpc.result.slices import SliceSet
+
+FORMAT_VERSION = 1
+CHUNK_BYTES = 1 << 20
+
+
+def write_hdf5(result: Result, path: Path) -> None:
+    bitstrings = result.bitstrings
+    # Through a Python file, a full disk is a plain OSError and nothing is ever locked.
+    with path.open("wb+") as stream, h5py.File(stream, "w") as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["circuit_sha256"] = result.circuit_digest
+        file.attrs["bitstrings_sha256"] = bitstrings.digest()
+        file.attrs["plan_sha256"] = result.plan.digest()
+        file.attrs["dtype"] = result.dtype
+        file.attrs["open_qubits"] = np.array(result.open_qubits, np.int64)
+        file.attrs["partial"] = result.partial
+        # JSON, because a slice's number can exceed 64 bits.
+        file.attrs["slices_asked"] = json.dumps(result.asked.spans)
+        file.attrs["slices_summed"] = json.dumps(result.summed.spans)
+        file["plan"] = plan_to_json(result.plan)
+
+        shape = (len(bitstrings),)
+        text = _create(file, "bitstrings", shape, f"S{bitstrings.num_bits}")
+        for rows in _chunks(text):
+            text[rows] = Bitstrings(bitstrings.words[rows], bitstrings.num_bits).to_ascii()
+        counts = _create(file, "counts", shape, "int64")
+        for rows in _chunks(counts):
+            given = bitstrings.counts
+            counts[rows] = np.ones(rows.stop - rows.start, int) if given is None else given[rows]
+        _create(file, "amplitudes", result.amplitudes.shape, "complex128")[...] = result.amplitudes
+
+
+def read_hdf5(path: PathLike) -> Result:
+    try:
+        stream = open(path, "rb")  # noqa: SIM115 (its errors need a message of their own)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the result: {error.strerror}") from None
+    try:
+        with stream, h5py.File(stream, "r") as file:
+            return _result_of(file, str(path), os.fstat(stream.fileno()).st_size)
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        cause = str(error.args[-1]) if error.args else type(error).__name__
+        raise InputError(
+            f"{path}: not an HDF5 result of matnc, or a damaged one ({cause}); "
+            "make it again with 'matnc run'"
+        ) from None
+
+
+def _result_of(file: h5py.File, source: str, file_bytes: int) -> Result:
+    _require("format_version" in file.attrs, "it has no format_version")
+    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{source}: the result has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade matnc"
+        )
+    for name in ("plan", "bitstrings", "counts", "amplitudes"):
+        _require(isinstance(file.get(name), h5py.Dataset), f"it has no /{name}")
+        _require(
+            file[name].nbytes <= 1000 * file_bytes, f"/{name} is larger than the file can hold"
+        )
+    plan = plan_from_json(file["plan"][()], f"{source}, /plan")
+    _require(plan.digest() == file.attrs["plan_sha256"], "the plan does not match its hash")
+    bitstrings = _bitstrings_of(file, len(plan.outputs))
+    asked, summed = (_slices_of(file.attrs[key], plan) for key in ("slices_asked", "slices_summed"))
+    _require(not summed - asked, "slices are summed that were not asked for")
+
+    stored = file["amplitudes"]
+    shape = (len(bitstrings), 1 << len(plan.open)) if plan.open else (len(bitstrings),)
+    _require(stored.shape == shape, f"/amplitudes has shape {stored.shape}, not {shape}")
+    _require(stored.dtype == np.complex128, "/amplitudes is not complex128")
+    amplitudes = stored[...]
+    _require(bool(np.isfinite(amplitudes).all()), "some amplitudes are not finite")
+    dtype = str(file.attrs["dtype"])
+    _require(dtype in ("complex64", "complex128"), f"its dtype is {dtype}")
+    circuit_digest = str(file.attrs["circuit_sha256"])
+    return Result(bitstrings, amplitudes, plan, circuit_digest, dtype, asked, summed)
+
+
+def _bitstrings_of(file: h5py.File, num_bits: int) -> Bitstrings:
+    text, stored = file["bitstrings"], file["counts"]
+    _require(text.ndim == 1 and len(text) > 0, "/bitstrings is not a list")
+    _require(text.dtype == f"S{num_bits}", f"/bitstrings does not hold {num_bits} bits a row")
+    _require(stored.shape == text.shape and stored.dtype.kind == "i", "/counts does not fit")
+    words = np.empty((len(text), -(-num_bits // 64)), np.uint64)
+    for rows in _chunks(text):
+        bits = text[rows].view(np.uint8).reshape(-1, num_bits) - np.uint8(ord("0"))
+        _require(bits.max() <= 1, "/bitstrings holds characters other than 0 and 1")
+        words[rows] = Bitstrings.from_bits(bits).words
+    counts = stored[...].astype(np.int64, copy=False)
+    _require(counts.min() >= 0, "some counts are negative")
+    bitstrings = Bitstrings(words, num_bits, None if (counts == 1).all() else counts)
+    matches = bitstrings.digest() == file.attrs["bitstrings_sha256"]
+    _require(matches, "the bitstrings do not match their hash")
+    return bitstrings
+
+
+def _slices_of(text: str, plan: Plan) -> SliceSet:
+    spans = json.loads(text)
+    for start, stop in spans:
+        whole = type(start) is type(stop) is int
+        _require(
+            whole and 0 <= start < stop <= plan.slices, f"the plan has no slices {start}:{stop}"
+        )
+    slices = SliceSet.of(*spans)
+    _require(slices.count == sum(stop - start for start, stop in spans), "its slices overlap")
+    return slices
+
+
+def _require(holds: bool, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+def _create(file: h5py.File, name: str, shape: tuple[int, ...], dtype: str) -> Any:
+    """A dataset whose chunks carry checksums, which every HDF5 reader verifies."""
+    entries = max(1, CHUNK_BYTES // np.dtype(dtype).itemsize)
+    rest = tuple(min(length, entries) for length in shape[1:])
+    rows = min(shape[0], max(1, entries // math.prod(rest)))
+    return file.create_dataset(name, shape, dtype, chunks=(rows, *rest), fletcher32=True)
+
+
+def _chunks(dataset: h5py.Dataset) -> Iterator[slice]:
+    step = max(1, CHUNK_BYTES // dataset.dtype.itemsize)
+    return (slice(at, min(at + step, len(dataset))) for at in range(0, len(dataset), step))

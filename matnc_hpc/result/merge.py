@@ -1,0 +1,36 @@
+"""Adding up the parts of one job."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from matnc_hpc.errors import InputError
+from matnc_hpc.output import PathLike
+from matnc_hpc.result.files import read_result
+from matnc_hpc.result.result import Result, first_difference
+from matnc_hpc.result.slices import SliceSet
+
+
+def merge_files(paths: Sequence[PathLike]) -> Result:
+    """The sum of the parts, read one at a time. With gaps it is a checkpoint of the whole job."""
+    total = read_result(paths[0])
+    seen = [(paths[0], total.summed)]
+    for path in paths[1:]:
+        part = read_result(path)
+        if difference := first_difference(total, part):
+            raise InputError(
+                f"{path}: a part of another job than {paths[0]} ({difference}); "
+                "merge only parts that were run with the same inputs and the same --plan"
+            )
+        if total.summed & part.summed:
+            other, slices = next(entry for entry in seen if entry[1] & part.summed)
+            raise InputError(
+                f"{path}: slices {slices & part.summed} are also in {other}, and would be "
+                "counted twice; leave one of the two out"
+            )
+        seen.append((path, part.summed))
+        np.add(total.amplitudes, part.amplitudes, out=total.amplitudes)
+        coarser = "complex64" if "complex64" in (total.dtype, part.dtype) else "complex128"
+        total = replace(total, summed=total.summed | part.summed, dtype=coarser)
+    return replace(total, asked=SliceSet.of((0, total.plan.slices)))

@@ -1,0 +1,71 @@
+"""Amplitudes, or a sum over some of their slices, with what they were computed from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.plan import Plan
+from matnc_hpc.result.slices import SliceSet
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One row for each input row, in input order. A checkpoint is a result with slices to go."""
+
+    bitstrings: Bitstrings
+    amplitudes: NDArray[np.complex128]  # (rows,), or (rows, 2^open qubits)
+    plan: Plan
+    circuit_digest: str
+    dtype: str  # the precision of the kernels
+    asked: SliceSet
+    summed: SliceSet
+
+    @property
+    def open_qubits(self) -> tuple[int, ...]:
+        """The qubits of the second axis, highest bit first."""
+        return tuple(self.plan.outputs.index(index) for index in self.plan.open)
+
+    @property
+    def pending(self) -> SliceSet:
+        """The slices that were asked for and are not summed yet."""
+        return self.asked - self.summed
+
+    @property
+    def missing(self) -> SliceSet:
+        """The slices of the plan that the amplitudes lack."""
+        return SliceSet.of((0, self.plan.slices)) - self.summed
+
+    @property
+    def partial(self) -> bool:
+        return bool(self.missing)
+
+    def partial_note(self) -> str:
+        """What a reader of a partial result should say."""
+        return (
+            f"a partial result: {self.summed.count:,} of {self.plan.slices:,} slices are summed; "
+            f"missing {self.missing}"
+        )
+
+    def own_amplitudes(self) -> NDArray[np.complex128]:
+        """The amplitude of each bitstring as it is written, its open qubits' bits included."""
+        if not self.plan.open:
+            return self.amplitudes
+        columns = np.zeros(len(self.bitstrings), np.uint64)
+        for qubit in self.open_qubits:
+            columns = columns << 1 | self.bitstrings.words[:, qubit // 64] >> 63 - qubit % 64 & 1
+        return self.amplitudes[np.arange(len(columns)), columns]
+
+
+def first_difference(one: Result, other: Result) -> str | None:
+    """Why the slices of two results cannot be added, if they cannot."""
+    if one.circuit_digest != other.circuit_digest:
+        return "another circuit"
+    if one.bitstrings.digest() != other.bitstrings.digest():
+        return "other bitstrings"
+    if one.open_qubits != other.open_qubits:
+        return "other open qubits"
+    if one.plan.digest() != other.plan.digest():
+        return "another plan"
+    return None
