@@ -1,15 +1,88 @@
 """Circuits from files of any format, and from the objects of other libraries."""
 
 import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
+from matnc_hpc.circuit import limits
 from matnc_hpc.circuit.circuit import Circuit
-from matnc_hpc.circuit.qsim import parse_qsim
-from matnc_hpc.textfile import read_text
+from matnc_hpc.circuit.qsim import format_qsim, parse_qsim
+from matnc_hpc.errors import InputError
+from matnc_hpc.output import replacing
+from matnc_hpc.textfile import FilePath, read_text
+
+_FIRST_LINE = re.compile(r"^[^\S\n]*(?!#|//)(\S.*)", re.MULTILINE)
+_QASM = re.compile(r"/\*|(OPENQASM|include|qreg|creg|qubit|bit|gate|opaque|input)\b")
+_BITSTRING = re.compile(r"0[01]+\b|[01]{7}")  # as a number of qubits, padded or past the limit
+_FORMATS = "matnc reads qsim's format, OpenQASM 2 and 3, and Cirq's JSON"
 
 
-def read_circuit(path: str | os.PathLike[str]) -> Circuit:
-    return parse_qsim(read_text(path), str(path))
+def read_circuit(path: FilePath) -> Circuit:
+    """The circuit in a file, whose format is told from its content and not from its name."""
+    text = read_text(path, limits.MAX_FILE_BYTES)
+    first = _FIRST_LINE.search(text)
+    if first is None:
+        raise InputError(f"{path}: holds no circuit; {_FORMATS}")
+    start = first[1]
+    if _QASM.match(start):
+        with _needs_extra("qiskit", f"{path}: reading OpenQASM"):
+            from matnc_hpc.circuit.qasm import parse_qasm
+
+            return parse_qasm(text, Path(path))
+    if start[0] in "{[" and '"cirq_type"' in text:
+        with _needs_extra("cirq", f"{path}: reading Cirq's JSON"):
+            from matnc_hpc.circuit.cirq_json import parse_cirq_json
+
+            return parse_cirq_json(text, str(path))
+    line = text.count("\n", 0, first.start(1)) + 1
+    if _BITSTRING.match(start):
+        raise InputError(f"{path}, line {line}: this looks like a bitstring; give a circuit here")
+    if not start[0].isdigit():
+        raise InputError(f"{path}, line {line}: no circuit begins with {start[:40]!r}; {_FORMATS}")
+    return parse_qsim(text, str(path))
 
 
 def as_circuit(circuit: object) -> Circuit:
-    return circuit if isinstance(circuit, Circuit) else read_circuit(str(circuit))
+    """A Circuit from a path, a Circuit, or a circuit of Qiskit or Cirq."""
+    if isinstance(circuit, Circuit):
+        return circuit
+    if isinstance(circuit, str) and "\n" in circuit:
+        raise InputError("the circuit is given as text: save it, and give the path of the file")
+    if isinstance(circuit, str | os.PathLike):
+        return read_circuit(circuit)
+    if _is_instance(circuit, "qiskit", "QuantumCircuit"):
+        from matnc_hpc.circuit.from_qiskit import from_qiskit
+
+        return from_qiskit(circuit)
+    if _is_instance(circuit, "cirq", "AbstractCircuit"):
+        from matnc_hpc.circuit.from_cirq import from_cirq
+
+        return from_cirq(circuit)
+    raise InputError(
+        f"a {type(circuit).__name__} is not a circuit: give a path, or a Qiskit or Cirq circuit"
+    )
+
+
+def write_qsim(circuit: Circuit, path: FilePath) -> None:
+    """Save a circuit that was generated, or read from qsim's format."""
+    text = format_qsim(circuit)
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="ascii")
+
+
+def _is_instance(value: object, library: str, name: str) -> bool:
+    """An object of a library implies that it is loaded, so this need import nothing."""
+    return isinstance(value, getattr(sys.modules.get(library), name, ()))
+
+
+@contextmanager
+def _needs_extra(extra: str, task: str) -> Iterator[None]:
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(
+            f"{task} needs the '{extra}' extra ({error}): pip install 'matnc-hpc[{extra}]'"
+        ) from error

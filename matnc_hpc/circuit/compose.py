@@ -1,0 +1,86 @@
+"""What the readers of other libraries' circuits do to lists of gates."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from matnc_hpc.circuit import limits
+from matnc_hpc.circuit.builder import UNITARY_ONLY
+from matnc_hpc.circuit.gate import Gate, Matrix, as_matrix
+from matnc_hpc.errors import InputError
+
+_UNITARY_TOLERANCE = 1e-4  # lets through a matrix that was once held in single precision
+
+
+class Measurement(NamedTuple):
+    qubit: int
+    classical_bit: int
+
+
+Step = Gate | Measurement
+
+
+def check_nesting(depth: int) -> None:
+    if depth > limits.MAX_NESTING:
+        raise InputError(f"gates are nested more than {limits.MAX_NESTING} deep, the limit")
+
+
+def check_dense(name: str, qubits: int) -> None:
+    if qubits > limits.MAX_DENSE_QUBITS:
+        raise InputError(
+            f"'{name}' would be a dense matrix on {qubits} qubits, past the limit of "
+            f"{limits.MAX_DENSE_QUBITS}: decompose it into smaller gates"
+        )
+
+
+def checked_unitary(name: str, rows: ArrayLike) -> Matrix:
+    matrix = as_matrix(rows)
+    if not np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max() < _UNITARY_TOLERANCE:
+        raise InputError(f"the matrix of '{name}' is not unitary; {UNITARY_ONLY}")
+    return matrix
+
+
+def phase_gate(angle: float) -> Gate:
+    return Gate("global phase", (), as_matrix([[np.exp(1j * angle)]]), (angle,))
+
+
+def only_gates(steps: Iterable[Step]) -> Iterator[Gate]:
+    for step in steps:
+        if isinstance(step, Measurement):
+            raise InputError(f"a measurement is controlled or inverted; {UNITARY_ONLY}")
+        yield step
+
+
+def controlled(
+    steps: Iterable[Step], controls: tuple[int, ...], values: tuple[int, ...]
+) -> Iterator[Gate]:
+    for gate in only_gates(steps):
+        yield replace(
+            gate, controls=controls + gate.controls, control_values=values + gate.control_values
+        )
+
+
+def inverted(steps: Iterable[Step]) -> list[Gate]:
+    gates = [replace(gate, matrix=as_matrix(gate.matrix.conj().T)) for gate in only_gates(steps)]
+    return gates[::-1]
+
+
+def fused_if_diagonal(name: str, steps: Sequence[Step], pair: tuple[int, ...]) -> Sequence[Step]:
+    """One diagonal gate for a definition such as cx, rz, cx, whose parts would each add an index.
+
+    Only gates that permute and rephase the basis are fused, so that no sum rounds anything.
+    """
+    product = np.eye(4, dtype=np.complex128).reshape(2, 2, 4)
+    for step in steps:
+        if not isinstance(step, Gate) or step.always_mixes or step.controls:
+            return steps
+        if np.count_nonzero(step.matrix) != len(step.matrix):
+            return steps
+        axes = [pair.index(qubit) for qubit in step.targets]
+        view = np.moveaxis(product, axes, range(len(axes)))
+        view[...] = (step.matrix @ view.reshape(len(step.matrix), -1)).reshape(view.shape)
+    matrix = product.reshape(4, 4)
+    return [Gate(name, pair, as_matrix(matrix))] if matrix.diagonal().all() else steps

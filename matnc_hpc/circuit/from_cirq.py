@@ -1,0 +1,162 @@
+"""Cirq's circuits. Qubits are numbered in sorted order, as Cirq's simulator numbers them."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import cirq
+
+from matnc_hpc.circuit import compose
+from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count, located
+from matnc_hpc.circuit.circuit import Circuit
+from matnc_hpc.circuit.compose import Measurement, Step
+from matnc_hpc.circuit.gate import Gate, without_rounding_noise
+from matnc_hpc.circuit.qsim_gates import qsim_gate
+from matnc_hpc.errors import InputError
+
+_MAX_WHOLE_QUBITS = 3  # a larger gate is decomposed where it can be
+_MAX_DIAGONAL_QUBITS = 8
+_ANGLES = ("exponent", "x_exponent", "theta", "phi")
+_ROTATIONS = (
+    cirq.XPowGate,
+    cirq.YPowGate,
+    cirq.PhasedXPowGate,
+    cirq.XXPowGate,
+    cirq.YYPowGate,
+    cirq.FSimGate,
+    cirq.PhasedFSimGate,
+)
+_NUMBER = re.compile(r"((?:(?<=[( ])-)?[0-9]{1,18})")
+
+
+def from_cirq(circuit: Any, source: str = "the Cirq circuit") -> Circuit:
+    with located(source):
+        check_gate_count(_unrolled_size(circuit, {}, 0))
+        qubits = sorted(circuit.all_qubits())
+        for qubit in qubits:
+            if qubit.dimension != 2:
+                raise InputError(f"{qubit} is a qudit: matnc simulates qubits only")
+        builder = CircuitBuilder(len(qubits))
+    reader = _Reader({qubit: number for number, qubit in enumerate(qubits)})
+    for time, moment in enumerate(circuit):
+        for op in moment:
+            with located(f"{source}, moment {time}"):
+                for step in reader.steps(op, 0):
+                    if isinstance(step, Measurement):
+                        builder.measure(step.qubit)
+                    else:
+                        builder.add(step)
+    return replace(builder.finish("cirq"), measured=_classical_order(reader.keys))
+
+
+class _Reader:
+    def __init__(self, number: Mapping[Any, int]) -> None:
+        self.number = number
+        self.keys: dict[str, list[int]] = {}  # the qubits measured under each key
+
+    def steps(self, op: Any, depth: int) -> Iterable[Step]:
+        compose.check_nesting(depth)
+        op = op.untagged
+        if isinstance(op, cirq.CircuitOperation) and op.repeat_until is None:
+            _check_bound(op)
+            return self._all(op.mapped_circuit().all_operations(), depth)
+        if cirq.control_keys(op) or isinstance(op, cirq.CircuitOperation):
+            raise InputError(f"{_name(op)} depends on a measured bit; {UNITARY_ONLY}")
+        _check_bound(op)
+        if isinstance(op, cirq.ControlledOperation):
+            return self._controlled(op.sub_operation, op.controls, op.control_values, depth)
+        gate = op.gate
+        if isinstance(gate, cirq.ControlledGate):
+            count = gate.num_controls()
+            base = gate.sub_gate.on(*op.qubits[count:])
+            return self._controlled(base, op.qubits[:count], gate.control_values, depth)
+        if isinstance(gate, cirq.MeasurementGate) and not gate.confusion_map:
+            return self._measurement(gate, self._numbers(op.qubits))
+        if isinstance(gate, cirq.IdentityGate | cirq.WaitGate):
+            return ()
+        if isinstance(gate, cirq.ResetChannel):
+            raise InputError(f"{op.qubits[0]} is reset; {UNITARY_ONLY}")
+        return self._unitary(op, depth)
+
+    def _unitary(self, op: Any, depth: int) -> Iterable[Step]:
+        if not cirq.has_unitary(op):
+            raise InputError(f"{_name(op)} is not unitary; {UNITARY_ONLY}")
+        most = _MAX_DIAGONAL_QUBITS if isinstance(op.gate, cirq.DiagonalGate) else _MAX_WHOLE_QUBITS
+        if len(op.qubits) > most and not isinstance(op.gate, cirq.MatrixGate):
+            parts = cirq.decompose_once(op, None)
+            own = set(op.qubits)  # a decomposition may borrow ancillas, which have no number
+            if parts is not None and all(own.issuperset(part.qubits) for part in parts):
+                return self._all(parts, depth)
+        name = type(op.gate or op).__name__
+        compose.check_dense(name, len(op.qubits))
+        matrix = compose.checked_unitary(name, cirq.unitary(op))
+        angles = tuple(float(getattr(op.gate, key)) for key in _ANGLES if hasattr(op.gate, key))
+        if angles:
+            matrix = without_rounding_noise(matrix, angles)
+        mixes = isinstance(op.gate, _ROTATIONS)
+        return [Gate(name, self._numbers(op.qubits), matrix, angles, always_mixes=mixes)]
+
+    def _controlled(
+        self, base: Any, controls: Sequence[Any], values: Any, depth: int
+    ) -> Iterator[Gate]:
+        """One gate for each allowed setting of the controls: at most one of them acts."""
+        qubits = self._numbers(controls)
+        if isinstance(values, cirq.ProductOfSums):
+            binding = [(q, v[0]) for q, v in zip(qubits, values, strict=True) if len(v) == 1]
+            qubits, values = tuple(q for q, _ in binding), [[value for _, value in binding]]
+        for setting in values:
+            bits = tuple(map(int, setting))
+            yield from compose.controlled(self.steps(base, depth + 1), qubits, bits)
+
+    def _measurement(self, gate: Any, qubits: tuple[int, ...]) -> Iterator[Step]:
+        self.keys.setdefault(gate.key, []).extend(qubits)
+        for qubit, inverted in zip(qubits, gate.full_invert_mask(), strict=True):
+            if inverted:  # bitstrings are as the device reports them
+                yield qsim_gate("x", (qubit,))
+            yield Measurement(qubit, 0)
+
+    def _all(self, ops: Iterable[Any], depth: int) -> Iterator[Step]:
+        return itertools.chain.from_iterable(self.steps(op, depth + 1) for op in ops)
+
+    def _numbers(self, qubits: Iterable[Any]) -> tuple[int, ...]:
+        return tuple(self.number[qubit] for qubit in qubits)
+
+
+def _classical_order(keys: Mapping[str, list[int]]) -> tuple[int, ...]:
+    """Cirq orders the bits of one key only. Keys alike but for their numbers, such as c_0 and c_1,
+    go by those numbers, and such families by the lowest qubit that they measure."""
+    families: dict[tuple[str, ...], list[tuple[list[int], list[int]]]] = {}
+    for key, qubits in keys.items():
+        parts = _NUMBER.split(key)
+        families.setdefault(tuple(parts[::2]), []).append((list(map(int, parts[1::2])), qubits))
+    registers = [[q for _, qubits in sorted(group) for q in qubits] for group in families.values()]
+    return tuple(itertools.chain.from_iterable(sorted(registers, key=min)))
+
+
+def _unrolled_size(circuit: Any, known: dict[int, int], depth: int) -> int:
+    """Counted before anything is unrolled, since repeats of repeats grow without bound."""
+    compose.check_nesting(depth)
+    if id(circuit) not in known:
+        size = 0
+        for op in circuit.all_operations():
+            inner = op.untagged
+            while isinstance(inner, cirq.ControlledOperation):
+                inner = inner.sub_operation.untagged
+            if isinstance(inner, cirq.CircuitOperation):
+                repeats = 1 if cirq.is_parameterized(inner.repetitions) else abs(inner.repetitions)
+                size += int(repeats) * max(1, _unrolled_size(inner.circuit, known, depth + 1))
+            else:
+                size += 1
+        known[id(circuit)] = size
+    return known[id(circuit)]
+
+
+def _check_bound(op: Any) -> None:
+    if names := cirq.parameter_names(op):
+        raise InputError(f"the parameter '{min(names)}' is unbound: give it a value first")
+
+
+def _name(op: Any) -> str:
+    return repr(str(op).strip()[:60])

@@ -1,0 +1,211 @@
+"""Qiskit's circuits. A gate is Qiskit's matrix, whose lowest bit is the gate's first qubit."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from qiskit import circuit as qk
+from qiskit.circuit import library
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Clifford
+from qiskit.synthesis import synth_permutation_basic
+
+from matnc_hpc.circuit import compose
+from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count, located
+from matnc_hpc.circuit.circuit import Circuit
+from matnc_hpc.circuit.compose import Measurement, Step
+from matnc_hpc.circuit.gate import Gate, without_rounding_noise
+from matnc_hpc.errors import InputError
+
+_STANDARD = {gate.base_class for gate in library.get_standard_gate_name_mapping().values()}
+_ROTATIONS = {"r", "rx", "ry", "crx", "cry", "rxx", "ryy", "rzx", "xx_plus_yy", "xx_minus_yy"}
+# Their definitions are numerical or approximate, where their matrices are exact.
+_MATRIX_GATES = (library.UnitaryGate, library.HamiltonianGate, library.PauliEvolutionGate)
+_MAX_DIAGONAL_QUBITS = 8  # a larger diagonal gate is cheaper through its definition
+
+
+@dataclass(frozen=True)
+class _Wires:
+    """Where an operation acts, in the numbering of the whole circuit."""
+
+    qubits: tuple[int, ...]
+    clbits: tuple[int, ...]
+    depth: int = 0
+
+    def inner(self, circuit: Any, instruction: Any) -> "_Wires":
+        compose.check_nesting(self.depth)
+        qubits = tuple(self.qubits[circuit.find_bit(bit).index] for bit in instruction.qubits)
+        clbits = tuple(self.clbits[circuit.find_bit(bit).index] for bit in instruction.clbits)
+        return _Wires(qubits, clbits, self.depth + 1)
+
+    def without(self, controls: int) -> "_Wires":
+        return replace(self, qubits=self.qubits[controls:])
+
+
+def from_qiskit(
+    circuit: Any,
+    source: str = "the Qiskit circuit",
+    place: Callable[[int], str] = "instruction {}".format,
+) -> Circuit:
+    """`place` names the instruction of a given number, for messages."""
+    with located(source):
+        builder = CircuitBuilder(circuit.num_qubits, circuit.num_clbits)
+    wires = _Wires(tuple(range(circuit.num_qubits)), tuple(range(circuit.num_clbits)))
+    for number, instruction in enumerate(circuit.data):
+        try:
+            for step in _steps(instruction.operation, wires.inner(circuit, instruction)):
+                if isinstance(step, Measurement):
+                    builder.measure(*step)
+                else:
+                    builder.add(step)
+        except (ValueError, ArithmeticError, QiskitError) as error:
+            cause = getattr(error, "message", error)
+            raise InputError(f"{source}, {place(number)}: {cause}") from None
+    with located(source):
+        builder.add(compose.phase_gate(_angle(circuit.global_phase)))
+    return builder.finish("qiskit")
+
+
+def _steps(op: Any, wires: _Wires) -> Iterable[Step]:
+    if isinstance(op, qk.Barrier | qk.Delay):
+        return ()
+    if isinstance(op, qk.Measure):
+        return [Measurement(wires.qubits[0], wires.clbits[0])]
+    if isinstance(op, qk.Reset):
+        raise InputError(f"qubit {wires.qubits[0]} is reset; {UNITARY_ONLY}")
+    if isinstance(op, qk.ControlFlowOp):
+        return _control_flow(op, wires)
+    if isinstance(op, qk.AnnotatedOperation):
+        return _modified(op.base_op, op.modifiers, wires)
+    if isinstance(op, Clifford):
+        return _body(op.to_circuit(), wires)
+    if isinstance(op, qk.ControlledGate) and _is_plain_control(op):
+        base = _steps(op.base_gate, wires.without(op.num_ctrl_qubits))
+        return _controlled(base, op, wires)
+    if getattr(op, "base_class", None) in _STANDARD:
+        return [_standard(op, wires.qubits)]
+    return _composite(op, wires)
+
+
+def _standard(op: Any, qubits: tuple[int, ...]) -> Gate:
+    angles = tuple(map(_angle, op.params))
+    if isinstance(op, library.UGate) and len(angles) == 4:  # the base of a controlled `cu`
+        rows = library.UGate(*angles[:3]).to_matrix() * np.exp(1j * angles[3])
+    else:
+        rows = op.to_matrix()
+    matrix = without_rounding_noise(rows, angles)
+    if len(qubits) == 2:  # keeps the order of the qubits as it is written
+        matrix = matrix.reshape(2, 2, 2, 2).transpose(1, 0, 3, 2).reshape(4, 4)
+    else:
+        qubits = qubits[::-1]
+    return Gate(op.name, qubits, matrix, angles, always_mixes=op.name in _ROTATIONS)
+
+
+def _composite(op: Any, wires: _Wires) -> Iterable[Step]:
+    for value in getattr(op, "params", ()):
+        if isinstance(value, qk.ParameterExpression):
+            _angle(value)
+    qubits = wires.qubits
+    if isinstance(op, library.DiagonalGate) and len(qubits) <= _MAX_DIAGONAL_QUBITS:
+        return [Gate(op.name, qubits[::-1], compose.checked_unitary(op.name, np.diag(op.params)))]
+    if isinstance(op, library.PermutationGate):
+        return _body(synth_permutation_basic(op.pattern), wires)
+    by_matrix = isinstance(op, _MATRIX_GATES) and not _has_exact_product_formula(op)
+    if not by_matrix and getattr(op, "definition", None) is not None:
+        steps = _body(op.definition, wires)
+        return _fused(op.name, steps, qubits) if len(qubits) == 2 else steps
+    if not by_matrix and not hasattr(op, "__array__"):
+        raise InputError(f"'{op.name}' has neither a matrix nor a definition; {UNITARY_ONLY}")
+    compose.check_dense(op.name, len(qubits))
+    return [Gate(op.name, qubits[::-1], compose.checked_unitary(op.name, op.to_matrix()))]
+
+
+def _fused(name: str, steps: Iterable[Step], pair: tuple[int, ...]) -> Iterable[Step]:
+    listed = []
+    for step in steps:
+        listed.append(step)
+        check_gate_count(len(listed))
+    return compose.fused_if_diagonal(name, listed, pair)
+
+
+def _body(circuit: Any, wires: _Wires) -> Iterator[Step]:
+    if phase := _angle(circuit.global_phase):
+        yield compose.phase_gate(phase)
+    for instruction in circuit.data:
+        yield from _steps(instruction.operation, wires.inner(circuit, instruction))
+
+
+def _control_flow(op: Any, wires: _Wires) -> Iterator[Step]:
+    if isinstance(op, qk.BoxOp):
+        yield from _body(op.body, wires)
+    elif isinstance(op, qk.ForLoopOp):
+        values, variable, body = op.params
+        check_gate_count(len(values) * _unrolled_size(body))
+        for value in values:
+            uses_it = variable is not None and variable in body.parameters
+            yield from _body(body.assign_parameters({variable: value}) if uses_it else body, wires)
+    else:
+        raise InputError(f"'{op.name}' depends on a measured bit; {UNITARY_ONLY}")
+
+
+def _unrolled_size(body: Any) -> int:
+    loops = [item.operation.params for item in body.data if item.name == "for_loop"]
+    return max(1, len(body.data)) + sum(len(loop[0]) * _unrolled_size(loop[2]) for loop in loops)
+
+
+def _modified(base: Any, modifiers: list[Any], wires: _Wires) -> Iterable[Step]:
+    """The last modifier is the outermost."""
+    if not modifiers:
+        return _steps(base, wires)
+    *inner, last = modifiers
+    if isinstance(last, qk.ControlModifier):
+        return _controlled(_modified(base, inner, wires.without(last.num_ctrl_qubits)), last, wires)
+    if isinstance(last, qk.InverseModifier):
+        return compose.inverted(_modified(base, inner, wires))
+    power = _angle(last.power)
+    if power.is_integer():
+        once = list(_modified(base, inner, wires))
+        check_gate_count(max(1, len(once)) * int(abs(power)))
+        return [*(once if power > 0 else compose.inverted(once))] * int(abs(power))
+    compose.check_dense(f"a power of {base.name}", len(wires.qubits))
+    matrix = qk.AnnotatedOperation(base, modifiers).to_matrix()
+    return [Gate(base.name, wires.qubits[::-1], compose.checked_unitary(base.name, matrix))]
+
+
+def _controlled(base: Iterable[Step], control: Any, wires: _Wires) -> Iterator[Gate]:
+    count = control.num_ctrl_qubits
+    values = tuple(control.ctrl_state >> place & 1 for place in range(count))
+    return compose.controlled(base, wires.qubits[:count], values)
+
+
+def _is_plain_control(op: Any) -> bool:
+    """Whether the gate is just its base gate under controls, and is best taken as that."""
+    if op.base_class in _STANDARD and op.num_qubits == 2:
+        return False  # `cu` has a phase that its base gate lacks
+    if op.num_qubits != op.num_ctrl_qubits + op.base_gate.num_qubits:
+        return False  # it has ancillas, or several targets
+    # Binding a circuit's parameters does not reach the definition of a base gate.
+    return not (op.params and _has_unbound_definition(op.base_gate))
+
+
+def _has_unbound_definition(op: Any) -> bool:
+    if op.base_class in _STANDARD or isinstance(op, _MATRIX_GATES):
+        return False
+    return op.definition is not None and bool(op.definition.parameters)
+
+
+def _has_exact_product_formula(op: Any) -> bool:
+    """An evolution under one Pauli string, or under strings of Z only."""
+    paulis = getattr(getattr(op, "operator", None), "paulis", None)
+    return paulis is not None and (len(paulis) == 1 or not paulis.x.any())
+
+
+def _angle(value: Any) -> float:
+    try:
+        angle = float(value)
+    except (TypeError, RuntimeError):
+        raise InputError(f"the parameter in '{value}' is unbound: give it a value first") from None
+    if not np.isfinite(angle):
+        raise InputError(f"an angle is {angle}: it must be a finite number")
+    return angle

@@ -1,0 +1,55 @@
+"""matnc generate: write a random circuit."""
+
+import argparse
+from typing import Any
+
+from matnc_hpc.cli import console
+from matnc_hpc.cli.job import whole_number
+from matnc_hpc.output import check_writable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--device",
+        required=True,
+        metavar="NAME",
+        help="sycamore53, zuchongzhi56, zuchongzhi60, or a grid of rows by columns such as 4x5",
+    )
+    parser.add_argument(
+        "--cycles", required=True, type=whole_number(0), metavar="M", help="layers of fSim gates"
+    )
+    parser.add_argument(
+        "--seed", type=whole_number(0), default=0, metavar="S", help="of the one-qubit gates"
+    )
+    parser.add_argument(
+        "--pattern",
+        metavar="LETTERS",
+        help="the layers of couplers, repeated as needed (default: ABCDCDAB)",
+    )
+    parser.add_argument(
+        "--fsim",
+        type=_angles,
+        metavar="THETA,PHI[,PLUS,MINUS,OFF]",
+        help="the fSim gate's two or five angles, in radians (default: pi/2 and pi/6)",
+    )
+    parser.add_argument("-o", "--output", required=True, metavar="CIRCUIT.qsim")
+
+
+def execute(args: argparse.Namespace) -> dict[str, Any]:
+    from matnc_hpc.circuit import generate, write_qsim
+
+    check_writable(args.output)
+    circuit = generate(args.device, args.cycles, args.seed, args.pattern, args.fsim)
+    write_qsim(circuit, args.output)
+    qubits, gates = circuit.num_qubits, len(circuit.gates)
+    console.say(f"wrote {args.output}: {qubits} qubits, {args.cycles} cycles, {gates:,} gates")
+    return {"output": args.output, "qubits": qubits, "cycles": args.cycles, "gates": gates}
+
+
+def _angles(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"'{text}' is not a list of angles in radians, such as 1.57,0.52"
+        ) from None
