@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 _muted = False
+_warned: set[str] = set()
 
 
 def set_muted(muted: bool) -> None:
@@ -30,7 +31,14 @@ def warn(message: str) -> None:
 
 def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     """Stands in for warnings.showwarning, whose file names and line numbers help no user."""
-    warn(str(message))
+    if str(message) not in _warned:
+        _warned.add(str(message))
+        warn(str(message))
+
+
+def library_warnings() -> set[str]:
+    """What `show_warning` was given, said or not."""
+    return set(_warned)
 
 
 def _write(message: str) -> None:

@@ -9,6 +9,7 @@ import contextlib
 import importlib
 import json
 import os
+import signal
 import sys
 import time
 import traceback
@@ -102,20 +103,35 @@ def _execute(args: argparse.Namespace) -> int:
                 quiet = args.json or team.rank != 0
                 with contextlib.redirect_stdout(nowhere if quiet else sys.stdout):
                     answer = args.execute(args)
+            if args.command in PARALLEL_COMMANDS:
+                _relay_warnings(team)
         if args.json and team.rank == 0:
             print(json.dumps(_finite(answer)), flush=True)
     except InputError as error:
         return _end(team, BAD_INPUT, f"error: {error}")
     except Stopped as stop:
-        return _end(team, STOPPED, f"stopped by {stop}")
+        # Only a run can be resumed, so only its status asks a job script to requeue.
+        status = STOPPED if args.command == "run" else 128 + signal.Signals[str(stop)]
+        notes = getattr(stop, "__notes__", [])
+        return _end(team, status, "; ".join([f"stopped by {stop}", *notes]))
     except MemoryError as error:
-        return _end(team, FAILED, f"error: out of memory ({error or 'no detail'}); lower --memory")
+        return _end(
+            team, FAILED, f"error: out of memory ({str(error) or 'no detail'}); lower --memory"
+        )
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else error
         return _end(team, FAILED, f"error: {cause}")
     except Exception:
         return _end(team, FAILED, f"internal error:\n{traceback.format_exc().rstrip()}")
     return 0
+
+
+def _relay_warnings(team: "Team") -> None:
+    """Have rank 0 say what only other ranks were warned of."""
+    mine = console.library_warnings()
+    if team.anyone(team.rank != 0 and bool(mine)):
+        for message in sorted(set().union(*team.allgather(mine)) - mine):
+            console.warn(message)
 
 
 def _end(team: "Team", status: int, message: str) -> int:

@@ -1,7 +1,7 @@
 """The result, its files, and the merging of parts."""
 
 from matnc_hpc.result.files import is_text, read_result, write_result
-from matnc_hpc.result.merge import merge_files
+from matnc_hpc.result.merge import merge_files, supersedes
 from matnc_hpc.result.reference import Distance, reference_distance
 from matnc_hpc.result.result import Result, first_difference
 from matnc_hpc.result.slices import SliceSet
@@ -15,5 +15,6 @@ __all__ = [
     "merge_files",
     "read_result",
     "reference_distance",
+    "supersedes",
     "write_result",
 ]

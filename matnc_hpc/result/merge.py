@@ -34,3 +34,12 @@ def merge_files(paths: Sequence[PathLike]) -> Result:
         coarser = "complex64" if "complex64" in (total.dtype, part.dtype) else "complex128"
         total = replace(total, summed=total.summed | part.summed, dtype=coarser)
     return replace(total, asked=SliceSet.of((0, total.plan.slices)))
+
+
+def supersedes(result: Result, path: PathLike) -> bool:
+    """Whether the file is an earlier merge with gaps, all of whose slices `result` holds."""
+    try:
+        old = read_result(path)
+    except InputError:
+        return False
+    return old.partial and not first_difference(old, result) and not old.summed - result.summed

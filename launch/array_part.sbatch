@@ -1,0 +1,32 @@
+#!/bin/bash
+# One part of a job array. launch/array.sh submits it.
+#SBATCH --job-name=matnc-part
+#SBATCH --ntasks=1
+#SBATCH --cpus-per-task=1
+#SBATCH --time=01:00:00
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -uo pipefail
+
+parts=$1 plan=$2 folder=$3
+shift 3
+
+# In Python, because the number of slices can overflow the shell's integers.
+span=$(python3 -c '
+import json, sys
+part, parts = int(sys.argv[1]), int(sys.argv[2])
+slices = 2 ** len(json.load(open(sys.argv[3]))["sliced"])
+print(slices * part // parts, slices * (part + 1) // parts, sep=":")
+' "$SLURM_ARRAY_TASK_ID" "$parts" "$plan") || exit 2
+if [[ ${span%:*} == "${span#*:}" ]]; then
+    echo "this part has no slice: the plan has fewer slices than the array has parts"
+    exit 0
+fi
+
+matnc run "$@" --plan "$plan" --slices "$span" -o "$folder/part-$SLURM_ARRAY_TASK_ID.h5"
+status=$?
+
+if ((status == 75)); then # stopped early, with a checkpoint
+    scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
+fi
+exit "$status"
