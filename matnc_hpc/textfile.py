@@ -12,6 +12,7 @@ from matnc_hpc.errors import InputError
 FilePath = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 256 << 20  # for files that are parsed whole, such as circuits and plans
+MAX_LINE_BYTES = 2 << 30  # JSON often comes as one line
 BLOCK_BYTES = 1 << 20  # small enough that NumPy's passes over a block stay in cache
 
 _GZIP = b"\x1f\x8b"
@@ -71,6 +72,10 @@ def line_blocks(blocks: Iterable[bytes], path: FilePath) -> Iterator[bytes]:
             yield _unix_endings(b"".join([*unfinished, memoryview(block)[:cut]]))
             unfinished.clear()
         unfinished.append(block[cut:])
+        if len(unfinished) * BLOCK_BYTES > MAX_LINE_BYTES:
+            raise InputError(
+                f"{path}: has a line of more than {MAX_LINE_BYTES >> 30} GiB, the limit"
+            )
     if any(unfinished):
         yield _unix_endings(b"".join(unfinished))
 

@@ -34,6 +34,27 @@ class Bitstrings:
         octets[:, : -(-num_bits // 8)] = np.packbits(bits, axis=1)
         return cls(octets.view(">u8").astype(np.uint64), num_bits)
 
+    @classmethod
+    def from_ascii(cls, strings: NDArray[np.bytes_]) -> "Bitstrings":
+        """Pack fixed-length strings of "0" and "1"; ValueError for anything else."""
+        digits = np.ascontiguousarray(strings).view(np.uint8).reshape(-1, strings.dtype.itemsize)
+        bits = digits ^ np.uint8(ord("0"))
+        if bits.max(initial=0) > 1:
+            raise ValueError("bitstrings of unequal length, or with a character other than 0 and 1")
+        return cls.from_bits(bits)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Bitstrings"]) -> "Bitstrings":
+        """Join parts that all have counts or all have none, and likewise amplitudes."""
+        counts = [part.counts for part in parts if part.counts is not None]
+        reference = [part.reference for part in parts if part.reference is not None]
+        return cls(
+            np.concatenate([part.words for part in parts]),
+            parts[0].num_bits,
+            np.concatenate(counts) if counts else None,
+            np.concatenate(reference) if reference else None,
+        )
+
     def to_bits(self) -> NDArray[np.uint8]:
         """The (rows, qubits) array of zeros and ones."""
         return np.unpackbits(self.words.astype(">u8").view(np.uint8), axis=1, count=self.num_bits)
@@ -47,9 +68,9 @@ class Bitstrings:
     def digest(self) -> str:
         """A hash of the rows, their order and their counts, whatever file they came from."""
         digest = hashlib.sha256(f"{len(self)} x {self.num_bits}".encode())
-        digest.update(np.ascontiguousarray(self.words, "<u8"))
+        digest.update(np.ascontiguousarray(self.words, "<u8").data)
         if self.counts is not None and (self.counts != 1).any():
-            digest.update(np.ascontiguousarray(self.counts, "<i8"))
+            digest.update(np.ascontiguousarray(self.counts, "<i8").data)
         return digest.hexdigest()
 
     def take_columns(self, columns: Sequence[int]) -> "Bitstrings":

@@ -1,0 +1,200 @@
+"""Which columns of a table hold the bits, the counts and the amplitudes."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from matnc_hpc.bitstrings.cells import bits_of, count_of, pack, real_of, shown
+from matnc_hpc.bitstrings.reading import Reading
+
+Rows = Sequence[tuple[int, list[str]]]  # line numbers and cells
+T = TypeVar("T")
+
+_ROLES = {
+    "bits": r"(measured)?(bitstring|bit|outcome|state|sample|measurement|result|key)s?|shot",
+    "count": r"(n|num|shot)?(counts?|shots|occurrences)|n|hits|freq|frequency|multiplicity",
+    "real": r"(amp|amplitude)?(re|real)(part)?|(re|real)(amp|amplitude)",
+    "imag": r"(amp|amplitude)?(im|imag|imaginary)(part)?|(im|imag)(amp|amplitude)",
+    "index": r"|index|idx|id|row|i|no|unnamed0|shot|sample",
+}
+_NUMBERED = re.compile(r"(\D*)([0-9]{1,7})\]?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Column numbers, counted from 0."""
+
+    columns: int
+    bits: tuple[int, ...]  # joined in this order
+    count: int | None = None
+    amplitude: tuple[int, ...] = ()  # the real and the imaginary part
+    ordered: bool = False  # the header put the bits in order
+
+
+def roles_of(name: str) -> list[str]:
+    plain = re.sub(r"[\W_]", "", name.lower())
+    return [role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain)]
+
+
+def named_layout(
+    header: list[str], rows: Rows, may_be_prose: bool, reading: Reading
+) -> Layout | None:
+    """The layout that a header states, or None if it does not name the bits.
+
+    What may be prose is a header only if each of its words names a column that we know.
+    """
+    columns = len(rows[0][1])
+    if len(header) == columns - 1 and _is_index([cells[0] for _, cells in rows]):
+        header = ["", *header]  # R and pandas leave an index column without a name
+    if len(header) != columns:
+        return None
+    bits = _numbered_columns(header) or _bitstring_column(header, rows, reading)
+    if not bits:
+        return None
+    roles = {j: roles_of(name) for j, name in enumerate(header) if j not in bits}
+    count, real, imag = (
+        [j for j in roles if role in roles[j]] for role in ("count", "real", "imag")
+    )
+    if len(count) > 1:
+        raise reading.error(
+            f"columns {shown([header[j] for j in count])} all name counts; keep one"
+        )
+    amplitude = (*real, *imag) if len(real) == len(imag) == 1 else ()
+    unused = [header[j] for j in roles if j not in (*count, *amplitude) and "index" not in roles[j]]
+    if unused and may_be_prose:
+        return None
+    if unused:
+        hint = "" if count else "; a column of shots per row must be named 'count'"
+        reading.note(f"ignored the columns {shown(unused)}{hint}")
+    ordered = bits != tuple(sorted(bits))
+    return Layout(columns, bits, count[0] if count else None, amplitude, ordered)
+
+
+def _numbered_columns(header: list[str]) -> tuple[int, ...]:
+    """Columns such as q0, q1, q2 or c[2], c[1], c[0], in the order of their numbers."""
+    found = [
+        (m[1], int(m[2]), j) for j, name in enumerate(header) if (m := _NUMBERED.fullmatch(name))
+    ]
+    found = sorted(entry for entry in found if "index" not in roles_of(header[entry[2]]))
+    if len(found) < 2 or found[0][0] != found[-1][0]:
+        return ()
+    # Numbers with gaps are the device's own labels, which say nothing of the circuit's order.
+    return tuple(j for _, _, j in found) if _is_index([str(entry[1]) for entry in found]) else ()
+
+
+def _bitstring_column(header: list[str], rows: Rows, reading: Reading) -> tuple[int, ...]:
+    named = [j for j, name in enumerate(header) if "bits" in roles_of(name)]
+    # "shot" and "sample" may head either bitstrings or their numbering.
+    sure = [j for j in named if roles_of(header[j]) == ["bits"]]
+    fitting = [j for j in sure or named if reading.fits(_width(_column(rows, j), reading))]
+    if len(fitting) > 1:
+        names = shown([header[j] for j in fitting])
+        raise reading.error(f"columns {names} all hold bitstrings; keep one")
+    return tuple(fitting or sure[:1])
+
+
+def guessed_layout(rows: Rows, spaced: bool, reading: Reading) -> Layout:
+    """The one way to read the rows as: [index] bits... [count | real imag]."""
+    layouts = list(_possible_layouts(rows, spaced, reading))
+    if len(layouts) == 1:
+        return layouts[0]
+    if not layouts:
+        _check_bits(rows, reading)
+    cause = "can be read in more than one way" if layouts else "does not show what its columns are"
+    raise reading.error(
+        f"{shown(' '.join(rows[0][1]))} {cause}; add a header such as 'bitstring,count' "
+        "or 'bitstring,real,imag'",
+        f"line {rows[0][0]}",
+    )
+
+
+def _possible_layouts(rows: Rows, spaced: bool, reading: Reading) -> Iterator[Layout]:
+    size = len(rows[0][1])
+    columns = [_column(rows, j) for j in range(size)]
+    widths = [_width(column, reading) for column in columns]
+    for start in (0, 1) if _is_index(columns[0]) else (0,):
+        for stop in range(max(start + 1, size - 2), size + 1):
+            span = widths[start:stop]
+            if 0 in span or not reading.fits(sum(span)):
+                continue
+            # Too many bits for the circuit must never pass as an index or a count beside the rest.
+            digits = len(span) > 1 and set(span) == {1}
+            if digits and 1 in widths[:start] + widths[stop:]:
+                continue
+            bits, tail = tuple(range(start, stop)), columns[stop:]
+            if not tail:
+                yield Layout(size, bits)
+            elif len(tail) == 1 and _is_count(tail[0], widths[stop], sum(span), spaced):
+                yield Layout(size, bits, count=stop)
+            elif len(tail) == 2 and 0 in widths[stop:] and _is_amplitude(*tail):
+                yield Layout(size, bits, amplitude=(stop, stop + 1))
+
+
+def _check_bits(rows: Rows, reading: Reading) -> None:
+    """Raise the error of the likeliest layout, if its fault lies in the values."""
+    first = rows[0][1]
+    spaced_digits = all(len(cell) == 1 for cell in first[:2])
+    start = int(len(first) > 1 and not spaced_digits and _is_index(_column(rows, 0)))
+    if (
+        not start
+        and len(first) == 2
+        and first[0].isdigit()
+        and reading.fits(_width(first[1:], reading))
+    ):
+        return  # a number before each bitstring may be a count or an index
+    stop = start + 1
+    while stop < len(first) and not first[stop].strip("01"):
+        if not spaced_digits and _parsed(count_of, _column(rows, stop)) and first[stop][:1] == "1":
+            break
+        stop += 1
+    strings = []
+    for number, cells in rows:
+        try:
+            strings.append("".join(bits_of(cell, reading) for cell in cells[start:stop]))
+            if len(cells) != len(first):
+                raise ValueError(
+                    f"has {len(cells)} columns, but line {rows[0][0]} has {len(first)}"
+                )
+            if len(cells) <= stop + 2:
+                list(map(count_of if len(cells) == stop + 1 else real_of, cells[stop:]))
+        except ValueError as error:
+            raise reading.error(error, f"line {number}") from None
+    pack(strings, reading, lambda row: f"line {rows[row][0]}")
+
+
+def _column(rows: Rows, j: int) -> list[str]:
+    return [cells[j] for _, cells in rows if len(cells) == len(rows[0][1])]
+
+
+def _parsed(parse: Callable[[str], T], column: list[str]) -> list[T]:
+    """Every value of the column, or none."""
+    try:
+        return [parse(cell) for cell in column]
+    except ValueError:
+        return []
+
+
+def _width(column: list[str], reading: Reading) -> int:
+    """The number of bits in each of the cells, or 0 if there is no such number."""
+    widths = set(map(len, _parsed(lambda cell: bits_of(cell, reading), column)))
+    return widths.pop() if len(widths) == 1 else 0
+
+
+def _is_index(column: list[str]) -> bool:
+    return any(column == [str(first + row) for row in range(len(column))] for first in (0, 1))
+
+
+def _is_count(column: list[str], width: int, bitstring_width: int, spaced: bool) -> bool:
+    padded = any(cell[:1] == "0" and (spaced or len(cell) > 1) for cell in column)
+    more_bits = width > 0 and (padded or width == bitstring_width > 2)
+    return not more_bits and bool(_parsed(count_of, column))
+
+
+def _is_amplitude(real: list[str], imag: list[str]) -> bool:
+    """No amplitude exceeds 1, and a column of counts beside one of probabilities is none."""
+    parts = _parsed(real_of, real), _parsed(real_of, imag)
+    for counts, other in (real, parts[1]), (imag, parts[0]):
+        if all(cell.isdigit() and cell != "0" for cell in counts) and any(other):
+            return False
+    return all(parts) and all(abs(x) <= 1.001 for part in parts for x in part)

@@ -1,0 +1,66 @@
+"""Lines of text, and the cells in them."""
+
+import csv
+import re
+from collections.abc import Iterator
+
+from matnc_hpc.textfile import decode
+
+_COMMENT = re.compile(r"#.*|^\s*(?:%|//).*")
+_FILLER = " \t,;\"'\ufeff\xa0\x1a"  # all that a spreadsheet leaves of an empty row
+_TUPLE = re.compile(r"(?<!\w)[(\[] *[01](?:[ ,]+[01])*[ ,]*[)\]]")
+_QUOTED = re.compile(r'"[^"]*"')
+_FLOAT_BIT = re.compile(r"[01]\.0*(?:[eE][+-]?0+)?")  # as numpy.savetxt writes a bit
+_WORD = re.compile(r"(?<![\w.])[^\W\d_]\w*")
+
+
+def numbered_lines(block: bytes, first: int) -> Iterator[tuple[int, str]]:
+    return enumerate(decode(block).removesuffix("\n").split("\n"), first)
+
+
+def content_of(line: str) -> str:
+    """The line less its comment; empty if no value is left."""
+    line = _COMMENT.sub("", line)
+    if not line.strip(_FILLER).strip():
+        return ""
+    return line.lstrip(" \ufeff\xa0").rstrip(" \t,;\xa0\x1a")
+
+
+def has_word(line: str) -> bool:
+    """Whether it could be a title or a header. "O1101" is a typing slip, not a word."""
+    return any(
+        len(re.sub("[^01]", "", word)) <= max(2, len(word) // 2) for word in _WORD.findall(line)
+    )
+
+
+def delimiter_of(line: str) -> str | None:
+    """What sets the line's cells apart; None for any white space."""
+    bare = _QUOTED.sub("", _TUPLE.sub("", line))
+    # A comma comes late, since beside the others it is a decimal mark.
+    for delimiter in ";\t,|:":
+        if delimiter in (bare.strip() if delimiter == "\t" else bare):
+            return delimiter
+    return None
+
+
+def split_cells(line: str, delimiter: str | None) -> list[str]:
+    """The cells with no quotes or padding, and with a tuple of bits as one cell."""
+    if "(" in line or "[" in line:
+        line = _TUPLE.sub(lambda found: re.sub("[^01]", "", found[0]), line)
+    cells = _split_quoted(line, delimiter) if '"' in line else line.split(delimiter)
+    # '0110 and ="0110" are how spreadsheets are made to keep leading zeros.
+    cells = [cell.strip().lstrip("=").strip("\"'‘’“” ") for cell in cells]
+    while len(cells) > 1 and not cells[-1]:
+        cells.pop()
+    if "." in line and all(map(_FLOAT_BIT.fullmatch, cells)):
+        return [cell[0] for cell in cells]
+    return cells or [""]
+
+
+def _split_quoted(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        line, delimiter = " ".join(line.split()), " "
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # a cell too long for the csv module is no value of ours, and is refused next
+        return [line]

@@ -1,0 +1,54 @@
+"""What every reader is told, and what it hands back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from matnc_hpc.bitstrings.packed import Bitstrings
+from matnc_hpc.circuit import Circuit
+from matnc_hpc.errors import InputError
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One source being read. Its circuit settles what the source alone leaves open."""
+
+    name: str
+    circuit: Circuit | None
+    notify: Callable[[str], None]
+
+    def error(self, cause: object, place: str = "") -> InputError:
+        return InputError(f"{self.name}, {place}: {cause}" if place else f"{self.name}: {cause}")
+
+    def note(self, text: str) -> None:
+        self.notify(f"{self.name}: {text}")
+
+    def misfit(self, width: int) -> str | None:
+        """Why bitstrings of this width cannot be right, if they cannot."""
+        try:
+            if self.circuit is not None:
+                self.circuit.bit_columns(width)
+        except InputError as error:
+            return str(error)
+        return None
+
+    def fits(self, width: int) -> bool:
+        return width > 0 and self.misfit(width) is None
+
+    @property
+    def number_width(self) -> int:
+        """How many bits a number stands for: all those that the device reports."""
+        if self.circuit is None:
+            raise ValueError("a number does not say how many bits it has; write out the bits")
+        clbits = len(self.circuit.measured)
+        return clbits if self.fits(clbits) else self.circuit.num_qubits
+
+
+@dataclass(frozen=True)
+class Found:
+    """Rows as their source wrote them, and what its form says about the order of their bits."""
+
+    rows: Bitstrings
+    numbers: bool = False  # written as 0x, 0b or integers
+    json_counts: bool = False  # an object keyed by strings, as Qiskit writes
+    ordered: bool = False  # the source itself says which bit is which, and bit 0 is now first
+    by_qubit: bool = False  # bits are qubits, wherever the circuit's measurements send them

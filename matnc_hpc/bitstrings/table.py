@@ -1,0 +1,154 @@
+"""Bitstrings in lines of text: plain, spaced, CSV, TSV, and amplitude files."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from matnc_hpc.bitstrings import bulk
+from matnc_hpc.bitstrings.cells import bits_of, count_of, is_prefixed, pack, real_of, shown
+from matnc_hpc.bitstrings.layout import Layout, guessed_layout, named_layout, roles_of
+from matnc_hpc.bitstrings.limits import check_size
+from matnc_hpc.bitstrings.lines import (
+    content_of,
+    delimiter_of,
+    has_word,
+    numbered_lines,
+    split_cells,
+)
+from matnc_hpc.bitstrings.packed import Bitstrings
+from matnc_hpc.bitstrings.reading import Found, Reading
+
+SAMPLE_LINES = 200  # the layout is told from these, and every later line is held to it
+MAX_TITLE_LINES = 50
+
+
+@dataclass(frozen=True)
+class Head:
+    """The start of a file."""
+
+    blocks: list[bytes]
+    lines: list[tuple[int, str]]  # those with content, and their numbers
+    comments: list[str]  # any of which may be the header
+
+
+@dataclass(frozen=True)
+class Table:
+    layout: Layout
+    delimiter: str | None
+    width: int
+    first_line: int
+    numbers: bool
+
+
+def read_head(blocks: Iterator[bytes]) -> Head:
+    head = Head([], [], [])
+    first = 1
+    for block in blocks:
+        head.blocks.append(block)
+        for number, line in numbered_lines(block, first):
+            if content := content_of(line):
+                head.lines.append((number, content))
+            elif line.strip() and number <= MAX_TITLE_LINES:
+                head.comments.append(line.strip("#%/ \t"))
+            if len(head.lines) == SAMPLE_LINES:
+                return head
+        first += block.count(b"\n")
+    return head
+
+
+def read_table(head: Head, rest: Iterator[bytes], reading: Reading) -> Found:
+    table = _describe(head, reading)
+    *_, body = b"".join(head.blocks).split(b"\n", table.first_line - 1)
+    parts, rows, line = [], 0, table.first_line
+    for block in itertools.chain([body], rest):
+        part = bulk.read_block(block, table.layout, table.delimiter, table.width)
+        lines = block.count(b"\n") if part is None else len(part)
+        if part is None:
+            part = read_lines(numbered_lines(block, line), table, reading)
+        if part is not None:
+            parts.append(part)
+            rows += len(part)
+            check_size(rows, table.width, reading.name)
+        line += lines
+    return Found(
+        Bitstrings.concatenate(parts),
+        numbers=table.numbers,
+        ordered=table.layout.ordered,
+        by_qubit=bool(table.layout.amplitude),
+    )
+
+
+def read_lines(
+    lines: Iterable[tuple[int, str]], table: Table, reading: Reading
+) -> Bitstrings | None:
+    """Read line by line. This defines the format; `bulk` is only a faster way to the same rows."""
+    layout = table.layout
+    numbers, strings, counts, amplitudes = [], [], [], []
+    for number, line in lines:
+        if not (content := content_of(line)):
+            continue
+        cells = split_cells(content, table.delimiter)
+        try:
+            if len(cells) != layout.columns:
+                raise ValueError(
+                    f"{shown(content)} has {len(cells)} columns, "
+                    f"but line {table.first_line} has {layout.columns}"
+                )
+            strings.append("".join([bits_of(cells[j], reading) for j in layout.bits]))
+            if layout.count is not None:
+                counts.append(count_of(cells[layout.count]))
+            if layout.amplitude:
+                real, imag = layout.amplitude
+                amplitudes.append(complex(real_of(cells[real]), real_of(cells[imag])))
+        except ValueError as error:
+            raise reading.error(error, f"line {number}") from None
+        numbers.append(number)
+    if not strings:
+        return None
+    return replace(
+        pack(strings, reading, lambda row: f"line {numbers[row]}", table.width),
+        counts=np.array(counts, np.int64) if counts else None,
+        reference=np.array(amplitudes, np.complex128) if amplitudes else None,
+    )
+
+
+def _describe(head: Head, reading: Reading) -> Table:
+    titles = list(itertools.takewhile(lambda line: _is_title(line[1], reading), head.lines))
+    lines = head.lines[len(titles) :]
+    if not lines or len(titles) > MAX_TITLE_LINES:
+        seen = f"; it begins {shown(titles[0][1])}" if titles else ""
+        raise reading.error(f"holds no bitstrings{seen}")
+    delimiter = delimiter_of(lines[0][1])
+    rows = [(number, split_cells(line, delimiter)) for number, line in lines]
+    layout = None
+    if titles:
+        layout = named_layout(split_cells(titles[-1][1], delimiter), rows, not delimiter, reading)
+    # A title is let go only with a word to the user, in case it was a damaged row.
+    if skipped := titles[:-1] if layout else titles:
+        reading.note(f"skipped line {skipped[0][0]} as a title: {shown(skipped[0][1])}")
+    for comment in reversed(head.comments):
+        layout = layout or named_layout(split_cells(comment, delimiter), rows, True, reading)
+    layout = layout or guessed_layout(rows, delimiter is None, reading)
+    numbers = any(is_prefixed(rows[0][1][j]) for j in layout.bits)
+    table = Table(layout, delimiter, 0, lines[0][0], numbers)
+    checked = read_lines(lines, table, reading)
+    assert checked is not None
+    return replace(table, width=checked.num_bits)
+
+
+def _is_title(line: str, reading: Reading) -> bool:
+    """Whether a line above the data is a title or a header."""
+    cells = split_cells(line, delimiter_of(line))
+    named = cells[cells[:1] == [""] :]
+    if named == [str(j) for j in range(len(named))] and (len(named) > 2 or named != cells):
+        return True  # the header that pandas gives to an array
+    if not has_word(line):
+        return False
+    if any("bits" in roles_of(cell) for cell in cells):
+        return True
+    return not any(
+        is_prefixed(cell) or (not cell.strip("01") and reading.fits(len(cell)) and len(cell) > 1)
+        for cell in cells
+    )

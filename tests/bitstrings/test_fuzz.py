@@ -1,0 +1,117 @@
+import contextlib
+import io
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from matnc_hpc.bitstrings import bulk
+from matnc_hpc.bitstrings.layout import Layout
+from matnc_hpc.bitstrings.lines import numbered_lines
+from matnc_hpc.bitstrings.reading import Reading
+from matnc_hpc.bitstrings.table import Table, read_lines
+from matnc_hpc.circuit import Circuit
+from matnc_hpc.errors import InputError
+from tests.bitstrings.helpers import FOUR, load, strings
+from tests.bitstrings.test_forms import BITS, COUNTED, PLAIN, WITH_AMPLITUDES
+
+PIECES = st.sampled_from(
+    [
+        *"01 \t,;:|\n\r\"'#()[]{}.-+ex=2²\ufeff\x0c",
+        "0011",
+        "0x",
+        "1e999",
+        "bitstring",
+        "count",
+        "q1",
+    ]
+)
+SAMPLES = [*PLAIN.values(), *COUNTED.values(), *WITH_AMPLITUDES.values()]
+JSON = st.recursive(
+    st.none() | st.booleans() | st.integers(-1, 20) | st.floats() | PIECES,
+    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(PIECES | st.just("counts"), inner),
+    max_leaves=8,
+)
+
+
+@st.composite
+def damaged(draw, samples, pieces):
+    text = draw(st.sampled_from(samples))
+    for _ in range(draw(st.integers(1, 3))):
+        at = draw(st.integers(0, len(text)))
+        text = text[:at] + draw(pieces | st.just(text[:0])) + text[at + draw(st.integers(0, 2)) :]
+    return text
+
+
+def npy_sample():
+    stream = io.BytesIO()
+    np.save(stream, BITS.astype(np.uint8))
+    return stream.getvalue()
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("fuzz")
+
+
+@pytest.mark.filterwarnings("ignore")
+@settings(max_examples=1500)
+@given(
+    st.binary(max_size=30)
+    | st.lists(PIECES, max_size=20).map("".join)
+    | JSON.map(json.dumps)
+    | damaged(SAMPLES, PIECES)
+    | damaged([npy_sample()], st.binary(max_size=2)),
+    st.sampled_from([FOUR, Circuit(1), None]),
+)
+def test_anything_is_read_or_refused_cleanly(folder, content, circuit):
+    with contextlib.suppress(InputError):
+        rows, _ = load(folder, content, circuit)
+        assert len(rows) > 0
+        assert circuit is None or rows.num_bits == circuit.num_qubits
+        assert rows.counts is None or (len(rows.counts) == len(rows) and rows.counts.min() >= 0)
+        assert rows.reference is None or np.isfinite(rows.reference).all()
+
+
+@settings(max_examples=400)
+@given(st.data(), st.integers(2, 7), st.integers(-2, 2), st.sampled_from(["", " ", ",", "\t"]))
+def test_bare_bits_are_read_exactly_when_their_width_is_right(folder, data, qubits, extra, gap):
+    width = max(1, qubits + extra)
+    rows = data.draw(
+        st.lists(st.text("01", min_size=width, max_size=width), min_size=1, max_size=4)
+    )
+    text = "".join(gap.join(row) + "\n" for row in rows)
+    if width == qubits:
+        assert strings(load(folder, text, Circuit(qubits))[0]) == rows
+    else:
+        with pytest.raises(InputError):
+            load(folder, text, Circuit(qubits))
+
+
+TIDY = [
+    ("0011\n", Layout(1, (0,)), None),
+    ("0, 0, 1, 1\n", Layout(4, (0, 1, 2, 3)), ","),
+    ("7,0,0,1,1\n", Layout(5, (4, 3, 2, 1), ordered=True), ","),
+    ("0011;15\n", Layout(2, (0,), count=1), ";"),
+    ("0011\t15\n", Layout(2, (0,), count=1), "\t"),
+    ("0011  -1.5e-01 .25\n", Layout(3, (0,), amplitude=(1, 2)), None),
+]
+
+
+@settings(max_examples=1000)
+@given(st.data(), st.sampled_from(TIDY))
+def test_bulk_reading_agrees_with_reading_by_line(data, tidy):
+    line, layout, delimiter = tidy
+    assert len(bulk.read_block(2 * line.encode(), layout, delimiter, 4)) == 2
+    pieces = st.sampled_from("01 \t,;\n\"'()2.-+e")
+    block = data.draw(st.integers(1, 2)) * data.draw(damaged([line, 2 * line], pieces)).encode()
+    if (fast := bulk.read_block(block, layout, delimiter, 4)) is not None:
+        slow = read_lines(
+            numbered_lines(block, 1),
+            Table(layout, delimiter, 4, 1, False),
+            Reading("", FOUR, print),
+        )
+        assert fast.digest() == slow.digest()
+        assert np.array_equal(fast.reference, slow.reference)
