@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+from matnc_hpc.program.machine import Machine
+from matnc_hpc.program.moves import Move
+
 
 class StepCosts(NamedTuple):
     """The time of one step on one row, in units of one MAC at the kernels' best rate."""
@@ -14,3 +17,31 @@ class StepCosts(NamedTuple):
 
 
 STEP_COSTS = StepCosts(element=4.0, stream=14.0, call=600.0, cached_bits=17, mac_seconds=6.5e-11)
+
+# Seconds for one core:
+VECTOR_MAC_SECONDS = 16 * STEP_COSTS.mac_seconds
+VECTOR_SECONDS = 1.5e-9  # to read or write a vector's real and imaginary parts in cache
+FOLD_SECONDS = 4e-9  # to sum their lanes
+GATHER_SECONDS = 1.2e-9  # to move one element alone
+CALL_SECONDS = 2.5e-8  # to start a kernel
+BYTE_SECONDS = 1.1e-10  # to move a byte to or from main memory
+FRESH_BYTE_SECONDS = 2.5e-10  # for the system to hand over a byte of the arena
+WAKE_SECONDS = 1.5e-4  # to hand a task to the threads
+KEY_SECONDS = 1.5e-8  # to find one leaf's row in one table
+
+
+def move_seconds(move: Move, machine: Machine) -> float:
+    """One move on one row, with its operands in cache."""
+    lanes = machine.lane_bits
+    if move.kind == "gather":
+        return CALL_SECONDS + GATHER_SECONDS * 2.0 ** len(move.before.union(move.lanes))
+    read = 2.0 ** max(len(move.before) - lanes, 0)
+    if move.kind == "fold":
+        return CALL_SECONDS + FOLD_SECONDS * read
+    seconds = CALL_SECONDS + VECTOR_SECONDS * (read + 2.0 ** (move.rank - lanes))
+    if move.operand is not None:
+        seconds += VECTOR_MAC_SECONDS * 2.0 ** len((move.before | move.side).difference(move.lanes))
+    if move.kind == "lanewise":
+        # Vectors of the side table crowd the first-level cache, as scalars do not.
+        seconds += VECTOR_SECONDS * 2.0 ** len(move.side.difference(move.lanes))
+    return seconds

@@ -1,0 +1,150 @@
+"""The plain data that the kernels carry out. Importing this module does not load Numba.
+
+A tensor is a run of blocks. A block holds the real parts of its lanes, then the imaginary parts:
+
+    block 0                         block 1
+    | re 0 .. re L-1 | im 0 .. im L-1 | re 0 .. re L-1 | im 0 .. im L-1 | ...
+
+In a vector layout L is the width of a register; with L = 1 it is NumPy's complex layout. Every
+index has size 2, so an index is one stride, and a loop over n indices is a counter of n bits. When
+the counter steps to i, each address moves by the delta numbered by i's trailing zeros. All strides,
+deltas and offsets are in bytes.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_kernels.cpu import vectors
+
+NONE = -1
+
+
+def _record(*names: str) -> np.dtype[np.void]:
+    return np.dtype([(name, np.int64) for name in names], align=True)
+
+
+# One pass over a tile: z = x * y, or z = x rearranged.
+OP = _record(
+    "kernel",  # its number in `kernels()`
+    "blocks",  # turns of the outer loop
+    "block_deltas",  # in `Code.strides`: (x, y, z) for each bit of the outer loop
+    "sums",  # turns of the inner loop
+    "sum_deltas",  # in `Code.strides`: (x, y) for each bit of the inner loop
+    "unrolled",  # in `Code.strides`: (x, y, z) for each index that the kernel unrolls
+    "x_imag",  # from a real part to its imaginary part, where the kernel reads scalars
+    "y_imag",
+    "z_imag",
+    "level",  # the op's result is a function of the trie's node at this level
+    "macs",
+    "flipped",  # x is the table and y the stem, not the other way round
+    "table",  # the buffer of the side operand, or NONE
+    "row_bytes",
+    "rows",  # in `Code.trie`: the operand's row for each leaf, or NONE where it has one row
+    "tile_strides",  # in `Code.strides`: the operand's stride for each bit of a tile's number
+    "result",  # offset in the thread's scratch; a segment's last op writes to the target instead
+    "kept_result",  # where the result goes instead while later nodes will restart from it
+)
+
+# Ops that run on one tile after another, from the nodes of one level to those of a later one.
+SEGMENT = _record(
+    "first_op",
+    "end_op",
+    "level",  # of the source
+    "depths",  # in `Code.trie`: for each leaf, the level at which it leaves the leaf before it
+    "parents",  # in `Code.trie`: the first leaf of each source node, then the number of leaves
+    "parent_count",
+    "nodes",  # the same for the target's nodes
+    "node_count",
+    "source",  # a buffer, with a slot for each node of a batch
+    "source_slot_bytes",
+    "source_thread_bytes",  # from one thread's copy to the next; 0 where it is shared
+    "target",
+    "target_slot_bytes",
+    "target_thread_bytes",
+    "slots",  # nodes in one batch
+    "tile_bits",  # bits of a tile's number
+    "summed_bits",  # the lowest of those: such tiles add up in the same part of the target
+    "source_strides",  # in `Code.strides`, for each bit of a tile's number
+    "target_strides",
+)
+
+# Nodes [first_node, end_node) of a segment and all their descendants in the segments after it.
+TASK = _record(
+    "first_segment",
+    "end_segment",
+    "first_node",
+    "end_node",
+    "source_origin",  # the node in slot 0 of the first segment's source
+    "target_origin",  # the node in slot 0 of the last segment's target
+    "groups",  # threads claim groups x chunks pieces: the nodes are cut into groups,
+    "chunks",  # and the tiles, where there is one segment only, into chunks
+)
+
+# Words of `Code.control`, a cache line apart.
+STOP, CLAIMED, UNDERFLOWED, TIMED, CONTROL_WORDS = 0, 8, 16, 24, 32
+# The last axis of `Code.counters`. A visit is one node on one tile.
+MACS, VISITS, NANOSECONDS = 0, 1, 2
+
+
+class Code(NamedTuple):
+    """Everything that the compiled walk reads."""
+
+    ops: NDArray[Any]
+    segments: NDArray[Any]
+    strides: NDArray[np.int64]
+    trie: NDArray[np.int32]
+    addresses: NDArray[np.int64]  # of each buffer, in the current slice
+    scratch: NDArray[np.int64]  # the address of each thread's scratch
+    control: NDArray[np.int64]
+    counters: NDArray[np.int64]  # (thread, segment, counter)
+
+
+class Kernel(NamedTuple):
+    """One compiled loop nest.
+
+    broadcast  z += x * y, with 2^p vectors of x and 2^q scalars of y in registers
+    lanewise   the same with vectors of y
+    swap       exchange the lanes in the bit mask p with other indices; p = 0 copies
+    fold       sum each vector's lanes into a scalar
+    gather     move scalars one at a time, summing over the inner loop
+    """
+
+    kind: str
+    real_bytes: int
+    p: int = 0
+    q: int = 0
+
+
+def lane_bits(real_bytes: int) -> int:
+    return (vectors().nbytes // real_bytes).bit_length() - 1
+
+
+def block_bits() -> int:
+    """The largest p + q: the 2 * 2^(p + q) sums take half of the registers."""
+    return vectors().registers.bit_length() - 3
+
+
+@functools.cache
+def kernels() -> dict[Kernel, int]:
+    """Every kernel for this CPU, numbered."""
+    found = []
+    for size in (4, 8):
+        shapes = [(p, q) for p in range(3) for q in range(3) if p + q <= block_bits()]
+        found += [Kernel(kind, size, p, q) for kind in ("broadcast", "lanewise") for p, q in shapes]
+        found += [Kernel("swap", size, mask) for mask in range(1 << lane_bits(size))]
+        found += [Kernel("fold", size), Kernel("gather", size)]
+    return {kernel: number for number, kernel in enumerate(found)}
+
+
+def deltas(strides: Sequence[Sequence[int]], operands: int) -> list[int]:
+    """The deltas of a loop whose bits, lowest first, have these strides in each operand."""
+    flat: list[int] = []
+    wound = [0] * operands
+    for bit in strides:
+        flat += [stride - back for stride, back in zip(bit, wound, strict=True)]
+        wound = [stride + back for stride, back in zip(bit, wound, strict=True)]
+    return flat + [0] * operands  # the step past the end reads one more

@@ -1,0 +1,94 @@
+"""Intrinsics for what Numba lacks: atomics, a clock, prefetching and the floating-point mode."""
+
+import time
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from matnc_kernels.cpu import is_x86
+from matnc_kernels.emit import I32, I64
+
+# Bits of x86's MXCSR register.
+FLUSH_TO_ZERO, UNDERFLOW_FLAG = 1 << 15, 1 << 4
+
+
+def _call(builder: ir.IRBuilder, name: str, returns: ir.Type, *args: Any) -> Any:
+    kind = ir.FunctionType(returns, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+def _word(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+    return builder.gep(
+        context.make_array(signature.args[0])(context, builder, args[0]).data, args[1:]
+    )
+
+
+@intrinsic
+def claim(typing: Any, words: Any, index: Any) -> Any:
+    """Add one to words[index] atomically, and return what it held."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        word = _word(context, builder, signature, args)
+        return builder.atomic_rmw("add", word, I64(1), "monotonic")
+
+    return types.int64(words, types.int64), generate
+
+
+@intrinsic
+def peek(typing: Any, words: Any, index: Any) -> Any:
+    """words[index], read anew each time, since another thread writes it."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(_word(context, builder, signature, args), "monotonic", 8)
+
+    return types.int64(words, types.int64), generate
+
+
+@intrinsic
+def nanoseconds(typing: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        now = cgutils.alloca_once(builder, I64, size=2)
+        _call(builder, "clock_gettime", I32, I32(time.CLOCK_MONOTONIC), now)
+        whole, part = (builder.load(builder.gep(now, [I64(i)])) for i in (0, 1))
+        return builder.add(builder.mul(whole, I64(10**9)), part)
+
+    return types.int64(), generate
+
+
+def _float_mode(builder: ir.IRBuilder, name: str, value: Any) -> Any:
+    slot = cgutils.alloca_once(builder, I32)
+    builder.store(value, slot)
+    _call(builder, f"llvm.x86.sse.{name}", ir.VoidType(), builder.bitcast(slot, cgutils.voidptr_t))
+    return builder.load(slot)
+
+
+@intrinsic
+def begin_arithmetic(typing: Any) -> Any:
+    """Flush subnormal results to zero, which x86 is otherwise very slow at. Returns the old mode."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        if not is_x86():
+            return I32(0)
+        old = _float_mode(builder, "stmxcsr", I32(0))
+        cleared = builder.and_(old, I32(~UNDERFLOW_FLAG))
+        _float_mode(builder, "ldmxcsr", builder.or_(cleared, I32(FLUSH_TO_ZERO)))
+        return old
+
+    return types.int32(), generate
+
+
+@intrinsic
+def end_arithmetic(typing: Any, old: Any) -> Any:
+    """Restore the mode, and tell whether anything may have underflowed since it was set."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        if not is_x86():
+            return cgutils.true_bit
+        flags = _float_mode(builder, "stmxcsr", I32(0))
+        _float_mode(builder, "ldmxcsr", args[0])
+        return builder.icmp_signed("!=", builder.and_(flags, I32(UNDERFLOW_FLAG)), I32(0))
+
+    return types.boolean(types.int32), generate

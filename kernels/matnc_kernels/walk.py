@@ -1,0 +1,200 @@
+"""The depth-first walk of a reuse tree.
+
+The trie is a list of leaves in sorted order. A node is known by its first leaf, and a leaf's depth
+is the level at which it parts from the leaf before it:
+
+    level 0   level 1   level 2     leaf  depth
+    o---------o---------o           0     0
+    |         '---------o           1     2
+    '---------o---------o           2     1
+
+So going from one node to the next means running again the ops from that depth on. That walks the
+forks inside a segment, on one tile. Between segments, a batch of nodes waits in a buffer's slots
+while the next segment works through their descendants.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_kernels.dispatch import run_kernel
+from matnc_kernels.jit import entry, inner
+from matnc_kernels.records import (
+    CLAIMED,
+    MACS,
+    NANOSECONDS,
+    NONE,
+    OP,
+    STOP,
+    TIMED,
+    UNDERFLOWED,
+    VISITS,
+    Code,
+)
+from matnc_kernels.system import begin_arithmetic, claim, end_arithmetic, nanoseconds, peek
+
+OP_BYTES = OP.itemsize
+
+
+@inner
+def node_holding(trie: NDArray[np.int32], nodes: int, count: int, leaf: int) -> int:
+    """The node that a leaf is under, or `count` for the leaf past the end."""
+    low, high = 0, count
+    while low < high:
+        middle = (low + high + 1) >> 1
+        if trie[nodes + middle] <= leaf:
+            low = middle
+        else:
+            high = middle - 1
+    return low
+
+
+@inner
+def cut_before(trie: NDArray[np.int32], segment: Any, node: int, low: int, high: int) -> int:
+    """The last place up to `node` where nodes [low, high) can be cut with no MAC done twice."""
+    if node >= high:
+        return high
+    while node > low and trie[segment.depths + trie[segment.nodes + node]] > segment.level + 1:
+        node -= 1
+    return node
+
+
+@inner
+def tile_offset(strides: NDArray[np.int64], first: int, tile: int) -> int:
+    offset = 0
+    while tile:
+        offset += strides[first] * (tile & 1)
+        tile >>= 1
+        first += 1
+    return offset
+
+
+@inner
+def run_family(
+    code: Code, number: int, thread: int, nodes: Any, tiles: Any, source: int, target: int
+) -> None:
+    """Run a segment for nodes of one parent. `target` is the address of the first node's slot."""
+    ops, strides, trie, addresses = code.ops, code.strides, code.trie, code.addresses
+    segment, scratch, counter = code.segments[number], code.scratch[thread], code.counters[thread]
+    first_op, last_op = segment.first_op, segment.end_op - 1
+    records, pool = np.int64(ops.ctypes.data), np.int64(strides.ctypes.data)
+    for tile in range(tiles[0] << segment.summed_bits, tiles[1] << segment.summed_bits):
+        source_tile = source + tile_offset(strides, segment.source_strides, tile)
+        target_tile = target + tile_offset(strides, segment.target_strides, tile)
+        later_tile = tile & ((1 << segment.summed_bits) - 1)
+        depth = 0
+        for node in range(nodes[0], nodes[1]):
+            if peek(code.control, STOP):
+                return
+            leaf = trie[segment.nodes + node]
+            start = last_op
+            while start > first_op and ops[start - 1].level >= depth:
+                start -= 1
+            stem = source_tile if start == first_op else scratch + ops[start - 1].kept_result
+            depth = (
+                trie[segment.depths + trie[segment.nodes + node + 1]] if node + 1 < nodes[1] else 0
+            )
+            macs = 0
+            for index in range(start, last_op + 1):
+                op = ops[index]
+                side = 0
+                if op.table != NONE:
+                    side = addresses[op.table] + tile_offset(strides, op.tile_strides, tile)
+                    if op.rows != NONE:
+                        side += trie[op.rows + leaf] * op.row_bytes
+                if index == last_op:
+                    result, adding = target_tile, later_tile
+                else:
+                    result, adding = (
+                        scratch + (op.kept_result if depth > op.level else op.result),
+                        0,
+                    )
+                x, y = (side, stem) if op.flipped else (stem, side)
+                run_kernel(op.kernel, records + index * OP_BYTES, pool, x, y, result, adding)
+                stem = result
+                macs += op.macs
+            counter[number, MACS] += macs
+            counter[number, VISITS] += 1
+            target_tile += segment.target_slot_bytes
+
+
+@inner
+def run_batch(code: Code, number: int, thread: int, nodes: Any, tiles: Any, origins: Any) -> None:
+    """Run a segment for a range of nodes. `origins` are the nodes in slot 0 of source and target."""
+    trie, segment = code.trie, code.segments[number]
+    began = nanoseconds() if code.control[TIMED] else 0
+    source = code.addresses[segment.source] + thread * segment.source_thread_bytes
+    target = code.addresses[segment.target] + thread * segment.target_thread_bytes
+    low, high = nodes
+    parent = node_holding(trie, segment.parents, segment.parent_count, trie[segment.nodes + low])
+    while low < high:
+        end = low + 1
+        while end < high and trie[segment.nodes + end] < trie[segment.parents + parent + 1]:
+            end += 1
+        parent_slot = source + (parent - origins[0]) * segment.source_slot_bytes
+        first_slot = target + (low - origins[1]) * segment.target_slot_bytes
+        run_family(code, number, thread, (low, end), tiles, parent_slot, first_slot)
+        low = end
+        parent += 1
+    if began:
+        code.counters[thread, number, NANOSECONDS] += nanoseconds() - began
+
+
+@inner
+def run_piece(code: Code, task: Any, piece: int, thread: int, stack: NDArray[np.int64]) -> None:
+    """Walk one piece of a task. The stack has three rows, and a column for each segment."""
+    trie, first, last = code.trie, task.first_segment, task.end_segment - 1
+    cursor, end, source_origin = stack[0], stack[1], stack[2]
+    group, chunk = piece // task.chunks, piece % task.chunks
+    low, high = task.first_node, task.end_node
+    segment = code.segments[first]
+    cursor[first] = cut_before(trie, segment, low + (high - low) * group // task.groups, low, high)
+    end[first] = cut_before(
+        trie, segment, low + (high - low) * (group + 1) // task.groups, low, high
+    )
+    source_origin[first] = task.source_origin
+    number = first
+    while number >= first and not peek(code.control, STOP):
+        segment = code.segments[number]
+        low, high = cursor[number], end[number]
+        if low == high:
+            number -= 1
+            continue
+        if number == last:
+            origin = task.target_origin
+        elif segment.target == segment.source:
+            origin = source_origin[number]
+        else:
+            origin, high = low, cut_before(trie, segment, low + segment.slots, low, high)
+        count = 1 << (segment.tile_bits - segment.summed_bits)
+        tiles = (count * chunk // task.chunks, count * (chunk + 1) // task.chunks)
+        run_batch(code, number, thread, (low, high), tiles, (source_origin[number], origin))
+        cursor[number] = high
+        if number < last:
+            number += 1
+            nodes, count = code.segments[number].nodes, code.segments[number].node_count
+            cursor[number] = node_holding(trie, nodes, count, trie[segment.nodes + low])
+            end[number] = node_holding(trie, nodes, count, trie[segment.nodes + high])
+            source_origin[number] = origin
+
+
+@entry
+def work(code: Code, tasks: NDArray[Any], thread: int, stack: NDArray[np.int64]) -> None:
+    """Claim pieces of the tasks, in order, until none is left or the stop flag is up.
+
+    Nothing makes a piece wait for an earlier one, so tasks that depend on one another must be
+    given to one thread only.
+    """
+    mode = begin_arithmetic()
+    piece = claim(code.control, CLAIMED)
+    before = 0
+    for index in range(len(tasks)):
+        task = tasks[index]
+        pieces = task.groups * task.chunks
+        while piece < before + pieces:
+            run_piece(code, task, piece - before, thread, stack)
+            piece = claim(code.control, CLAIMED)
+        before += pieces
+    if end_arithmetic(mode):
+        code.control[UNDERFLOWED] = 1

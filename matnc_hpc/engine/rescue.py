@@ -1,0 +1,65 @@
+"""Redoing in complex128 the rows that complex64's range cannot hold.
+
+No entry of a partial contraction of a circuit exceeds 1, so a value that underflows changes an
+amplitude by no more than the smallest normal number, 2^-126. Only rows that are themselves tiny can
+have suffered, and only if something did underflow, which keeps exact zeros from being redone.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.plan import Plan, tree_of
+from matnc_hpc.program import Machine, Program, build_program
+
+# Above these, underflow errors would need to number 2^20 and all point one way to show.
+TRUSTED = {"complex64": 2.0**-80, "complex128": 2.0**-950}
+# A wider arena of this size is within the allowance that the process has anyway.
+FREE_ARENA_BYTES = 32 << 20
+
+
+def doubtful_rows(sums: NDArray[np.complex128], dtype: str, underflowed: bool) -> NDArray[np.intp]:
+    """The rows of a (rows, 2^open) sum that may have left the range of `dtype`."""
+    doubtful = ~np.isfinite(sums)
+    if underflowed:
+        doubtful |= np.abs(sums) < TRUSTED[dtype]
+    return np.flatnonzero(doubtful.any(axis=1))
+
+
+def wider_programs(
+    program: Program, rows: NDArray[np.intp]
+) -> Iterator[tuple[NDArray[np.intp], Program]]:
+    """complex128 programs for some root rows that need no more memory than `program` does.
+
+    Their plans may slice more indices. Those are the lowest bits of their slices' numbers.
+    """
+    machine = Machine.detect(program.machine.threads, "complex128")
+    room = max(program.blueprint.arena_bytes, FREE_ARENA_BYTES)
+    example = np.empty(program.distinct, np.intp)
+    example[program.root_rows] = np.arange(len(program.root_rows))
+    # A quarter of the rows at a time, where their tables and tries are what takes the room.
+    batches = 4 if 4 * len(rows) > program.distinct and room > FREE_ARENA_BYTES else 1
+    plan = program.plan
+    for batch in np.array_split(rows, min(batches, len(rows))):
+        chosen = Bitstrings(program.bitstrings.words[example[batch]], program.bitstrings.num_bits)
+        wider = build_program(plan, chosen, machine)
+        while wider.blueprint.arena_bytes > room and (narrower := _slice_once(plan)):
+            attempt = build_program(narrower, chosen, machine)
+            if attempt.blueprint.arena_bytes >= wider.blueprint.arena_bytes:
+                break
+            plan, wider = narrower, attempt
+        yield batch, wider
+
+
+def _slice_once(plan: Plan) -> Plan | None:
+    """Slice the index that the most elements depend on."""
+    weights: Counter[int] = Counter()
+    for legs in tree_of(plan).legs:
+        weights.update(dict.fromkeys(legs.difference(plan.open), 1 << len(legs)))
+    if not weights:
+        return None
+    return replace(plan, sliced=(weights.most_common(1)[0][0], *plan.sliced))

@@ -1,0 +1,27 @@
+"""Plan and bitstrings to Program: stems, reuse trees, segments, layouts and the arena."""
+
+from matnc_hpc.program.blueprint import Forecast, forecast
+from matnc_hpc.program.machine import Machine
+from matnc_hpc.program.parallel import AMPLITUDES, BOTH, PIECES_WANTED, SERIAL, TILES, Share
+from matnc_hpc.program.program import Program, build_program
+from matnc_hpc.program.stems import stem_of
+from matnc_hpc.program.tables import Walk
+from matnc_hpc.program.timing import STEP_COSTS, StepCosts
+
+__all__ = [
+    "AMPLITUDES",
+    "BOTH",
+    "PIECES_WANTED",
+    "SERIAL",
+    "STEP_COSTS",
+    "TILES",
+    "Forecast",
+    "Machine",
+    "Program",
+    "Share",
+    "StepCosts",
+    "Walk",
+    "build_program",
+    "forecast",
+    "stem_of",
+]

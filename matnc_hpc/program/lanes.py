@@ -1,0 +1,157 @@
+"""Choosing, for each step of a stem, which indices run along the vector lanes.
+
+The best lanes are indices of the stem that the step leaves alone and that live long. Where there
+are too few, the side table's new indices serve, or the summed ones, or padding. Each candidate is
+priced, with the moves that lead to it, and the cheapest is taken.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from matnc_hpc.plan import Tree
+from matnc_hpc.program.layout import Indices, Layout, Request, pad
+from matnc_hpc.program.machine import Machine
+from matnc_hpc.program.moves import Legs, Move, change_lanes, sum_lanes
+from matnc_hpc.program.stems import Stem
+from matnc_hpc.program.timing import GATHER_SECONDS, move_seconds
+
+# A lane that lives this many more steps is not worth swapping out for one that lives longer.
+LONG_LIFE = 8
+# The most elements that a table may have once it is repeated along lanes that are not its own.
+REPEATED_ELEMENTS = 1 << 17
+# Padding is carried through the steps that follow, so it costs more than this step shows,
+PADDING_PENALTY = 1.5
+# and it is kept from any tensor with more than this many indices outside the lanes.
+PADDED_BITS = 5
+# Up to this rank a row stays in the first-level cache, where scalars can be read in any order.
+ANY_LAYOUT_RANK = 11
+
+
+@dataclass(frozen=True)
+class Route:
+    """All the moves of a stem."""
+
+    start: Layout  # of the table that it starts from
+    moves: tuple[Move, ...]
+    end: Layout  # of the table that it makes
+    lifetimes: Mapping[int, int]  # a rank for each index: those summed first come first
+
+
+def choose_route(
+    tree: Tree,
+    stem: Stem,
+    widths: Sequence[int],
+    rows: Mapping[int, int],
+    request: Request,
+    machine: Machine,
+) -> Route:
+    chooser = _Chooser(tree, stem, request, machine)
+    first = tree.legs[stem.tensors[0]]
+    start: Indices = ()
+    moves: list[Move] = []
+    for level, operand in enumerate(stem.operands, 1):
+        last = moves[-1] if moves else None
+        ways = list(chooser.ways(last, level))
+        way = min(ways, key=lambda way: chooser.price(way, widths, rows[operand]))
+        if last is None:
+            start = chooser.start_lanes(way[-1])
+        moves += way
+    legs = tree.legs[stem.table]
+    if not moves:
+        end = request.layout()
+        moves.append(Move("gather", 0, legs, legs, end.lanes))
+    else:
+        last = moves[-1]
+        end = request.layout(last.lanes if last.after == legs.union(last.lanes) == legs else ())
+        moves += _lead_in(last, legs, end.lanes)
+    order = tuple(sorted(first.difference(start), key=chooser.lifetimes.__getitem__))
+    return Route(Layout(start, order), tuple(moves), end, chooser.lifetimes)
+
+
+def _lead_in(last: Move, legs: Legs, lanes: Indices) -> list[Move]:
+    if last.after != legs:
+        return sum_lanes(last, legs, lanes)
+    return change_lanes(last.level, legs, last.lanes, lanes)
+
+
+class _Chooser:
+    def __init__(self, tree: Tree, stem: Stem, request: Request, machine: Machine) -> None:
+        self.tree, self.stem, self.machine = tree, stem, machine
+        self.goal = request.lanes or ()
+        self.deaths: dict[int, int] = {}
+        for level in range(1, len(stem.tensors)):
+            summed = tree.legs[stem.tensors[level - 1]] - tree.legs[stem.tensors[level]]
+            self.deaths.update(dict.fromkeys(sorted(summed), level))
+        for index in (*request.layout().order, *self.goal):
+            self.deaths.setdefault(index, len(stem.tensors) + LONG_LIFE)
+        self.lifetimes = {index: place for place, index in enumerate(self.deaths)}
+
+    def start_lanes(self, step: Move) -> Indices:
+        if not step.flipped:
+            return step.lanes
+        if len(step.before) <= ANY_LAYOUT_RANK:
+            return ()
+        return tuple(sorted(step.before, key=self.lifetimes.__getitem__)[: self.machine.lane_bits])
+
+    def ways(self, last: Move | None, level: int) -> Iterator[list[Move]]:
+        """The ways to do a step: each is the moves that lead to it, then the step."""
+        operand = self.stem.operands[level - 1]
+        before, after = (self.tree.legs[node] for node in self.stem.tensors[level - 1 : level + 1])
+        side = self.tree.legs[operand]
+        held = last.lanes if last is not None and last.after == before else ()
+        alone, kept, summed = before - side, before & after, before - after
+        candidates = [held] if held else []
+        for pools in ([alone], [kept], [kept, summed], [kept & side, summed], [summed]):
+            candidates.append(self._fill(pools, held, level))
+        for lanes in dict.fromkeys(candidates):
+            kind = "broadcast" if side.isdisjoint(lanes) else "lanewise"
+            step = Move(
+                kind, level, before, after | summed.intersection(lanes), lanes, operand, side
+            )
+            yield [*(_lead_in(last, before, lanes) if last else ()), step]
+        if new := after - before:
+            lanes = self._fill([new], (), level)
+            step = Move("broadcast", level, before, after, lanes, operand, side, flipped=True)
+            unfinished = last is not None and last.after != before
+            yield [*(sum_lanes(last, before, ()) if last and unfinished else ()), step]
+
+    def _fill(self, pools: Iterable[Legs], held: Indices, level: int) -> Indices:
+        """The longest-lived indices of the pools, moving as few lanes as can be."""
+
+        def merit(index: int) -> tuple[bool, int]:
+            settled = index in held and self.deaths[index] >= level + LONG_LIFE
+            return settled, self.lifetimes[index]
+
+        count = self.machine.lane_bits
+        chosen = [index for pool in pools for index in sorted(pool, key=merit, reverse=True)][
+            :count
+        ]
+        lanes: list[int | None] = [None] * count
+        for preferred in (held, self.goal):
+            for lane, index in enumerate(preferred):
+                if index in chosen and lanes[lane] is None:
+                    lanes[lane] = index
+                    chosen.remove(index)
+        for lane in range(count):
+            if lanes[lane] is None:
+                lanes[lane] = chosen.pop() if chosen else pad(lane)
+        return tuple(index for index in lanes if index is not None)
+
+    def price(self, way: list[Move], widths: Sequence[int], side_rows: int) -> float:
+        step = way[-1]
+        seconds = sum(move_seconds(move, self.machine) * widths[move.level] for move in way)
+        if step.rank > len(step.after):
+            if len(step.before | step.after) > self.machine.lane_bits + PADDED_BITS:
+                seconds *= 100
+            seconds *= PADDING_PENALTY
+        legs = self.tree.legs[self.stem.tensors[step.level]]
+        if step.after != legs:
+            seconds += move_seconds(sum_lanes(step, legs, ())[0], self.machine) * widths[step.level]
+        if (step.flipped or step.kind == "lanewise") and not step.side.issuperset(step.lanes):
+            elements = side_rows << len(step.side.union(step.lanes))
+            if elements > REPEATED_ELEMENTS:
+                return math.inf
+            if step.operand is not None and self.tree.children[step.operand]:
+                seconds += elements * GATHER_SECONDS
+        return seconds

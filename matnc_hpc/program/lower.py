@@ -1,0 +1,157 @@
+"""Writing a blueprint out as the records that the kernels read."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.program.blueprint import Blueprint
+from matnc_hpc.program.buffers import Buffer, Scratch
+from matnc_hpc.program.layout import Layout
+from matnc_hpc.program.ops import Op
+from matnc_hpc.program.parallel import Share
+from matnc_hpc.program.segments import Segment
+from matnc_hpc.program.trie import Trie
+from matnc_kernels.records import NONE, OP, SEGMENT, deltas, kernels
+
+NO_OPERAND = Layout((), ())
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """The parts of `matnc_kernels.records.Code` that no run changes."""
+
+    ops: NDArray[Any]
+    segments: NDArray[Any]
+    strides: NDArray[np.int64]
+    trie: NDArray[np.int32]
+
+
+def lower(blueprint: Blueprint, tries: Mapping[int, Trie]) -> Records:
+    writer = _Writer(blueprint, tries)
+    shares = [(walk.stem.table, share) for walk in blueprint.walks for share in walk.shares]
+    for (table, share), ends, scratch in zip(
+        shares, blueprint.buffers.ends, blueprint.scratch, strict=True
+    ):
+        writer.add_segment(table, share, *ends, scratch)
+    return Records(
+        _array(writer.ops, OP),
+        _array(writer.segments, SEGMENT),
+        np.array(writer.strides, np.int64),
+        np.concatenate(writer.columns),
+    )
+
+
+def _array(records: list[dict[str, int]], dtype: np.dtype[np.void]) -> NDArray[Any]:
+    return np.array(
+        [tuple(fields[name] for name in dtype.names or ()) for fields in records], dtype
+    )
+
+
+class _Writer:
+    def __init__(self, blueprint: Blueprint, tries: Mapping[int, Trie]) -> None:
+        self.blueprint, self.tries = blueprint, tries
+        self.real_bytes = blueprint.machine.real_bytes
+        self.layouts = blueprint.tables.layouts | blueprint.tables.input_layouts
+        self.ops: list[dict[str, int]] = []
+        self.segments: list[dict[str, int]] = []
+        self.strides: list[int] = []
+        self.columns: list[NDArray[np.int32]] = []
+        self._entries = 0
+        self._depths = {table: self._column(trie.depths) for table, trie in tries.items()}
+        self._nodes: dict[tuple[int, int], int] = {}
+
+    def _column(self, values: NDArray[np.int32]) -> int:
+        self.columns.append(values)
+        self._entries += len(values)
+        return self._entries - len(values)
+
+    def _first_leaves(self, table: int, level: int) -> int:
+        key = (table, self.tries[table].widths[level])  # levels of one width have the same nodes
+        if key not in self._nodes:
+            self._nodes[key] = self._column(self.tries[table].first_leaves(level))
+        return self._nodes[key]
+
+    def _pool(self, reals: Iterable[int]) -> int:
+        start = len(self.strides)
+        self.strides += [self.real_bytes * distance for distance in reals]
+        return start
+
+    def _tile_strides(self, layout: Layout, segment: Segment) -> int:
+        return self._pool(layout.strides.get(index, 0) for index in segment.outer)
+
+    def add_segment(
+        self, table: int, share: Share, source: Buffer, target: Buffer, scratch: Scratch
+    ) -> None:
+        segment, widths = share.segment, self.tries[table].widths
+        first_op = len(self.ops)
+        for op, result, kept in zip(segment.ops, scratch.results, scratch.kept, strict=True):
+            place = {"result": result, "kept_result": kept}
+            self.ops.append(self._loops(op) | self._side(table, op, segment) | place)
+        # The copies of an input are for slices, not for threads.
+        private = source.copies > 1 and source.number >= len(self.blueprint.buffers.inputs)
+        self.segments.append(
+            {
+                "first_op": first_op,
+                "end_op": len(self.ops),
+                "level": segment.level,
+                "depths": self._depths[table],
+                "parents": self._first_leaves(table, segment.level),
+                "parent_count": widths[segment.level],
+                "nodes": self._first_leaves(table, segment.end_level),
+                "node_count": widths[segment.end_level],
+                "source": source.number,
+                "source_slot_bytes": source.slot_bytes,
+                "source_thread_bytes": source.copy_bytes if private else 0,
+                "target": target.number,
+                "target_slot_bytes": target.slot_bytes,
+                "target_thread_bytes": target.copy_bytes if target.copies > 1 else 0,
+                "slots": target.slots,
+                "tile_bits": len(segment.outer),
+                "summed_bits": segment.summed_bits,
+                "source_strides": self._tile_strides(segment.source, segment),
+                "target_strides": self._tile_strides(segment.target, segment),
+            }
+        )
+
+    def _side(self, table: int, op: Op, segment: Segment) -> dict[str, int]:
+        operand = op.move.operand
+        if operand is None:
+            return {"table": NONE, "row_bytes": 0, "rows": NONE, "tile_strides": 0}
+        buffer, rows = self.blueprint.buffers.read(operand), self.tries[table].rows
+        return {
+            "table": buffer.number,
+            "row_bytes": buffer.slot_bytes,
+            "rows": self._column(rows[operand]) if operand in rows else NONE,
+            "tile_strides": self._tile_strides(self.layouts[operand], segment),
+        }
+
+    def _loops(self, op: Op) -> dict[str, int]:
+        move = op.move
+        side = NO_OPERAND if move.operand is None else self.layouts[move.operand]
+        x, y = (side, op.source) if move.flipped else (op.source, side)
+
+        def strides(indices: Sequence[int]) -> list[list[int]]:
+            return [[layout.strides.get(i, 0) for layout in (x, y, op.result)] for i in indices]
+
+        blocks, unrolled = strides(op.blocks), strides(op.unrolled)
+        if move.kind == "swap":
+            blocks.insert(0, [x.imag, 0, x.imag])
+            for row, index in zip(unrolled, op.unrolled, strict=True):
+                row[2] = op.result.strides[x.lanes[op.result.lanes.index(index)]]
+        return {
+            "kernel": kernels()[op.kernel],
+            "blocks": 1 << len(blocks),
+            "block_deltas": self._pool(deltas(blocks, 3)),
+            "sums": 1 << len(op.sums),
+            "sum_deltas": self._pool(deltas([row[:2] for row in strides(op.sums)], 2)),
+            "unrolled": self._pool(stride for row in unrolled for stride in row),
+            "x_imag": x.imag * self.real_bytes,
+            "y_imag": y.imag * self.real_bytes,
+            "z_imag": op.result.imag * self.real_bytes,
+            "level": move.level,
+            "macs": op.macs,
+            "flipped": move.flipped,
+        }

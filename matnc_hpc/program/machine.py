@@ -1,0 +1,46 @@
+"""What a program is built for."""
+
+from dataclasses import dataclass
+
+from matnc_hpc.errors import InputError
+from matnc_kernels import cpu, records
+
+REAL_BYTES = {"complex64": 4, "complex128": 8}
+# Two tiles of scratch, and the source and target streaming past them (`bench/kernels.py`).
+TILES_IN_L2 = 4
+# Bounds on a tile: a smaller one fuses too little, a larger one leaves too few for the threads.
+TILE_BYTES = (1 << 17, 1 << 19)
+
+
+@dataclass(frozen=True)
+class Machine:
+    """The cores of one MPI rank, the precision, and the limits that shape a program for them."""
+
+    threads: int
+    dtype: str
+    tile_bits: int  # a tile holds up to 2^tile_bits elements
+    run_bits: int = 3  # a tile is made of runs of 2^run_bits neighbouring vectors or more
+    spare_bytes: int = 64 << 20  # per thread, for buffers that only serve speed
+    serial_seconds: float = 4e-4  # less work than this does not repay waking the threads
+    fuse_steps: bool = True  # the two switches of the ablation in `bench/`
+    fuse_bright_steps: bool = True
+
+    @classmethod
+    def detect(cls, threads: int, dtype: str = "complex64") -> "Machine":
+        if dtype not in REAL_BYTES:
+            raise InputError(f"dtype {dtype!r} is not supported: use complex64 or complex128")
+        if threads < 1:
+            raise InputError(f"threads is {threads}: it must be 1 or more")
+        tile_bytes = min(max(cpu.l2_bytes() // TILES_IN_L2, TILE_BYTES[0]), TILE_BYTES[1])
+        return cls(threads, dtype, (tile_bytes // (2 * REAL_BYTES[dtype])).bit_length() - 1)
+
+    @property
+    def real_bytes(self) -> int:
+        return REAL_BYTES[self.dtype]
+
+    @property
+    def lane_bits(self) -> int:
+        return records.lane_bits(self.real_bytes)
+
+    def nbytes(self, rank: int) -> int:
+        return 2 * self.real_bytes << rank

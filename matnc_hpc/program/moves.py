@@ -1,0 +1,59 @@
+"""A move is one kernel applied to the stem's tensor: a step, or a change of its lanes."""
+
+from dataclasses import dataclass
+
+from matnc_hpc.program.layout import Indices
+
+Legs = frozenset[int]
+
+
+@dataclass(frozen=True)
+class Move:
+    kind: str  # a `Kernel.kind`
+    level: int  # of the result
+    before: Legs
+    after: Legs  # a lane that a step sums over stays in, until a fold or a gather removes it
+    lanes: Indices  # of the result
+    operand: int | None = None  # the side table of a step
+    side: Legs = frozenset()  # its indices
+    flipped: bool = False  # the lanes are the side table's, and the stem is read as scalars
+
+    @property
+    def rank(self) -> int:
+        """Of the result as stored, padding counted."""
+        return len(self.after.union(self.lanes))
+
+    @property
+    def summed(self) -> Legs:
+        return self.before - self.after
+
+    @property
+    def new(self) -> Legs:
+        return self.after - self.before
+
+
+def change_lanes(level: int, legs: Legs, held: Indices, lanes: Indices) -> list[Move]:
+    """The moves that take a tensor from the lanes `held` to `lanes`."""
+    if held == lanes:
+        return []
+    changed = [pair for pair in zip(held, lanes, strict=False) if pair[0] != pair[1]]
+    if len(held) == len(lanes) and all(legs.issuperset(pair) for pair in changed):
+        # An index cannot go from one lane to another in one swap: a spare one stands in for it.
+        moving = {new for _, new in changed if new in held}
+        spares = sorted(legs.difference(held, lanes))
+        if len(spares) >= len(moving):
+            halfway = tuple(spares.pop() if index in moving else index for index in lanes)
+            stops = [halfway, lanes] if moving else [lanes]
+            return [Move("swap", level, legs, legs, stop) for stop in stops]
+    return [Move("gather", level, legs, legs, lanes)]
+
+
+def sum_lanes(step: Move, legs: Legs, lanes: Indices) -> list[Move]:
+    """The moves that finish a step whose result still holds summed lanes."""
+    kind = "fold" if step.after - legs == set(step.lanes) else "gather"
+    if legs.issuperset(lanes):
+        return [Move(kind, step.level, step.after, legs, lanes)]
+    return [
+        Move(kind, step.level, step.after, legs, ()),
+        Move("gather", step.level, legs, legs, lanes),
+    ]

@@ -1,0 +1,201 @@
+"""Fusing a stem's moves into segments."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from matnc_hpc.program.lanes import Route
+from matnc_hpc.program.layout import Indices, Layout
+from matnc_hpc.program.levels import Levels
+from matnc_hpc.program.machine import Machine
+from matnc_hpc.program.moves import Move
+from matnc_hpc.program.ops import Op, make_op
+from matnc_hpc.program.stems import Stem
+from matnc_hpc.program.tiles import can_fuse, tile_indices
+
+MOST_MOVES = 48  # more would save nothing, and each fork among them takes a tile of scratch
+PIECES_PER_THREAD = 4  # with fewer pieces of work than this, threads wait for the last one
+# A segment that drops up to this many indices runs in place; with more, its target is small.
+IN_PLACE_SHRINK = 2
+# A step with this many summed indices and new ones reads each vector so often that a tile is
+# worth copying first: at power-of-two strides its vectors would push each other out of cache.
+PACKED_STEP_BITS = 4
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Ops that run on one tile after another, taking the stem from `level` to `end_level`."""
+
+    ops: tuple[Op, ...]
+    level: int
+    outer: Indices  # the bits of a tile's number
+    summed_bits: int  # how many of the lowest are summed in the last op
+    in_place: bool
+
+    @property
+    def end_level(self) -> int:
+        return self.ops[-1].move.level
+
+    @property
+    def first_step(self) -> int:
+        """The level whose nodes can run apart from one another with no MAC done twice."""
+        return min(self.level + 1, self.end_level)
+
+    @property
+    def source(self) -> Layout:
+        return self.ops[0].source
+
+    @property
+    def target(self) -> Layout:
+        return self.ops[-1].result
+
+    @property
+    def tiles(self) -> int:
+        """How many tiles can run apart from one another."""
+        return 1 << len(self.outer) - self.summed_bits
+
+
+def is_plentiful(levels: Levels, level: int, threads: int) -> bool:
+    """Whether the subtrees under a level are small enough to share out evenly."""
+    pieces = PIECES_PER_THREAD * threads
+    last = len(levels.widths) - 1
+    if levels.widths[level] < pieces:
+        return False
+    return levels.fanout(level, last) * pieces <= levels.widths[last]
+
+
+def fuse(stem: Stem, route: Route, levels: Levels, machine: Machine) -> list[Segment]:
+    return _Fuser(stem, route, levels, machine).segments()
+
+
+class _Fuser:
+    def __init__(self, stem: Stem, route: Route, levels: Levels, machine: Machine) -> None:
+        self.route, self.levels, self.machine = route, levels, machine
+        self.moves = list(route.moves)  # those not yet in a segment
+        self.source, self.level = route.start, 0
+        self.owns_source = False  # the table that a stem starts from serves later slices too
+        steps = range(1, len(stem.tensors))
+        self.cuts = set()  # steps that must be the first of their segment
+        if machine.threads > 1:
+            plentiful = (step for step in steps if is_plentiful(levels, step, machine.threads))
+            self.cuts.add(next(plentiful, 0))
+        if not machine.fuse_steps:
+            self.cuts.update(steps)
+        if not machine.fuse_bright_steps:
+            self.cuts.update(step for step in steps if stem.known[step] > stem.known[step - 1])
+
+    def segments(self) -> list[Segment]:
+        found = []
+        while self.moves:
+            segment = self._take(self._longest())
+            found.append(segment)
+            self.source, self.level, self.owns_source = segment.target, segment.end_level, True
+        return found
+
+    def _longest(self) -> int:
+        """How many of the next moves make one segment."""
+        count = 1
+        while count < min(len(self.moves), MOST_MOVES):
+            move = self.moves[count]
+            if move.operand is not None and move.level in self.cuts and move.level > self.level + 1:
+                break
+            run = self.moves[: count + 1]
+            if not can_fuse(run, self.source, self._pinned(count + 1), self.machine):
+                break
+            count += 1
+        while count < len(self.moves) and not self._slots_fit(self.moves[count - 1]):
+            count -= 1
+        return count
+
+    def _slots_fit(self, last: Move) -> bool:
+        """All nodes that share the segment's first step are made together, and need room."""
+        if last.level <= self.level + 1:
+            return True
+        slots = self.levels.fanout(self.level + 1, last.level)
+        return slots == 1 or slots * self.machine.nbytes(last.rank) <= self.machine.spare_bytes // 4
+
+    def _may_overwrite(self, count: int) -> bool:
+        last = self.moves[count - 1]
+        return (
+            self.owns_source
+            and count < len(self.moves)
+            and self.source.rank > self.machine.tile_bits
+            and self.source.rank - last.rank <= IN_PLACE_SHRINK
+            and len(self.source.lanes) == len(last.lanes)
+            and self.levels.widths[self.level] == self.levels.widths[last.level]
+            and self.levels.fanout(self.level, last.level) == 1
+        )
+
+    def _pinned(self, count: int) -> Indices:
+        """Indices that a tile must hold for the sake of the target's layout."""
+        if count == len(self.moves):
+            return self.route.end.order[: self.machine.run_bits]
+        if self._may_overwrite(count):
+            # The address bits that fall free must be the highest, for the buffer to shrink.
+            dropped = self.source.rank - self.moves[count - 1].rank
+            return self.source.order[len(self.source.order) - dropped :] if dropped > 0 else ()
+        return ()
+
+    def _take(self, count: int) -> Segment:
+        outer = tile_indices(self.moves[:count], self.source, self._pinned(count), self.machine)
+        in_place = self._may_overwrite(count) and all(
+            index in self.moves[0].before and index in self.moves[count - 1].after
+            for index in outer
+        )
+        run, self.moves = self.moves[:count], self.moves[count:]
+        summed_bits = self._spread_sum(run, outer)
+        if outer and self._needs_packing(run[0], outer):
+            run.insert(0, Move("swap", self.level, run[0].before, run[0].before, self.source.lanes))
+        if in_place and len(run) == 1:  # a tile must be read whole before any of it is written
+            run.append(Move("swap", run[0].level, run[0].after, run[0].after, run[0].lanes))
+        layouts = [self.source, *(self._tile_layout(move, outer) for move in run)]
+        if not self.moves:
+            layouts[-1] = self.route.end
+        elif in_place:
+            layouts[-1] = self._overwriting(layouts[-1], outer)
+        else:
+            stacked = self._by_lifetime(run[-1].after.intersection(outer))
+            layouts[-1] = Layout(run[-1].lanes, layouts[-1].order + stacked)
+        ops = (
+            make_op(move, *layouts[i : i + 2], outer, self.machine) for i, move in enumerate(run)
+        )
+        return Segment(tuple(ops), self.level, outer, summed_bits, in_place)
+
+    def _spread_sum(self, run: list[Move], outer: Indices) -> int:
+        """Leave part of a long sum to a later move where threads would have nothing else to share.
+
+        Returns how many tile indices are still summed here.
+        """
+        last = run[-1]
+        summed = outer[: len(last.summed.intersection(outer))]
+        pieces = self.levels.widths[min(self.level + 1, last.level)] << len(outer) - len(summed)
+        left = len(summed)
+        while (
+            left and self.machine.threads > 1 and pieces < PIECES_PER_THREAD * self.machine.threads
+        ):
+            left, pieces = left - 1, 2 * pieces
+        if left < len(summed):
+            run[-1] = replace(last, after=last.after.union(summed[left:]))
+            self.moves.insert(0, Move("gather", last.level, run[-1].after, last.after, last.lanes))
+        return left
+
+    def _needs_packing(self, move: Move, outer: Indices) -> bool:
+        summed, new = move.summed.difference(outer), move.new.difference(outer)
+        return (
+            min(len(summed), len(new)) >= PACKED_STEP_BITS
+            and len(self.source.lanes) == self.machine.lane_bits
+            and not summed.issubset(self.source.lanes + self.source.order[: len(summed) + 1])
+        )
+
+    def _by_lifetime(self, indices: Iterable[int]) -> Indices:
+        return tuple(sorted(indices, key=self.route.lifetimes.__getitem__))
+
+    def _tile_layout(self, move: Move, outer: Indices) -> Layout:
+        """What is summed next lies lowest, so the next step reads from beginning to end."""
+        return Layout(move.lanes, self._by_lifetime(move.after.difference(move.lanes, outer)))
+
+    def _overwriting(self, tile: Layout, outer: Indices) -> Layout:
+        """The layout that puts each tile where it came from."""
+        inner = list(tile.order[::-1])
+        kept = self.source.order[: len(inner) + len(outer)]
+        order = [index if index in outer else inner.pop() for index in kept]
+        return Layout(tile.lanes, (*order, *inner[::-1]))

@@ -1,0 +1,101 @@
+"""Cutting a contraction tree into stems."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from matnc_hpc.plan import Plan, Tree, expected_rows
+
+# Between operands this small, size does not matter, and staying on the chain saves a table.
+SMALL_ELEMENTS = 1 << 8
+# Hoisted tables never leave the arena, so together they get this share of the largest tensor,
+HOISTED_SHARE = 1 / 32
+# or this many elements if that is more.
+HOISTED_ELEMENTS = 1 << 21
+
+
+@dataclass(frozen=True)
+class Stem:
+    """The chain of steps that makes one table. Level 0 is the table that it starts from."""
+
+    tensors: tuple[int, ...]  # the stem's tensor at each level
+    operands: tuple[int, ...]  # operands[l - 1] is the side table that makes level l
+    bits: tuple[int, ...]  # output indices, in the order in which the stem meets them
+    known: tuple[int, ...]  # how many of them each level has met
+
+    @property
+    def table(self) -> int:
+        return self.tensors[-1]
+
+    @property
+    def sources(self) -> tuple[int, ...]:
+        """The tables that it reads."""
+        return (self.tensors[0], *self.operands)
+
+
+def elements(tree: Tree, k: int, node: int) -> float:
+    return expected_rows(len(tree.lit[node]), k) * 2.0 ** min(len(tree.legs[node]), 500)
+
+
+def stem_of(tree: Tree, k: int, node: int, ends: Collection[int] = ()) -> list[int]:
+    """The tensors on the stem that leads to `node`, from an input or one of `ends` upward."""
+
+    def weight(child: int) -> tuple[float, int]:
+        return max(elements(tree, k, child), SMALL_ELEMENTS), child
+
+    chain = [node]
+    while (pair := tree.children[chain[-1]]) and (len(chain) == 1 or chain[-1] not in ends):
+        chain.append(max(pair, key=weight))
+    return chain[::-1]
+
+
+def hoisted_tables(plan: Plan, tree: Tree, k: int) -> frozenset[int]:
+    """The highest subtrees that no sliced index touches, as far as they are small enough to keep."""
+    if not plan.sliced:
+        return frozenset()
+    sliced = frozenset(plan.sliced)
+    varies = [not sliced.isdisjoint(indices) for indices in plan.inputs]
+    for left, right in plan.path:
+        varies.append(varies[left] or varies[right])
+    sizes = [elements(tree, k, node) for node in range(tree.root + 1)]
+    room = max(HOISTED_ELEMENTS, HOISTED_SHARE * max(sizes[:-1], default=0))
+    hoisted = set()
+    pending = list(tree.children[tree.root] or ())
+    while pending:
+        node = pending.pop()
+        if pair := tree.children[node]:
+            # Half of the room at most, so that one table does not crowd out all the others.
+            if varies[node] or sizes[node] > room / 2:
+                pending += pair
+            else:
+                hoisted.add(node)
+                room -= sizes[node]
+    return frozenset(hoisted)
+
+
+def cut_stems(tree: Tree, k: int, hoisted: frozenset[int]) -> dict[int, Stem]:
+    """The stem of each table that is computed, every one before those that it reads."""
+    chains = {}
+    pending = [tree.root]
+    while pending:
+        table = pending.pop()
+        chain = stem_of(tree, k, table, hoisted)
+        operands = [
+            sum(tree.children[upper] or ()) - lower
+            for lower, upper in zip(chain, chain[1:], strict=False)
+        ]
+        chains[table] = (chain, operands)
+        pending += [node for node in (chain[0], *operands) if tree.children[node]]
+    stems: dict[int, Stem] = {}
+    for table, (chain, operands) in reversed(chains.items()):
+        met: dict[int, None] = {}
+        known = []
+        for source in (chain[0], *operands):
+            met.update(dict.fromkeys(key_bits(tree, stems, source)))
+            known.append(len(met))
+        stems[table] = Stem(tuple(chain), tuple(operands), tuple(met), tuple(known))
+    return dict(reversed(stems.items()))
+
+
+def key_bits(tree: Tree, stems: dict[int, Stem], table: int) -> tuple[int, ...]:
+    """The output indices by which a table's rows are sorted, the most significant first."""
+    return stems[table].bits if tree.children[table] else tuple(sorted(tree.lit[table]))
