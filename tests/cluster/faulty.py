@@ -1,0 +1,53 @@
+"""The matnc command with one planted fault.
+
+    python faulty.py RANK POINT CALL FAULT run ...
+
+That MPI rank meets the fault on reaching the point for the CALL-th time.
+"""
+
+import errno
+import itertools
+import os
+import pkgutil
+import signal
+import sys
+
+from matnc_hpc.cli.main import main
+from matnc_hpc.cluster import launched_rank
+
+# Each point is just before a call of this function.
+POINTS = {
+    "contract": "matnc_hpc.engine:Engine.contract",
+    "reduce": "matnc_hpc.cluster.mpi:MpiTeam.reduce",
+    "add": "matnc_hpc.cluster:Ledger.add",
+    "mid-write": "matnc_hpc.bitstrings:Bitstrings.to_ascii",
+    "before-rename": "pathlib:Path.replace",
+    "next-round": "matnc_hpc.cluster:Pace.slices_per_rank",
+}
+EXCEPTIONS = {
+    "exception": RuntimeError("a planted fault"),
+    "no-memory": MemoryError("Unable to allocate 9 TiB"),
+    "full-disk": OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)),
+}
+
+
+def plant(point, call, fault):
+    owner_name, _, name = POINTS[point].rpartition(".")
+    owner = pkgutil.resolve_name(owner_name)
+    original, calls = getattr(owner, name), itertools.count(1)
+
+    def faulty(*arguments, **options):
+        if next(calls) == call:
+            if fault in EXCEPTIONS:
+                raise EXCEPTIONS[fault]
+            os.kill(os.getpid(), signal.Signals[fault])
+        return original(*arguments, **options)
+
+    setattr(owner, name, faulty)
+
+
+if __name__ == "__main__":
+    rank, point, call, fault, *command = sys.argv[1:]
+    if launched_rank() == int(rank):
+        plant(point, int(call), fault)
+    sys.exit(main(command))

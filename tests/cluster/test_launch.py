@@ -1,0 +1,117 @@
+"""Real launchers: MPICH's, Open MPI's and Slurm, and the scripts of launch/ as they ship."""
+
+import json
+import sys
+
+import pytest
+
+from matnc_hpc.result import read_result
+from tests.cluster.jobs import amplitudes_in, assert_close, make_job
+from tests.cluster.processes import ROOT, launcher, require, wait_until
+
+LAUNCH = ROOT / "launch"
+
+
+def logs(folder):
+    return "".join(path.read_text() for path in folder.rglob("*.[ol][uo][tg]"))
+
+
+@pytest.mark.parametrize(("ranks", "sliced"), [(1, 4), (2, 4), (3, 4), (3, 1), (2, 0)])
+def test_any_number_of_ranks_gives_the_same_amplitudes(host, tmp_path, out, ranks, sliced):
+    job = make_job(tmp_path / "job", sliced)
+    line = ["matnc", "run", *job.planned, "--dtype", "complex128", "-o", out, "--json"]
+    require("mpiexec")
+    done = host.run("mpiexec", "-n", ranks, *line)
+    assert json.loads(done.stdout)["ranks"] == ranks
+    assert ("will idle" in done.stderr) == (ranks > 2**sliced)
+    assert_close(amplitudes_in(out), job.amplitudes, 1e-12)
+
+
+def test_only_rank_0_reads_and_writes_files(host, job, out, tmp_path):
+    line = ["matnc", "run", job.circuit.name, job.bitstrings.name, "-o", "../" + out.name]
+    beside = job.circuit.parent.parent / out.name
+    root, other = ["-wdir", job.circuit.parent, *line], ["-wdir", out.parent, *line]
+    host.run(*launcher(2)[:1], "-n", 1, *root, ":", "-n", 2, *other)
+    assert_close(amplitudes_in(beside), job.amplitudes)
+    assert not (tmp_path / out.name).exists()
+
+
+def test_mpirun_script_with_mpich(host, job, out):
+    require("mpirun")
+    done = host.run(LAUNCH / "mpirun.sh", 2, *job.planned, "-o", out)
+    assert "2 MPI ranks" in done.stderr
+    assert_close(amplitudes_in(out), job.amplitudes)
+
+
+def test_mpirun_script_with_open_mpi(open_mpi, job, out):
+    host = open_mpi.with_variables(MPIRUN="mpirun.openmpi")
+    done = host.run(LAUNCH / "mpirun.sh", 3, *job.inputs, "-o", out, "--json")
+    assert json.loads(done.stdout)["ranks"] == 3
+    assert_close(amplitudes_in(out), job.amplitudes)
+
+
+def test_the_launcher_of_another_mpi_is_refused(host, open_mpi, job, out):
+    mpich_inside = open_mpi.with_variables(MPI4PY_LIBMPI=f"{sys.prefix}/lib/libmpi.so.12")
+    for where, start in [(open_mpi, launcher(2)), (mpich_inside, ["mpirun.openmpi", "-n", 2])]:
+        done = where.run(*start, "matnc", "run", *job.planned, "-o", out, status=2)
+        assert done.stderr.count("cannot join into one job") == 1
+        assert not out.exists()
+
+
+def test_a_launcher_with_no_mpi_library_is_refused(host, job, out):
+    without = host.with_variables(MPI4PY_LIBMPI="/no/libmpi.so")
+    done = without.run(*launcher(2), "matnc", "run", *job.planned, "-o", out, status=2)
+    assert done.stderr.count("no MPI library") == 1
+
+
+def test_srun_without_mpi_is_refused_and_names_the_cure(slurm, job, out):
+    line = ["srun", "--mpi=none", "-n", 2, "matnc", "run", *job.planned, "-o", out]
+    message = slurm.host.run(*line, status=2).stderr
+    assert message.count("--mpi=pmi2") == 1 and "pmix" in message
+    assert not out.exists()
+
+
+def test_one_process_in_a_batch_script_is_no_mistake(slurm, job, out, tmp_path):
+    line = " ".join(map(str, ["matnc run", *job.planned, "-o", out]))
+    slurm.submit("--ntasks=2", f"--wrap={line}", cwd=tmp_path)
+    slurm.wait_for_all()
+    assert "1 MPI rank " in logs(tmp_path)
+    assert_close(amplitudes_in(out), job.amplitudes)
+
+
+def test_sbatch_script_requeues_after_a_signal_and_finishes(slurm, tmp_path, out):
+    job = make_job(tmp_path / "job", sliced=9, layers=12)
+    options = ["--checkpoint-every", 0, "-o", out]
+    number = slurm.submit(LAUNCH / "slurm.sbatch", *job.planned, *options, cwd=tmp_path)
+    wait_until(lambda: out.exists() or not slurm.jobs(), "the first checkpoint")
+    slurm.host.run("scancel", "--signal=USR1", number)
+    wait_until(lambda: slurm.show(number)["JobState"] not in ("RUNNING", "COMPLETING"), "the stop")
+    assert slurm.show(number)["Restarts"] == "1", logs(tmp_path)
+    assert read_result(out).pending
+    # Slurm would hold the job back for two minutes, and refuses its credential for a second.
+    slurm.host.run("scontrol", "update", f"JobId={number}", "StartTime=now+2")
+    slurm.wait_for_all()
+    assert "resuming" in logs(tmp_path) and "2 MPI ranks" in logs(tmp_path)
+    assert_close(amplitudes_in(out), job.amplitudes)
+
+
+def test_the_time_limit_is_read_from_slurm(slurm):
+    program = "import time, matnc_hpc.cluster as c; print(c.job_deadline() - time.monotonic())"
+    done = slurm.host.run("srun", "--time=1-02:00", sys.executable, "-c", program)
+    assert float(done.stdout) == pytest.approx(26 * 3600, abs=300)
+
+
+def test_array_script_merges_its_parts(slurm, job, out, tmp_path):
+    slurm.host.run(LAUNCH / "array.sh", 3, job.plan_file, out, *job.inputs, cwd=tmp_path)
+    slurm.wait_for_all()
+    assert "merged 3 parts" in logs(tmp_path)
+    assert_close(amplitudes_in(out), job.amplitudes)
+
+
+def test_scaling_script_runs_each_number_of_ranks(slurm, job, tmp_path):
+    line = ["--ntasks=3", LAUNCH / "scaling.sbatch", "sweep", job.plan_file, *job.inputs]
+    slurm.submit(*line, cwd=tmp_path)
+    slurm.wait_for_all()
+    for ranks in (1, 2, 3):
+        assert json.loads((tmp_path / f"sweep/ranks-{ranks}.json").read_text())["ranks"] == ranks
+        assert_close(amplitudes_in(tmp_path / f"sweep/ranks-{ranks}.h5"), job.amplitudes)
