@@ -49,7 +49,7 @@ def stem_of(tree: Tree, k: int, node: int, ends: Collection[int] = ()) -> list[i
 
 
 def hoisted_tables(plan: Plan, tree: Tree, k: int) -> frozenset[int]:
-    """The highest subtrees that no sliced index touches, as far as they are small enough to keep."""
+    """The highest subtrees that no sliced index touches, where they are small enough to keep."""
     if not plan.sliced:
         return frozenset()
     sliced = frozenset(plan.sliced)

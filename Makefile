@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+
+.PHONY: demo test lint bench-tools clean
+
+demo: $(VENV)/demo.ready
+	sh examples/demo.sh demo
+
+test: $(VENV)/test.ready
+	$(VENV)/bin/python -m pytest -q -m "not mpi"
+	$(VENV)/bin/mpiexec -n 3 $(VENV)/bin/python -m pytest -q --with-mpi -m mpi -p no:cacheprovider
+
+lint: $(VENV)/test.ready
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+bench-tools: $(VENV)/bench.ready
+
+clean:
+	rm -rf $(VENV) demo
+
+# Each target installs only the extras that it needs.
+EXTRAS_demo := mpich
+EXTRAS_test := all,dev,bench
+EXTRAS_bench := all,bench
+
+$(VENV)/%.ready: pyproject.toml | $(VENV)/bin/python
+	$(VENV)/bin/python -m pip install --quiet --editable ".[$(EXTRAS_$*)]"
+	touch $@
+
+$(VENV)/bin/python:
+	$(PYTHON) -m venv $(VENV)

@@ -1,0 +1,113 @@
+"""The engine against `np.einsum` and a state vector, with limits so low that every path runs."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from matnc_hpc.circuit import generate
+from matnc_hpc.engine import Engine
+from matnc_hpc.network import build_network
+from matnc_hpc.program import AMPLITUDES, BOTH, SERIAL, TILES, build_program
+from tests.engine import cases
+from tests.oracle import state_vector
+
+TOLERANCE = {"complex64": 1e-4, "complex128": 1e-11}
+seeds = st.integers(0, 2**32)
+kinds = st.sampled_from(["one", "repeated", "all", "shared", "random"])
+dtypes = st.sampled_from(list(TOLERANCE))
+threads = st.sampled_from([1, 2, 3, 7])
+
+
+def contract(network, plan, bits, machine):
+    with Engine(build_program(plan, cases.packed(bits), machine), network) as engine:
+        return engine.contract(range(plan.slices))
+
+
+@settings(max_examples=250)
+@given(seeds, st.integers(1, 12), st.integers(0, 8), kinds, st.integers(0, 3), threads, dtypes)
+def test_random_networks_and_trees(seed, tensors, qubits, kind, sliced, threads, dtype):
+    rng = np.random.default_rng(seed)
+    opened = rng.integers(0, qubits + 1) * (rng.random() < 0.3)
+    network = cases.random_network(
+        rng, tensors, rng.integers(0, min(2 * tensors + 4, 17)), qubits, opened
+    )
+    plan = cases.random_plan(rng, network, sliced, chain=rng.random())
+    bits = cases.random_bits(rng, kind, qubits)
+    got = contract(network, plan, bits, cases.small_tiles(rng, threads, dtype))
+    assert cases.distance(got, cases.einsum_rows(network, bits)) < TOLERANCE[dtype]
+
+
+@settings(max_examples=40)
+@given(seeds, kinds, st.integers(0, 3), threads, dtypes)
+def test_circuits_against_the_state_vector(seed, kind, sliced, threads, dtype):
+    rng = np.random.default_rng(seed)
+    circuit = generate("3x3", int(rng.integers(1, 6)), seed=seed)
+    network = build_network(circuit)
+    count = len(network.inputs)
+    chain = [(count + i - 1 if i else 0, i + 1) for i in range(count - 1)]
+    plan = cases.plan_for(rng, network, chain, sliced)
+    bits = cases.random_bits(rng, kind, 9)
+    want = state_vector(circuit)[bits @ (1 << np.arange(9))[::-1]]
+    got = contract(network, plan, bits, cases.small_tiles(rng, threads, dtype))
+    assert cases.distance(got, want) < TOLERANCE[dtype]
+
+
+@pytest.mark.parametrize("dtype", TOLERANCE)
+def test_long_stems_run_fused_and_in_every_mode(dtype):
+    ran = Counter()
+    for seed in range(120):
+        rng = np.random.default_rng(seed)
+        shape = rng.integers(3, 14), rng.integers(2, 13), 7, rng.choice([2, 3, 6])
+        network, path = cases.long_stem(rng, *shape)
+        plan = cases.plan_for(rng, network, path, sliced=seed % 2)
+        bits = cases.random_bits(rng, rng.choice(["one", "all", "shared", "random"]), 7)
+        program = build_program(
+            plan, cases.packed(bits), cases.small_tiles(rng, 1 + seed % 3, dtype)
+        )
+        with Engine(program, network, profile=True) as engine:
+            got = engine.contract(range(plan.slices))
+            rows = engine.profile()
+        assert cases.distance(got, cases.einsum_along(network, path, bits)) < TOLERANCE[dtype], seed
+        shares = [(walk, share) for walk in program.blueprint.walks for share in walk.shares]
+        for row, (walk, share) in zip(rows, shares, strict=True):
+            segment, widths = share.segment, program.blueprint.widths[walk.stem.table]
+            assert row.seconds > 0
+            if row.steps > 1 and segment.outer and row.macs:
+                ran[row.mode] += 1
+                ran["in place"] += segment.in_place
+                ran["summed over tiles"] += segment.summed_bits > 0
+                ran["forks inside"] += widths[segment.end_level] > widths[segment.first_step]
+    wanted = {SERIAL, TILES, BOTH, AMPLITUDES, "in place", "summed over tiles", "forks inside"}
+    assert set(+ran) == wanted
+
+
+@pytest.mark.parametrize("switch", ["fuse_steps", "fuse_bright_steps"])
+def test_fusion_can_be_switched_off(switch):
+    rng = np.random.default_rng(1)
+    network, path = cases.long_stem(rng, 12, 8, 6)
+    plan, bits = cases.plan_for(rng, network, path), cases.random_bits(rng, "random", 6)
+    fused = replace(cases.small_tiles(rng, 1), tile_bits=14, spare_bytes=1 << 26)
+    apart = replace(fused, **{switch: False})
+    counts = [
+        len(build_program(plan, cases.packed(bits), m).records.segments) for m in (fused, apart)
+    ]
+    assert counts[0] < counts[1]
+    want = cases.einsum_along(network, path, bits)
+    assert cases.distance(contract(network, plan, bits, apart), want) < 1e-11
+
+
+def test_bit_j_of_a_slice_number_sets_sliced_index_j():
+    rng = np.random.default_rng(5)
+    network = cases.random_network(rng, 6, 10, 4)
+    plan, bits = cases.random_plan(rng, network, sliced=3), cases.random_bits(rng, "all", 4)
+    with Engine(
+        build_program(plan, cases.packed(bits), cases.small_tiles(rng, 2)), network
+    ) as engine:
+        for number in range(8):
+            fixed = {index: number >> j & 1 for j, index in enumerate(plan.sliced)}
+            got = engine.contract(range(number, number + 1))
+            assert cases.distance(got, cases.einsum_rows(network, bits, fixed)) < 1e-11
