@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
-
 from matnc_hpc.circuit import limits
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.gate import Gate
@@ -52,8 +50,6 @@ class CircuitBuilder:
     def add(self, gate: Gate) -> None:
         qubits = gate.qubits
         self._check_qubits(gate.name, qubits)
-        if not np.isfinite(gate.matrix).all():
-            raise InputError(f"'{gate.name}' has a value that is not a finite number")
         if not self._finished.isdisjoint(qubits):
             raise InputError(
                 f"'{gate.name}' acts on qubit {min(self._finished.intersection(qubits))} after "

@@ -59,7 +59,8 @@ def from_qiskit(
                     builder.measure(*step)
                 else:
                     builder.add(step)
-        except (ValueError, ArithmeticError, QiskitError) as error:
+        # Qiskit works out a definition only now, and may find it wrong.
+        except (ValueError, TypeError, ArithmeticError, QiskitError) as error:
             cause = getattr(error, "message", error)
             raise InputError(f"{source}, {place(number)}: {cause}") from None
     with located(source):

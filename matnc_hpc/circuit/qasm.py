@@ -8,11 +8,10 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit import library
-from qiskit.exceptions import QiskitError
 
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.from_qiskit import from_qiskit
@@ -26,8 +25,6 @@ from matnc_hpc.circuit.qasm_source import (
     outer_statements,
 )
 from matnc_hpc.errors import InputError
-
-T = TypeVar("T")
 
 _VERSION = re.compile(r"\bOPENQASM\s+([0-9.]*)")
 _ONLY_IN_3 = re.compile(r"stdgates\.inc|\bqubit\b|\$[0-9]")
@@ -95,25 +92,17 @@ def _parse_2(text: str, source: str) -> Circuit:
     # Qiskit would let its own gate of that name silently replace one that the file defines.
     own = set(_OWN_NAME.findall(text))
     known = [gate for gate in known if gate.name not in own]
+    outer = list(outer_statements(text))
 
-    def load(program: str) -> Any:
+    def load(last: int) -> Any:
         return qasm2.loads(
-            program,
+            text[: outer[last].end],
             include_path=(),
             custom_instructions=known,
             custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
         )
 
-    def place(instruction: int) -> str:
-        outer = list(outer_statements(text))
-        found = _first(outer, lambda last: len(load(text[: last.end]).data) > instruction)
-        return f"line {found.line}"
-
-    try:
-        circuit = load(text)
-    except (QiskitError, ValueError, ArithmeticError, RecursionError) as error:
-        raise _refusal(source, error, None) from None
-    return from_qiskit(circuit, source, place)
+    return _loaded(load, [statement.line for statement in outer], source)
 
 
 def _with_one_library(text: str) -> str:
@@ -132,38 +121,48 @@ def _parse_3(text: str, source: str) -> Circuit:
     import openqasm3
     from qiskit_qasm3_import import convert
 
-    # Both libraries meet bad input with exceptions of many kinds, and the parser prints it too.
+    from matnc_hpc.circuit.qasm3_repairs import repair
+
     try:
-        with contextlib.redirect_stderr(io.StringIO()):
+        with contextlib.redirect_stderr(io.StringIO()):  # it prints what it also raises
             program = openqasm3.parse(text)
+        repair(program)
     except Exception as error:
         raise _syntax_refusal(source, error) from None
 
-    def load(count: int) -> Any:
-        return convert(replace(program, statements=program.statements[: count + 1]))
+    def load(last: int) -> Any:
+        return convert(replace(program, statements=program.statements[: last + 1]))
 
-    def line_where(holds: Callable[[int], bool]) -> int:
-        return program.statements[_first(range(len(program.statements)), holds)].span.start_line
+    return _loaded(load, [statement.span.start_line for statement in program.statements], source)
 
-    def fails(count: int) -> bool:
+
+def _loaded(load: Callable[[int], Any], lines: Sequence[int], source: str) -> Circuit:
+    """`load(i)` is Qiskit's circuit up to statement i, which is on `lines[i]`.
+
+    Qiskit keeps no line numbers, so a faulty statement is found by bisection. Its parsers meet bad
+    input with exceptions of many kinds.
+    """
+    if not lines:
+        raise InputError(f"{source}: the circuit has no qubits: it needs at least one")
+
+    def first_line(holds: Callable[[int], bool]) -> int:
+        return lines[bisect_left(range(len(lines) - 1), True, key=holds)]
+
+    def fails(last: int) -> bool:
         try:
-            load(count)
+            load(last)
         except Exception:
             return True
         return False
 
+    def place(instruction: int) -> str:
+        return f"line {first_line(lambda last: len(load(last).data) > instruction)}"
+
     try:
-        circuit = convert(program)
+        circuit = load(len(lines) - 1)
     except Exception as error:
-        raise _refusal(source, error, line_where(fails)) from None
-    return from_qiskit(
-        circuit, source, lambda number: f"line {line_where(lambda n: len(load(n).data) > number)}"
-    )
-
-
-def _first(items: Sequence[T], holds: Callable[[T], bool]) -> T:
-    """Qiskit keeps no line numbers, so a statement is found by loading ever closer beginnings."""
-    return items[bisect_left(items, True, hi=len(items) - 1, key=holds)]
+        raise _refusal(source, error, first_line(fails)) from None
+    return from_qiskit(circuit, source, place)
 
 
 def _syntax_refusal(source: str, error: Exception) -> InputError:
@@ -175,6 +174,7 @@ def _syntax_refusal(source: str, error: Exception) -> InputError:
 
 def _refusal(source: str, error: Exception, line: int | None) -> InputError:
     cause = str(getattr(error, "message", error)) or type(error).__name__
+    cause = cause[:300]
     if position := _POSITION.match(cause):
         line, cause = int(position[1]), position[2]
     return InputError(f"{source}, line {line}: {cause}" if line else f"{source}: {cause}")

@@ -16,11 +16,14 @@ from matnc_hpc.errors import InputError
 _WHOLE_REGISTER = re.compile(r"\b([^\W\d]\w*)\b(?!\s*\[\s*[0-9]+\s*\])")
 _OLD_REGISTER = re.compile(r"(?P<kind>qreg|creg)\s+(?P<name>\w+)\s*(\[(?P<size>[^\]]*)\])?")
 _NEW_REGISTER = re.compile(r"(?P<kind>qubit|bit)\b\s*(\[(?P<size>[^\]]*)\])?\s*(?P<name>\w+)")
+_ANNOTATIONS = re.compile(r"\A(@\w.*\n\s*)+")
+_LOOP_RANGE = re.compile(r"\bin\s*\[([^\]]*)")
 _DEFINITION = re.compile(r"gate\s+(\w+)")
 _PHYSICAL_QUBIT = re.compile(r"\$([0-9]+)")
 _CONTROLS = re.compile(r"ctrl\s*\(\s*([0-9]+)\s*\)\s*@")
 _POWER = re.compile(r"\bpow\s*\(.*@", re.DOTALL)
 _HUGE_INDEX = re.compile(r"[\[$]\s*[0-9]{16}|ctrl\s*\(\s*[0-9]{16}")
+_MAX_LOOP_DIGITS = 15  # Qiskit writes out a range that does not fit a machine word
 _MAX_OPERATORS = 1000  # in one statement; the parsers recurse on each, and can overflow the stack
 
 
@@ -42,7 +45,7 @@ class _Census:
     scopes: list[_Scope] = field(default_factory=lambda: [_Scope()])
 
     def count(self, statement: Statement) -> None:
-        text = statement.text
+        text = _ANNOTATIONS.sub("", statement.text)
         _check_numbers(text)
         if register := _OLD_REGISTER.match(text) or _NEW_REGISTER.match(text):
             self._declare(register)
@@ -94,6 +97,9 @@ def _check_numbers(text: str) -> None:
         raise InputError(f"an expression has more than {_MAX_OPERATORS:,} operators, the limit")
     for index in _PHYSICAL_QUBIT.findall(text):
         check_size(int(index) + 1)
+    for bound in ":".join(_LOOP_RANGE.findall(text)).split(":"):
+        if sum(map(str.isalnum, bound)) > _MAX_LOOP_DIGITS:
+            raise InputError(f"the loop is far past the limit of {limits.MAX_GATES:,} gates")
     if "@" in text:
         operands = text.rpartition(")")[2].count(",") + 1
         if sum(map(int, _CONTROLS.findall(text))) > operands:

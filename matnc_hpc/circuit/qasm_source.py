@@ -42,10 +42,10 @@ def statements(text: str) -> Iterator[Statement]:
 
 def outer_statements(text: str) -> Iterator[Statement]:
     """Those after which an OpenQASM 2 program could end: all but the ones in definitions."""
-    inside = False
+    inside, last = False, len(text.rstrip())
     for statement in statements(text):
         inside = statement.closer == "{" or (inside and statement.closer != "}")
-        if not inside:
+        if not inside or statement.end >= last:
             yield statement
 
 

@@ -29,8 +29,10 @@ def parse_qsim(text: str, source: str) -> Circuit:
         builder = CircuitBuilder(_whole(words[0], "the number of qubits"))
     latest: dict[int, int] = {}
     for number, words in lines:
-        with located(f"{source}, line {number}"):
+        try:
             _read_line(words, builder, latest)
+        except InputError as error:
+            raise InputError(f"{source}, line {number}: {error}") from None
     return builder.finish("qsim")
 
 

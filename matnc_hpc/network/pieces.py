@@ -36,7 +36,7 @@ def best_form(gate: Gate) -> str:
     matrix = _matrix(gate)
     if _is_swap(matrix):
         return "swap"
-    return _form_of_zeros(np.packbits(matrix != 0).tobytes(), len(matrix))
+    return _form_of_zeros(matrix.astype(bool).tobytes(), len(matrix))
 
 
 def has_form(gate: Gate, form: str) -> bool:
@@ -137,9 +137,9 @@ def _mixed_wires(matrix: NDArray[np.generic]) -> int:
     return int(np.bitwise_or.reduce(rows ^ columns))
 
 
-@lru_cache(maxsize=256)
-def _form_of_zeros(packed: bytes, size: int) -> str:
-    pattern = np.unpackbits(np.frombuffer(packed, np.uint8), count=size * size).reshape(size, size)
+@lru_cache(maxsize=64)
+def _form_of_zeros(nonzero: bytes, size: int) -> str:
+    pattern = np.frombuffer(nonzero, bool).reshape(size, size)
     if size == 4 and _mixed_wires(pattern[_SWAPPED]) == 0:
         return "xx"
     return f"{_mixed_wires(pattern):0{size.bit_length() - 1}b}".replace("0", "d").replace("1", "g")

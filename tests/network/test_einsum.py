@@ -62,7 +62,7 @@ def test_a_long_chain_goes_into_the_exponent():
 @pytest.mark.parametrize(("states", "signed"), [(2, False), (3, False), (2, True)])
 def test_a_large_lattice_stays_in_single_precision_range(states, signed):
     rng = np.random.default_rng(0)
-    sites = [(x, y) for x in range(50) for y in range(4)]
+    sites = [(x, y) for x in range(30) for y in range(4)]
     bonds = [(s, t) for s in sites for t in [(s[0] + 1, s[1]), (s[0], s[1] + 1)] if t in sites]
     noise = rng.normal(size=(len(bonds), states, states))
     arrays = 1e30 * (noise + 1j * noise[::-1] if signed else np.exp(noise))

@@ -1,0 +1,183 @@
+import json
+import math
+
+import cirq
+import numpy as np
+import pytest
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from matnc_hpc.circuit import as_circuit
+from matnc_hpc.errors import InputError
+from tests.circuit.helpers import assert_refused, assert_state, read
+
+Q = cirq.LineQubit.range(6)
+POWERS = [cirq.X, cirq.Y, cirq.Z, cirq.H, cirq.CZ, cirq.CNOT, cirq.SWAP, cirq.ISWAP]
+POWERS += [cirq.XX, cirq.YY, cirq.ZZ, cirq.CCX, cirq.CCZ]
+
+
+def gate_set(rng):
+    def angle():
+        return rng.uniform(-4, 4)
+
+    return [
+        *POWERS,
+        *(gate ** angle() for gate in POWERS),
+        *(make(angle()) for make in (cirq.rx, cirq.ry, cirq.rz, cirq.ms, cirq.givens)),
+        *(cirq.I, cirq.S, cirq.T, cirq.SQRT_ISWAP, cirq.CSWAP, cirq.IdentityGate(4)),
+        cirq.riswap(angle()),
+        cirq.cphase(angle()),
+        cirq.XPowGate(exponent=angle(), global_shift=angle()),
+        cirq.PhasedXPowGate(phase_exponent=angle(), exponent=angle()),
+        cirq.PhasedXZGate(x_exponent=angle(), z_exponent=angle(), axis_phase_exponent=angle()),
+        cirq.PhasedISwapPowGate(phase_exponent=angle(), exponent=angle()),
+        cirq.FSimGate(angle(), angle()),
+        cirq.PhasedFSimGate(*rng.uniform(-4, 4, 5)),
+        cirq.GlobalPhaseGate(np.exp(1j * angle())),
+        cirq.WaitGate(cirq.Duration(nanos=5)),
+        cirq.MatrixGate(cirq.testing.random_unitary(16, random_state=int(rng.integers(99)))),
+        cirq.TwoQubitDiagonalGate(rng.uniform(-4, 4, 4).tolist()),
+        cirq.ThreeQubitDiagonalGate(rng.uniform(-4, 4, 8).tolist()),
+        cirq.DiagonalGate(rng.uniform(-4, 4, 16).tolist()),
+        cirq.QuantumFourierTransformGate(4),
+        cirq.PhaseGradientGate(num_qubits=4, exponent=angle()),
+        cirq.QubitPermutationGate([2, 0, 3, 1]),
+        cirq.DensePauliString("XYZX", coefficient=1j),
+        cirq.PauliStringPhasorGate(
+            cirq.DensePauliString("XYZY"), exponent_neg=angle(), exponent_pos=angle()
+        ),
+        cirq.PauliInteractionGate(cirq.X, True, cirq.Y, False, exponent=angle()),
+        cirq.BooleanHamiltonianGate(list("abcd"), ["a ^ b", "c & d"], angle()),
+        cirq.ParallelGate(cirq.H**0.3, 4),
+        cirq.SingleQubitCliffordGate.X_sqrt,
+        cirq.CliffordGate.CNOT,
+        cirq.UniformSuperpositionGate(11, 4),
+        cirq.ControlledGate(cirq.Y**0.3, control_values=[0, 1, (0, 1), 0]),
+        cirq.ControlledGate(cirq.H, control_values=cirq.SumOfProducts([[0, 1], [1, 0]])),
+    ]
+
+
+def random_circuit(seed):
+    """Every gate once, a third of them under a control."""
+    rng = np.random.default_rng(seed)
+    gates = gate_set(rng)
+    circuit = cirq.Circuit(cirq.H.on_each(Q[seed % 6 :]))
+    for place in rng.permutation(len(gates)):
+        qubits = [Q[i] for i in rng.permutation(6)]
+        op = gates[place].on(*qubits[: cirq.num_qubits(gates[place])])
+        if rng.random() < 1 / 3:
+            op = op.controlled_by(qubits[-1], control_values=[int(rng.integers(2))])
+        circuit.append(op)
+    return circuit
+
+
+def simulated(circuit):
+    simulator = cirq.Simulator(dtype=np.complex128, split_untangled_states=False)
+    return simulator.simulate(circuit).final_state_vector
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_whole_gate_set_matches_the_simulator(seed):
+    circuit = random_circuit(seed)
+    assert_state(as_circuit(circuit), simulated(circuit), atol=1e-11)
+
+
+def test_json_matches_the_simulator(tmp_path):
+    text = cirq.to_json(random_circuit(0))
+    assert_state(read(text, tmp_path), simulated(cirq.read_json(json_text=text)), atol=1e-11)
+
+
+def test_subcircuits_tags_and_named_qubits(tmp_path):
+    a, b, c = cirq.GridQubit(1, 0), cirq.GridQubit(0, 5), cirq.NamedQubit("anc")
+    t = sympy.Symbol("t")
+    body = cirq.FrozenCircuit(cirq.rx(2 * t).on(a), cirq.CNOT(a, b).with_tags("x"), cirq.T(b))
+    inner = cirq.CircuitOperation(body, param_resolver={t: 0.4})
+    circuit = cirq.Circuit(cirq.H(c), inner.repeat(3), inner.with_qubit_mapping({a: c}).repeat(-2))
+    assert_state(as_circuit(circuit.freeze()), simulated(circuit))
+    assert_state(read(cirq.to_json(circuit), tmp_path), simulated(circuit))
+
+
+def test_sycamore_gates_need_no_other_package(tmp_path):
+    start = [cirq.H(Q[0]), cirq.X(Q[1])]
+    saved = json.loads(cirq.to_json(cirq.Circuit(start, cirq.CZ(*Q[:2]))))
+    saved["moments"][1]["operations"][0]["gate"] = {"cirq_type": "SycamoreGate"}
+    expected = np.array([0, 0, -1j, np.exp(-1j * math.pi / 6)]) / math.sqrt(2)
+    assert_state(read(json.dumps(saved), tmp_path), expected)
+
+
+@pytest.mark.parametrize(
+    ("measurements", "measured"),
+    [
+        ([cirq.measure(Q[2], Q[0], Q[1], key="m")], (2, 0, 1)),
+        ([cirq.measure(q) for q in Q[2::-1]], (0, 1, 2)),
+        ([cirq.measure(Q[q], key=f"c_{c}") for q, c in [(0, 10), (1, 2), (2, 9)]], (1, 2, 0)),
+        ([cirq.measure(Q[2], key="bottom"), cirq.measure(Q[1], Q[0], key="top")], (1, 0, 2)),
+    ],
+)
+def test_the_order_of_measured_bits(measurements, measured):
+    assert as_circuit(cirq.Circuit(measurements)).measured == measured
+
+
+def test_an_inverted_measurement_reports_the_flipped_bit():
+    circuit = cirq.Circuit(cirq.measure(*Q[:2], key="m", invert_mask=(True,)))
+    assert cirq.Simulator().run(circuit).measurements["m"].tolist() == [[1, 0]]
+    assert_state(as_circuit(circuit), [0, 0, 1, 0])
+
+
+def repeated(op, times):
+    return cirq.CircuitOperation(cirq.FrozenCircuit(op), repetitions=times)
+
+
+@pytest.mark.parametrize(
+    ("ops", "message"),
+    [
+        ([cirq.reset(Q[0])], r"moment 1: q\(0\) is reset"),
+        ([cirq.measure(Q[0]), cirq.X(Q[0])], "moment 2: .*mid-circuit measurement"),
+        ([cirq.measure(Q[0], key="m"), cirq.X(Q[1]).with_classical_controls("m")], "measured bit"),
+        ([cirq.X(Q[0]) ** sympy.Symbol("t")], "moment 1: the parameter 't' is unbound"),
+        ([cirq.depolarize(0.1).on(Q[0])], "moment 1: .*depolarize.* is not unitary"),
+        ([cirq.measure_single_paulistring(cirq.X(Q[0]))], "is not unitary"),
+        ([cirq.IdentityGate(qid_shape=[3]).on(cirq.LineQid(9, 3))], "qudit"),
+        ([repeated(repeated(cirq.X(Q[0]), 10**5), 10**5)], "more than 2,000,000 gates"),
+    ],
+)
+def test_refusals_name_the_moment(ops, message, tmp_path):
+    circuit = cirq.Circuit(cirq.H(Q[0]), ops)
+    with pytest.raises(InputError, match=message):
+        as_circuit(circuit)
+    assert_refused(cirq.to_json(circuit), tmp_path, message)
+
+
+def test_other_json_is_refused(tmp_path):
+    assert_refused(cirq.to_json(cirq.X), tmp_path, "save one cirq.Circuit")
+    assert_refused(cirq.to_json(cirq.Circuit()), tmp_path, "no qubits")
+    assert_refused('{\n"cirq_type": "Circuit",\n', tmp_path, "line 3: damaged JSON")
+    assert_refused('{"cirq_type": "Novel"}', tmp_path, "Novel")
+    assert_refused('{"cirq_type": "sympy.Add", "args": ["1 + x"]}', tmp_path, "to float")
+    assert_refused('{"cirq_type": "sympy.Not", "args": ["x"]}', tmp_path, "classical logic")
+
+
+SMALL = cirq.to_json(
+    cirq.Circuit(cirq.H(Q[0]), cirq.FSimGate(1, 2).on(*Q[:2]), cirq.measure(*Q[:2]))
+).splitlines()
+VALUES = st.sampled_from([None, "x", -1, 0, 2.5, math.nan, math.inf, [], {}, True, "LineQubit"])
+
+
+@pytest.mark.filterwarnings("ignore:invalid value:RuntimeWarning")
+@settings(max_examples=100)
+@given(
+    st.sampled_from(
+        [i for i, line in enumerate(SMALL) if line.strip()[-1] not in "{[" and ":" in line]
+    ),
+    VALUES,
+)
+def test_fuzzed_json_is_read_or_refused(tmp_path, place, value):
+    key, _, old = SMALL[place].partition(":")
+    line = f"{key}: {json.dumps(value)}{',' * old.endswith(',')}"
+    try:
+        circuit = read("\n".join([*SMALL[:place], line, *SMALL[place + 1 :]]), tmp_path)
+    except InputError as error:
+        assert str(error).startswith(str(tmp_path))
+    else:
+        assert all(np.isfinite(gate.matrix).all() for gate in circuit.gates)

@@ -1,0 +1,99 @@
+import json
+from collections import Counter, defaultdict
+
+import numpy as np
+import pytest
+
+from matnc_hpc.circuit import Circuit, generate, read_circuit, write_qsim
+from matnc_hpc.circuit.qsim_gates import qsim_gate
+from matnc_hpc.cli.main import main
+from matnc_hpc.errors import InputError
+from tests.oracle import state_vector
+
+
+def coupler_layers(path):
+    layers = defaultdict(set)
+    for words in map(str.split, path.read_text().splitlines()):
+        if words[1:2] == ["fs"]:
+            layers[words[0]].add(frozenset(words[2:4]))
+    return list(layers.values())
+
+
+@pytest.mark.parametrize(
+    ("device", "cycles", "pattern", "public"),
+    [
+        ("sycamore53", 20, None, "google/circuit_n53_m20_s0_e0_pABCDCDAB.qsim"),
+        ("zuchongzhi56", 20, None, "zuchongzhi/circuit_n56_m20.qsim"),
+        ("zuchongzhi60", 24, None, "zuchongzhi/circuit_n60_m24.qsim"),
+        ("3x4", 14, "EFGH", "google/circuit_n12_m14_s0_e0_pEFGH.qsim"),
+    ],
+)
+def test_layers_are_those_of_the_public_circuits(device, cycles, pattern, public, data, tmp_path):
+    circuit = generate(device, cycles, pattern=pattern)
+    write_qsim(circuit, tmp_path / "ours")
+    assert coupler_layers(tmp_path / "ours") == coupler_layers(data / public)
+    assert circuit.num_qubits == read_circuit(data / public).num_qubits
+
+
+@pytest.mark.parametrize("pattern", ["ABCD", "efgh"])
+@pytest.mark.parametrize(("rows", "columns"), [(1, 1), (1, 5), (4, 1), (5, 6)])
+def test_four_layers_cover_a_grid_once(rows, columns, pattern):
+    gates = generate(f"{rows}x{columns}", 4, pattern=pattern).gates
+    across = [(q, q + 1) for q in range(rows * columns) if (q + 1) % columns]
+    down = [(q, q + columns) for q in range((rows - 1) * columns)]
+    assert sorted(gate.targets for gate in gates if gate.name == "fs") == sorted(across + down)
+
+
+def test_one_qubit_gates_are_uniform_and_never_repeat():
+    gates = generate("sycamore53", 60, seed=3).gates
+    names = np.array([gate.name for gate in gates if gate.name != "fs"]).reshape(61, 53)
+    successions = Counter(zip(names[:-1].flat, names[1:].flat, strict=True))
+    assert all(before != after for before, after in successions)
+    assert len(successions) == 6
+    assert all(abs(count - 530) < 90 for count in successions.values())  # 4 standard deviations
+
+
+def test_the_seed_decides_the_circuit():
+    first, again, other = (generate("2x3", 5, seed).digest() for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_the_five_parameter_gate_is_the_papers():
+    theta, phi, plus, minus, off = angles = 1.4, 0.5, 0.3, -0.8, 1.1
+    c, s = np.cos(theta), -1j * np.sin(theta)
+    expected = np.diag([1, 0, 0, np.exp(1j * (2 * plus - phi))])
+    expected[1:3, 1:3] = np.exp(1j * (plus + np.array([[minus, -off], [off, -minus]])))
+    expected[1:3, 1:3] *= [[c, s], [s, c]]
+    layer = generate("1x2", 1, pattern="D", fsim=angles).gates[2:-2]
+    starts = [tuple(qsim_gate("x", (q,)) for q in ones) for ones in ([], [1], [0], [0, 1])]
+    found = np.array([state_vector(Circuit(2, start + layer)) for start in starts]).T
+    np.testing.assert_allclose(found / found[0, 0], expected, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("sycamore", 4), "unknown device"),
+        (("0x3", 4), "unknown device"),
+        (("1000x1000", 4), "past the limit"),
+        (("2x2", -1), "0 or more"),
+        (("2x2", 10**9), "the limit"),
+        (("zuchongzhi56", 4, 0, "EFGH"), "has the layers ABCD"),
+        (("2x2", 4, 0, ""), "has the layers"),
+        (("2x2", 4, 0, None, [1, 2, 3]), "2 or 5"),
+        (("2x2", 4, 0, None, [1, np.nan]), "finite"),
+    ],
+)
+def test_bad_requests_are_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        generate(*arguments)
+
+
+def test_the_command(tmp_path, capsys):
+    path = tmp_path / "out.qsim"
+    line = ["generate", "--cycles", "3", "--seed", "7", "-o", str(path), "--json"]
+    assert main([*line, "--device", "nothing"]) == 2
+    assert not list(tmp_path.iterdir())
+    assert main([*line, "--device", "2x3", "--pattern", "CA", "--fsim", "1,2,3,4,5"]) == 0
+    assert json.loads(capsys.readouterr().out)["qubits"] == 6
+    assert read_circuit(path).digest() == generate("2x3", 3, 7, "CA", [1, 2, 3, 4, 5]).digest()
