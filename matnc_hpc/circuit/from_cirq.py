@@ -145,8 +145,9 @@ def _unrolled_size(circuit: Any, known: dict[int, int], depth: int) -> int:
             while isinstance(inner, cirq.ControlledOperation):
                 inner = inner.sub_operation.untagged
             if isinstance(inner, cirq.CircuitOperation):
-                repeats = 1 if cirq.is_parameterized(inner.repetitions) else abs(inner.repetitions)
-                size += int(repeats) * max(1, _unrolled_size(inner.circuit, known, depth + 1))
+                count: Any = inner.repetitions
+                repeats = 1 if cirq.is_parameterized(count) else abs(int(count))
+                size += repeats * max(1, _unrolled_size(inner.circuit, known, depth + 1))
             else:
                 size += 1
         known[id(circuit)] = size

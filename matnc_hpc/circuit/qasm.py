@@ -133,7 +133,8 @@ def _parse_3(text: str, source: str) -> Circuit:
     def load(last: int) -> Any:
         return convert(replace(program, statements=program.statements[: last + 1]))
 
-    return _loaded(load, [statement.span.start_line for statement in program.statements], source)
+    lines = [node.span.start_line if node.span else 1 for node in program.statements]
+    return _loaded(load, lines, source)
 
 
 def _loaded(load: Callable[[int], Any], lines: Sequence[int], source: str) -> Circuit:

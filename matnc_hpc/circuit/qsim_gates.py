@@ -7,9 +7,10 @@ from functools import lru_cache
 from math import cos, sin, sqrt
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from matnc_hpc.circuit.gate import Gate, Matrix, without_rounding_noise
+
+Rows = list[list[complex]]
 
 _R = sqrt(0.5)
 _P, _M = 0.5 + 0.5j, 0.5 - 0.5j
@@ -19,35 +20,35 @@ _P, _M = 0.5 + 0.5j, 0.5 - 0.5j
 class GateKind:
     qubits: int
     angles: int
-    matrix: Callable[..., ArrayLike]  # of the angles
+    matrix: Callable[..., Rows]  # of the angles
     always_mixes: bool = False
 
 
-def _rxy(axis: float, angle: float) -> ArrayLike:
+def _rxy(axis: float, angle: float) -> Rows:
     """A rotation about the axis in the XY plane that lies `axis` radians from X."""
     c, s = cos(angle / 2), -1j * sin(angle / 2)
     return [[c, s * exp(-1j * axis)], [s * exp(1j * axis), c]]
 
 
-def _ry(angle: float) -> ArrayLike:
+def _ry(angle: float) -> Rows:
     c, s = cos(angle / 2), sin(angle / 2)
     return [[c, -s], [s, c]]
 
 
-def _fsim(theta: float, phi: float) -> ArrayLike:
+def _fsim(theta: float, phi: float) -> Rows:
     c, s = cos(theta), -1j * sin(theta)
     return [[1, 0, 0, 0], [0, c, s, 0], [0, s, c, 0], [0, 0, 0, exp(-1j * phi)]]
 
 
-def _fixed(rows: ArrayLike) -> GateKind:
-    return GateKind(np.shape(rows)[0].bit_length() - 1, 0, lambda: rows)
+def _fixed(rows: Rows) -> GateKind:
+    return GateKind(len(rows).bit_length() - 1, 0, lambda: rows)
 
 
-_CNOT = _fixed(np.eye(4)[[0, 1, 3, 2]])
+_CNOT = _fixed(np.eye(4)[[0, 1, 3, 2]].tolist())
 
 QSIM_GATES = {
     "p": GateKind(0, 1, lambda phi: [[exp(1j * phi)]]),
-    "id1": _fixed(np.eye(2)),
+    "id1": _fixed([[1, 0], [0, 1]]),
     "h": _fixed([[_R, _R], [_R, -_R]]),
     "x": _fixed([[0, 1], [1, 0]]),
     "y": _fixed([[0, -1j], [1j, 0]]),
@@ -61,11 +62,11 @@ QSIM_GATES = {
     "ry": GateKind(1, 1, _ry, always_mixes=True),
     "rz": GateKind(1, 1, lambda phi: [[exp(-0.5j * phi), 0], [0, exp(0.5j * phi)]]),
     "rxy": GateKind(1, 2, _rxy, always_mixes=True),
-    "id2": _fixed(np.eye(4)),
-    "cz": _fixed(np.diag([1, 1, 1, -1])),
+    "id2": _fixed(np.eye(4).tolist()),
+    "cz": _fixed(np.diag([1, 1, 1, -1]).tolist()),
     "cnot": _CNOT,
     "cx": _CNOT,
-    "sw": _fixed(np.eye(4)[[0, 2, 1, 3]]),
+    "sw": _fixed(np.eye(4)[[0, 2, 1, 3]].tolist()),
     "is": _fixed([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]),
     "fs": GateKind(2, 2, _fsim, always_mixes=True),
     "cp": GateKind(2, 1, lambda phi: _fsim(0, phi)),

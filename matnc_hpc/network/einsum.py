@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from matnc_hpc.errors import InputError
 from matnc_hpc.network.merge import merged, network_of
 from matnc_hpc.network.network import Network
-from matnc_hpc.network.pieces import Array, Tensor
 from matnc_hpc.network.scale import Scaler
 from matnc_hpc.network.simplify import choose_merges
 from matnc_hpc.network.subscripts import Labels, check_known, label_sizes, parse_labels
+from matnc_hpc.network.tensor import Array, Tensor, einsum, zero_state
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,28 +104,22 @@ def _network(
     scaler = Scaler()
     pieces = []
     for term, array in zip(terms, arrays, strict=True):
-        labels, reduced = _reduced(term, scaler.normalised(array.astype(np.complex128)), needed)
+        # This takes the diagonal of repeated indices, and sums those that nothing else needs.
+        labels = [label for label in dict.fromkeys(term) if label in needed]
+        reduced = einsum(labels, (term, scaler.normalised(array.astype(np.complex128))))
         indices = tuple(index for label in labels for index in split[label])
         pieces.append(Tensor(indices, scaler.normalised(_padded(reduced))))
     outputs = [index for label in fixed for index in split[label]]
     if not outputs:  # a row is a bitstring, which needs a bit: add one that is always 0
         outputs.append(next(fresh))
         bits[outputs[0]] = 0
-        pieces.append(Tensor((outputs[0],), np.array([1, 0], np.complex128)))
+        pieces.append(zero_state(outputs[0]))
     first_open = len(outputs)
     outputs += [index for label in kept for index in split[label]]
     merges = choose_merges((piece.indices for piece in pieces), outputs)
     tensors = merged(pieces, outputs, merges, scaler.normalised)
     network = network_of(scaler.balanced(tensors, set(outputs), bits), outputs)
     return replace(network, open=network.outputs[first_open:], exponent=scaler.exponent)
-
-
-def _reduced(term: Labels, array: Array, needed: set[Hashable]) -> tuple[Labels, Array]:
-    """Take the diagonal of repeated indices, and sum those that nothing else needs."""
-    axis = {label: place for place, label in enumerate(dict.fromkeys(term))}
-    labels = tuple(label for label in axis if label in needed)
-    reduced = np.einsum(array, [axis[label] for label in term], [axis[label] for label in labels])
-    return labels, np.asarray(reduced)
 
 
 def _padded(array: Array) -> Array:

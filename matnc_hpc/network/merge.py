@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from matnc_hpc.network.network import Network
-from matnc_hpc.network.pieces import Array, Tensor
 from matnc_hpc.network.simplify import Graph, Merge
+from matnc_hpc.network.tensor import Array, Tensor, einsum
 
 # A sum this much smaller than its terms has no right digit left: it stands for an exact zero.
 _CANCELLED = 2 * float(np.finfo(np.float64).eps)
@@ -41,17 +41,9 @@ def network_of(tensors: Sequence[Tensor], outputs: Sequence[int]) -> Network:
 
 def _contract(left: Tensor, right: Tensor, legs: tuple[int, ...]) -> Array:
     summed = [index for index in left.indices if index not in legs]
-    axis = {index: place for place, index in enumerate((*summed, *legs))}
-    terms = np.einsum(
-        left.array,
-        [axis[index] for index in left.indices],
-        right.array,
-        [axis[index] for index in right.indices],
-        list(range(len(axis))),
-        order="C",
-    )
+    terms = einsum((*summed, *legs), left, right)
     if not summed:
-        return np.asarray(terms)
+        return terms
     # Real and imaginary parts are judged apart: one may be tiny and right where the other cancels.
     parts = terms.reshape(1 << len(summed), -1).view(np.float64)
     total = parts.sum(axis=0)

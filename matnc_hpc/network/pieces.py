@@ -11,22 +11,15 @@ recipe's version. Which form a gate is given may change freely.
 import itertools
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.circuit import Circuit, Gate
-
-Array = NDArray[np.complex128]
+from matnc_hpc.network.tensor import Array, Tensor, einsum, zero_state
 
 MAX_DENSE_CONTROLS = 2  # more than these go through a chain of carries
 _SWAPPED = [0, 2, 1, 3]
-
-
-class Tensor(NamedTuple):
-    indices: tuple[int, ...]
-    array: Array
 
 
 def best_form(gate: Gate) -> str:
@@ -62,7 +55,7 @@ def pieces_of(circuit: Circuit, forms: Sequence[str]) -> tuple[list[Tensor], tup
         for gate, form in zip(circuit.gates, forms, strict=True)
         for piece in _apply(gate, form, wires, fresh)
     ]
-    pieces += [Tensor((index,), np.array([1, 0], np.complex128)) for index in wires if index < n]
+    pieces += [zero_state(index) for index in wires if index < n]
     pieces[0] = Tensor(pieces[0].indices, np.asarray(pieces[0].array * circuit.phase))
     return pieces, tuple(wires)
 
@@ -82,10 +75,9 @@ def _apply(gate: Gate, form: str, wires: list[int], fresh: Iterator[int]) -> Ite
     for qubit, index in zip(qubits, after[len(carry) :], strict=True):
         wires[qubit] = index
     if form != "swap":
-        axis = {index: place for place, index in enumerate(dict.fromkeys(before + after))}
+        indices = tuple(dict.fromkeys(before + after))
         array = _matrix(gate).reshape((2,) * (2 * len(before)))
-        labels = [axis[index] for index in after + before]
-        yield Tensor(tuple(axis), np.einsum(array, labels, list(axis.values())))
+        yield Tensor(indices, einsum(indices, (after + before, array)))
 
 
 def _carry_chain(

@@ -19,8 +19,9 @@ from typing import Any
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
 from matnc_hpc.network.network import Network
-from matnc_hpc.network.pieces import Tensor, has_form
+from matnc_hpc.network.pieces import has_form
 from matnc_hpc.network.simplify import Graph, Merge
+from matnc_hpc.network.tensor import Tensor
 
 VERSION = 1
 _FIELDS = {"qubits": int, "wiring": str, "forms": str, "merges": str, "structure": str}

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from matnc_hpc.network.pieces import Array, Tensor
+from matnc_hpc.network.tensor import Array, Tensor
 
 
 class Scaler:
