@@ -1,6 +1,7 @@
 """The one place that opens, decompresses, bounds and decodes the user's files."""
 
 import codecs
+import contextlib
 import gzip
 import itertools
 import os
@@ -16,7 +17,9 @@ MAX_LINE_BYTES = 2 << 30  # JSON often comes as one line
 BLOCK_BYTES = 1 << 20  # small enough that NumPy's passes over a block stay in cache
 
 _GZIP = b"\x1f\x8b"
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 _ARCHIVES = {
+    _HDF5: "an HDF5 file, where text was expected; a result is read only as a plain file",
     b"PK\x03\x04": "a zip archive, .npz or spreadsheet: unpack it, or save it as text or CSV",
     b"\xd0\xcf\x11\xe0": "an Office document: save it as text or CSV",
     b"BZh9": "compressed with bzip2: unpack it, or use gzip",
@@ -35,6 +38,15 @@ _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
 def read_text(path: FilePath, limit: int = MAX_TEXT_BYTES) -> str:
     """The whole file as text, with "\\n" for every line ending and no byte-order mark."""
     return "".join(map(decode, line_blocks(byte_blocks(path, limit), path)))
+
+
+def is_hdf5(path: FilePath) -> bool:
+    # HDF5 needs to seek, and a look into a pipe would use up its first bytes.
+    with contextlib.suppress(OSError):
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                return file.read(len(_HDF5)) == _HDF5
+    return False
 
 
 def byte_blocks(path: FilePath, limit: int) -> Iterator[bytes]:

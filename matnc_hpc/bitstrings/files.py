@@ -17,9 +17,8 @@ from matnc_hpc.bitstrings.lines import has_word
 from matnc_hpc.bitstrings.reading import Found, Reading
 from matnc_hpc.bitstrings.table import Head, read_head, read_table
 from matnc_hpc.bitstrings.values import read_pairs, read_values
-from matnc_hpc.textfile import FilePath, byte_blocks, decode, line_blocks
+from matnc_hpc.textfile import FilePath, byte_blocks, decode, is_hdf5, line_blocks
 
-HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _NPY_MAGIC = b"\x93NUMPY"
 # "[0, 1, 1]" at the start of a line is a row of a table.
 _JSON_START = re.compile(r"\{|\[(?! *[01](?:[ ,]+[01])*[ ,]*\])")
@@ -38,10 +37,10 @@ class _Object:
 
 
 def read_file(path: FilePath, reading: Reading) -> Found:
+    if is_hdf5(path):
+        return _read_result(path, reading)
     raw = byte_blocks(path, MAX_FILE_BYTES)
     first = next(raw, b"")
-    if first.startswith(HDF5_MAGIC):
-        return _read_result(path, reading)
     raw = itertools.chain([first], raw)
     if first.startswith(_NPY_MAGIC):
         return _read_npy(_whole(raw, reading), reading)

@@ -47,6 +47,9 @@ def named_layout(
     columns = len(rows[0][1])
     if len(header) == columns - 1 and _is_index([cells[0] for _, cells in rows]):
         header = ["", *header]  # R and pandas leave an index column without a name
+    if len(header) > columns and not may_be_prose and all(map(roles_of, header)):
+        cause = f"has {columns} columns, but the header names {len(header)}"
+        raise reading.error(cause, f"line {rows[0][0]}")
     if len(header) != columns:
         return None
     bits = _numbered_columns(header) or _bitstring_column(header, rows, reading)

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 
 from matnc_hpc.textfile import decode
 
-_COMMENT = re.compile(r"#.*|^\s*(?:%|//).*")
+# A spreadsheet's error value, such as #N/A, is a damaged cell and no comment.
+_COMMENT = re.compile(r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?).*|^\s*(?:%|//).*")
 _FILLER = " \t,;\"'\ufeff\xa0\x1a"  # all that a spreadsheet leaves of an empty row
 _TUPLE = re.compile(r"(?<!\w)[(\[] *[01](?:[ ,]+[01])*[ ,]*[)\]]")
 _QUOTED = re.compile(r'"[^"]*"')
-_FLOAT_BIT = re.compile(r"[01]\.0*(?:[eE][+-]?0+)?")  # as numpy.savetxt writes a bit
+_FLOAT_BIT = re.compile(r"[01](?:\.0*|(?:\.0*)?[eE][+-]?0+)")  # as numpy.savetxt writes a bit
 _WORD = re.compile(r"(?<![\w.])[^\W\d_]\w*")
 
 
@@ -52,7 +53,7 @@ def split_cells(line: str, delimiter: str | None) -> list[str]:
     cells = [cell.strip().lstrip("=").strip("\"'‘’“” ") for cell in cells]
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
-    if "." in line and all(map(_FLOAT_BIT.fullmatch, cells)):
+    if all(map(_FLOAT_BIT.fullmatch, cells)):
         return [cell[0] for cell in cells]
     return cells or [""]
 

@@ -77,10 +77,11 @@ class Bitstrings:
         """The rows whose bit q is bit `columns[q]` of these."""
         if list(columns) == list(range(self.num_bits)):
             return self
-        parts = [self.from_bits(bits.take(columns, axis=1)).words for bits in self._chunks()]
+        parts = [self.from_bits(bits.take(columns, axis=1)).words for bits in self.chunks()]
         return replace(self, words=np.concatenate(parts), num_bits=len(columns))
 
-    def _chunks(self) -> Iterator[NDArray[np.uint8]]:
+    def chunks(self) -> Iterator[NDArray[np.uint8]]:
+        """`to_bits`, a few rows at a time."""
         step = max(1, _CHUNK_BITS // self.num_bits)
         for start in range(0, max(1, len(self)), step):
             yield Bitstrings(self.words[start : start + step], self.num_bits).to_bits()

@@ -144,7 +144,7 @@ def _is_title(line: str, reading: Reading) -> bool:
     named = cells[cells[:1] == [""] :]
     if named == [str(j) for j in range(len(named))] and (len(named) > 2 or named != cells):
         return True  # the header that pandas gives to an array
-    if not has_word(line):
+    if not has_word(line) or 2 * sum(cell in ("0", "1") for cell in cells) > len(cells):
         return False
     if any("bits" in roles_of(cell) for cell in cells):
         return True

@@ -35,6 +35,9 @@ REFUSED = [
     ("0 1 0 1 1\n1 0 0 0 1\n", "5 bits"),
     ("0 1 0 1 1 0\n", "6 bits"),
     ("0101 0\n0110 1\n", "5 bits"),
+    ("NaN,0,1,1\n1,0,0,0\n", "line 1: 'NaN' is not a bitstring"),
+    ("#N/A,0,1,1\n1,0,0,0\n", "line 1: '#N/A' is not a bitstring"),
+    ("bitstring,real,imag\n0011,0.5,\n", "line 2: has 2 columns, but the header names 3"),
     ("0101,1110\n", "add a header"),
     ("5 0011\n2 1000\n", "add a header"),
     ("0011 5 0.625\n1000 3 0.375\n", "add a header"),
@@ -66,7 +69,7 @@ REFUSED = [
     (b"PK\x03\x04\x14\0", "spreadsheet"),
     (b"0011\n\0\0\0\0\n", "binary data"),
     ("0011\n".encode("utf-16")[:-1], "damaged UTF-16"),
-    (files.HDF5_MAGIC + bytes(100), "not a sound matnc result"),
+    (b"\x89HDF\r\n\x1a\n" + bytes(100), "not a sound matnc result"),
 ]
 
 

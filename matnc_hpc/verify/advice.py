@@ -1,0 +1,61 @@
+"""When XEB does not mean fidelity, and when the shots are too few to show any."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from matnc_hpc.verify.fit import Fit
+from matnc_hpc.verify.shots import Shots
+from matnc_hpc.verify.xeb import Xeb
+
+SIGMAS = 3  # standard errors that tell a fidelity from zero
+SMALLEST_P_VALUE = 1e-3
+FEWEST_QUBITS = 9  # below this, a perfect device's XEB scatters by more than 0.1 between circuits
+EXAMPLE_FIDELITY = 0.002
+
+
+def cautions(circuits: Sequence[Shots], xeb: Xeb, fit: Fit | None) -> list[str]:
+    """Reasons not to take the XEB for the fidelity."""
+    found = []
+    qubits = min(shots.num_qubits for shots in circuits)
+    scatter = 2 * 2 ** (-qubits / 2)  # of a deep circuit's ideal linear XEB about 1
+    sign = None
+    if xeb.linear > 1 + 4 * math.hypot(math.sqrt(2 / xeb.shots), scatter):
+        sign = "the linear XEB is above 1, which no fidelity can be"
+    elif fit and fit.p_value < SMALLEST_P_VALUE:
+        sign = f"the shots do not follow (F x + 1 - F) e^-x (p = {fit.p_value:.1g})"
+    if sign:
+        found.append(
+            f"{sign}. The circuit is probably too shallow or too regular for XEB to mean fidelity"
+        )
+    elif qubits < FEWEST_QUBITS:
+        found.append(
+            f"{qubits} qubits are too few for XEB to mean fidelity: even a perfect device would "
+            f"score about 1 ± {scatter:.1g}"
+        )
+    if zeros := sum(shots.counts[np.isneginf(shots.log_x)].sum() for shots in circuits):
+        found.append(f"{zeros:,.0f} of the shots have probability zero, so there is no log XEB")
+    return found
+
+
+def shots_needed(fidelity: float) -> int:
+    """For the linear XEB of a deep circuit to stand SIGMAS standard errors above zero."""
+    return math.ceil(SIGMAS**2 * (1 + 2 * fidelity - fidelity**2) / fidelity**2)
+
+
+def zero_advice(xeb: Xeb) -> str | None:
+    """What to do where the fidelity cannot be told from zero."""
+    # A few shots can agree by chance, so their error is no smaller than that of pure noise.
+    threshold = SIGMAS * max(1 / math.sqrt(xeb.shots), xeb.linear_error)
+    if xeb.linear > threshold or xeb.linear > 1 + SIGMAS:
+        return None
+    seen = 1e-6 < xeb.linear <= 1
+    fidelity = xeb.linear if seen else min(EXAMPLE_FIDELITY, threshold / 10)
+    needed = max(shots_needed(fidelity), math.ceil(xeb.shots * (threshold / fidelity) ** 2) * seen)
+    return (
+        f"the fidelity cannot be told from zero: it is not {SIGMAS} standard errors above it. To "
+        f"show a fidelity of {fidelity:.2g} would take about {float(f'{needed:.2g}'):,.0f} shots. "
+        "If you expected more, run again with the other --bit-order (q0-first or q0-last): "
+        "the wrong one looks just like this"
+    )

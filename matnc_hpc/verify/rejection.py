@@ -1,0 +1,101 @@
+"""Rejection sampling over batches, with a bound on its bias that holds for any circuit.
+
+A batch has uniformly random bits on the closed qubits. Its weight w, the sum of its probabilities
+times 2^closed, has mean 1 exactly. It is accepted with chance min(w, M) / M, and then gives one
+sample. The samples' total variation distance from the ideal distribution is at most the mass that
+the ceiling M cuts off, 1 - E[min(w, M)]. That is the mean of a bounded quantity, so the batches
+themselves bound it, even where they never hit the peaks that hold the missing mass.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
+from matnc_hpc.errors import InputError
+from matnc_hpc.verify.batches import Batches, with_bits
+
+LARGEST_BIAS = 0.01
+CONFIDENCE = 0.999
+FEWEST_BATCHES = 20_000  # bring a deep circuit's bound under LARGEST_BIAS
+USUAL_CEILING = 2  # what a deep circuit needs
+# The ceiling and the number of batches depend on the weights seen. Each is therefore taken from a
+# fixed ladder, and the bound holds for all pairs of rungs at once.
+LADDER = 1.2 ** np.arange(24)
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    ceiling: float
+    missing: float  # the mass that the ceiling cuts off, as measured
+    variance: float  # of the weights under the ceiling
+
+    def margin(self, batches: int) -> float:
+        """The empirical Bernstein bound on how far `missing` may be from the truth."""
+        log = math.log(2 * len(LADDER) ** 2 / (1 - CONFIDENCE))
+        spread = math.sqrt(2 * self.variance * log / batches)
+        return spread + 7 * self.ceiling * log / (3 * (batches - 1))
+
+
+def cutoff_of(weights: NDArray[np.float64]) -> Cutoff:
+    ceiling = LADDER[min(np.searchsorted(LADDER, weights.max()), len(LADDER) - 1)]
+    clipped = np.minimum(weights, ceiling)
+    return Cutoff(float(ceiling), 1 - float(clipped.mean()), float(clipped.var(ddof=1)))
+
+
+def first_round(shots: int) -> int:
+    """The number of batches that is enough for a deep circuit."""
+    return max(FEWEST_BATCHES, math.ceil(1.1 * USUAL_CEILING * shots))
+
+
+def sample_by_rejection(
+    batches: Batches, shots: int, rng: np.random.Generator
+) -> tuple[Bitstrings, float]:
+    """The samples and the bound on their bias; InputError where that cannot be made small."""
+    rounds = [round(first_round(shots) * rung) for rung in LADDER]
+    candidates, weights, chances = [], np.empty(0), np.empty(0)
+    wanted: int | None = rounds[0]
+    while wanted:
+        rows, found = _candidates(batches, wanted - len(weights), rng)
+        candidates.append(rows)
+        weights = np.concatenate([weights, found])
+        chances = np.concatenate([chances, rng.random(len(found))])
+        cutoff = cutoff_of(weights)
+        margin = cutoff.margin(len(weights))
+        bias = max(0.0, cutoff.missing + margin)
+        accepted = np.flatnonzero(chances * cutoff.ceiling < weights)
+        if cutoff.missing > margin:  # some mass is surely out of reach
+            break
+        if bias <= LARGEST_BIAS and len(accepted) >= shots:
+            words = Bitstrings.concatenate(candidates).words[accepted[:shots]]
+            return Bitstrings(words, rows.num_bits), bias
+        wanted = next((k for k in rounds if k > len(weights) and _may_do(cutoff, k, shots)), None)
+    raise InputError(
+        f"the distribution is too peaked for rejection sampling: {len(weights):,} random batches "
+        f"account for {weights.mean():.1%} of the probability, and the heaviest has "
+        f"{weights.max():.3g} times its share, so the bias cannot be held under {LARGEST_BIAS}. "
+        "Use --method exact, if all the amplitudes fit in memory"
+    )
+
+
+def _may_do(cutoff: Cutoff, batches: int, shots: int) -> bool:
+    """Whether so many batches should bring both the shots and the bound, with room for luck."""
+    return (
+        batches >= 1.02 * shots * cutoff.ceiling and cutoff.margin(batches) <= 0.85 * LARGEST_BIAS
+    )
+
+
+def _candidates(
+    batches: Batches, count: int, rng: np.random.Generator
+) -> tuple[Bitstrings, NDArray[np.float64]]:
+    """From each of `count` random batches, one bitstring drawn by probability; and its weight."""
+    rows = random_bitstrings(count, batches.circuit.num_qubits, int(rng.integers(1 << 63)))
+    points = rng.random(count)
+    weights, picks = np.empty(count), np.empty(count, np.int64)
+    for part, values in batches.weights(rows):
+        sums = np.cumsum(values, axis=1, out=values)
+        weights[part] = sums[:, -1]
+        picks[part] = (sums[:, :-1] <= (points[part] * weights[part])[:, None]).sum(axis=1)
+    return with_bits(rows, batches.open_qubits, picks), weights

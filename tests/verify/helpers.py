@@ -1,0 +1,23 @@
+import json
+
+import numpy as np
+
+from matnc_hpc.cli.main import main
+
+
+def matnc(capsys, *arguments, status=0):
+    """The command's JSON object, and what it said on standard error."""
+    assert main([*map(str, arguments), "--json"]) == status
+    out, err = capsys.readouterr()
+    return json.loads(out) if out else None, err
+
+
+def random_state(rng, num_qubits):
+    """A state as deep random circuits make them."""
+    state = rng.normal(size=2 << num_qubits).view(complex)
+    return state / np.sqrt(np.sum(np.abs(state) ** 2))
+
+
+def noisy(state, fidelity):
+    probabilities = np.abs(state) ** 2
+    return fidelity * probabilities / probabilities.sum() + (1 - fidelity) / len(state)
