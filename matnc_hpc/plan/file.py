@@ -2,11 +2,10 @@
 
 import json
 import os
-import uuid
-from pathlib import Path
 from typing import Any
 
 from matnc_hpc.errors import InputError
+from matnc_hpc.output import replacing
 from matnc_hpc.plan.check import first_fault
 from matnc_hpc.plan.plan import Plan
 
@@ -62,17 +61,9 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
 
 def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write the plan beside `path` and rename it, so that no reader sees half a file."""
-    target = Path(os.path.realpath(path))
-    draft = target.parent / f".plan-{uuid.uuid4().hex}.tmp"
     try:
-        with draft.open("x", encoding="ascii") as file:
-            try:
-                file.write(plan_to_json(plan))
-                file.flush()
-                os.fsync(file.fileno())
-                draft.replace(target)
-            finally:
-                draft.unlink(missing_ok=True)
+        with replacing(path) as draft:
+            draft.write_text(plan_to_json(plan), encoding="ascii")
     except OSError as error:
         raise InputError(f"{path}: cannot write the plan: {error.strerror}") from None
 

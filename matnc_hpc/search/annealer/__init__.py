@@ -1,0 +1,8 @@
+"""Simulated annealing of a tree and its sliced indices, in Numba. Importing it loads Numba."""
+
+from matnc_hpc.search.annealer.footprint import Footprint, footprint
+from matnc_hpc.search.annealer.problem import Problem
+from matnc_hpc.search.annealer.schedule import SWEEPS_PER_ROUND, Schedule, anneal
+from matnc_hpc.search.annealer.state import State
+
+__all__ = ["SWEEPS_PER_ROUND", "Footprint", "Problem", "Schedule", "State", "anneal", "footprint"]

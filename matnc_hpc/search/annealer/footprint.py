@@ -1,0 +1,43 @@
+"""A quick guess at a tree's memory, for the many trees that are never worth a forecast."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matnc_hpc.search.annealer.state import State
+
+FORKING = 1.2  # a step that multiplies the rows by this much keeps its operand on the stack
+
+
+class Footprint(NamedTuple):
+    """log2 of counts of entries."""
+
+    total: float
+    rank: float  # of the largest tensor
+    table: float  # of the largest table
+
+
+def footprint(state: State) -> Footprint:
+    """The fullest stem: its own table, its side tables, its largest tensor and its stack."""
+    nodes = state.nodes
+    first = (len(nodes) + 1) // 2
+    left, right, size = nodes["left"][first:], nodes["right"][first:], nodes["size"]
+    lower = np.where(size[left] < size[right], right, left)
+    side = left + right - lower
+    entries = np.exp2(np.minimum(nodes["rank"], 900.0))
+    tables = entries * nodes["rows"]
+    forks = nodes["rows"][first:] > FORKING * nodes["rows"][lower]
+
+    # Each step is credited to the top of its stem, which pointer doubling finds.
+    top = np.arange(len(nodes))
+    top[lower] = np.arange(first, len(nodes))
+    for _ in range(len(nodes).bit_length()):
+        top = top[top]
+    held = np.bincount(top[first:], tables[side] + forks * entries[lower], len(nodes))
+    largest = np.zeros(len(nodes))
+    np.maximum.at(largest, top, entries)
+    peaks = held + largest
+    peaks[side] += tables[side]
+    return Footprint(
+        float(np.log2(peaks.max())), float(nodes["rank"].max()), float(size[side].max())
+    )

@@ -1,0 +1,89 @@
+"""A network in the annealer's arrays, and trees on it."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from matnc_hpc.plan import Plan, expected_rows
+from matnc_hpc.program import STEP_COSTS
+from matnc_hpc.search.annealer.bits import CHUNK_WORDS
+from matnc_hpc.search.annealer.schedule import load
+from matnc_hpc.search.annealer.state import NODE, Model, State
+
+
+class Problem:
+    """What all trees of one network share. `shape` is a plan whose path does not matter."""
+
+    def __init__(self, shape: Plan, k: int, timed: bool, fewest_sliced: int = 0) -> None:
+        self.shape = shape
+        fixed = sorted(set(shape.outputs) - set(shape.open))
+        holders = Counter(index for indices in (*shape.inputs, shape.open) for index in indices)
+        self._indices = sorted(holders.keys() - fixed)
+        self._bit_of = {index: bit for bit, index in enumerate(self._indices)}
+        steps = [()] * (len(shape.inputs) - 1)
+        self._legs = _bitsets([*shape.inputs, *steps[1:], shape.open], self._bit_of, CHUNK_WORDS)
+        self._lit = _bitsets([*shape.inputs, *steps], {x: bit for bit, x in enumerate(fixed)}, 1)
+        self._rows = np.array([expected_rows(bits, k) for bits in range(len(fixed) + 1)])
+        self.halt = np.zeros(1, np.bool_)
+        self.model = Model(
+            plain=all(holders[index] == 2 for index in self._indices),
+            timed=timed,
+            element=float(STEP_COSTS.element),
+            call=float(STEP_COSTS.call),
+            stream=float(STEP_COSTS.stream),
+            cached_bits=float(STEP_COSTS.cached_bits),
+            fewest_sliced=fewest_sliced,
+        )
+
+    def state_of(self, path: ArrayLike, sliced: Collection[int], seed: int) -> State:
+        bits = 64 * self._legs.shape[1]
+        state = State(
+            nodes=np.zeros(len(self._legs), NODE),
+            legs=self._legs.copy(),
+            lit=self._lit.copy(),
+            live=~_bitsets([sliced], self._bit_of, CHUNK_WORDS)[0],
+            rows=self._rows,
+            log_rows=np.log2(self._rows),
+            gain=np.zeros(bits),
+            relief=np.zeros(bits),
+            draw=np.array([seed], np.int64),
+            halt=self.halt,
+        )
+        load(state, np.array(path, np.int64))
+        return state
+
+    def for_fewer(self, state: State, k: float) -> State:
+        """The very same tree, priced for about k bitstrings if that is fewer."""
+        rows = np.minimum(self._rows, k)
+        return state._replace(rows=rows, log_rows=np.log2(rows))
+
+    def read(self, state: State) -> tuple[NDArray[np.int32], tuple[int, ...]]:
+        """The tree's path, and its sliced indices."""
+        count = len(self.shape.inputs)
+        left, right = state.nodes["left"].tolist(), state.nodes["right"].tolist()
+        steps, pending = [], [len(left) - 1]
+        while pending:
+            if (node := pending.pop()) >= count:
+                steps.append(node)
+                pending += (left[node], right[node])
+        number = list(range(len(left)))
+        for step, node in enumerate(reversed(steps)):
+            number[node] = count + step
+        path = [(number[left[node]], number[right[node]]) for node in reversed(steps)]
+        cut = np.unpackbits((~state.live).astype("<i8").view(np.uint8), bitorder="little")
+        sliced = tuple(self._indices[bit] for bit in np.flatnonzero(cut))
+        return np.array(path, np.int32), sliced
+
+
+def _bitsets(
+    sets: Sequence[Iterable[int]], bit_of: dict[int, int], chunk: int
+) -> NDArray[np.int64]:
+    """One row for each set, in whole chunks of words. Members without a bit are left out."""
+    bits = np.zeros((len(sets), 64 * chunk * max(1, -(-len(bit_of) // (64 * chunk)))), np.bool_)
+    for row, members in enumerate(sets):
+        for member in members:
+            if member in bit_of:
+                bits[row, bit_of[member]] = True
+    return np.packbits(bits, axis=1, bitorder="little").view("<i8").astype(np.int64)

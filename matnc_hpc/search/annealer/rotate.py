@@ -1,0 +1,91 @@
+"""The move on the tree: ((a·b)·c) becomes ((a·c)·b), which changes two steps only."""
+
+import numpy as np
+
+from matnc_hpc.search.annealer.bits import (
+    count_union,
+    inlined,
+    join_legs,
+    next_draw,
+    routine,
+    tolerance,
+)
+from matnc_hpc.search.annealer.state import (
+    Model,
+    Operand,
+    State,
+    count_lit,
+    excess_of,
+    first_step,
+    operand,
+    row_cost,
+)
+from matnc_hpc.search.goal import Limits
+
+
+@routine
+def sweep(
+    state: State, model: Model, limits: Limits, heat: float, fine: float, floor: float
+) -> None:
+    """Try one rotation at every step. Each bit of excess costs `fine` MACs, and a change that is
+    small beside `floor` MACs counts for little."""
+    draw = state.draw[0]
+    for at in range(first_step(state), len(state.nodes) - 1):
+        draw = next_draw(draw)
+        _try_rotation(state, model, limits, np.uint32(at), draw, heat, fine, floor)
+    state.draw[0] = draw
+
+
+@inlined
+def _try_rotation(
+    state: State,
+    model: Model,
+    limits: Limits,
+    at: int,
+    draw: int,
+    heat: float,
+    fine: float,
+    floor: float,
+) -> None:
+    nodes, legs = state.nodes, state.legs
+    low = nodes[at]
+    up = low.parent
+    top = nodes[up]
+    flip = (low.left ^ low.right) & (draw >> 63)
+    a, b = np.uint32(low.left ^ flip), np.uint32(low.right ^ flip)
+    c = np.uint32(top.left ^ top.right ^ at)
+    first, second, third = operand(nodes[a]), operand(nodes[b]), operand(nodes[c])
+
+    low_span = count_union(legs, a, c, state.live)
+    if model.plain:
+        rank = 2 * low_span - first.rank - third.rank
+        top_span = (rank + second.rank + top.rank) >> 1
+    else:
+        # Either way round, the two steps' indices together are those of a, b and c, and the
+        # indices that they share are the legs of the tensor between them.
+        top_span = count_union(legs, b, up, state.live)
+        rank = low_span + top_span - (low.span + top.span - low.rank)
+    lit = np.uint32(count_lit(state, a, c))
+    middle = Operand(rank, np.float64(np.float32(rank + state.log_rows[lit])))
+    low_cost = state.rows[lit] * row_cost(model, low_span, rank, first, third)
+    top_cost = top.rows * row_cost(model, top_span, np.int64(top.rank), middle, second)
+    # The rule weighs the two steps against themselves, not against the whole tree, so that cheap
+    # subtrees stay as tidy as costly ones and can be moved in one piece.
+    allowed = (low.cost + top.cost + floor) * tolerance(draw, heat)
+    spare = allowed + fine * (low.excess + top.excess) - (low_cost + top_cost + floor)
+    if spare < 0:
+        return
+    low_excess = excess_of(limits, rank, first, third)
+    top_excess = excess_of(limits, np.int64(top.rank), middle, second)
+    if spare < fine * (low_excess + top_excess):
+        return
+
+    low.left, low.right, top.left, top.right = a, c, at, b
+    nodes[c].parent, nodes[b].parent = at, up
+    low.rank, low.size, low.rows = rank, middle.size, state.rows[lit]
+    low.span, low.cost, low.excess = low_span, low_cost, low_excess
+    top.span, top.cost, top.excess = top_span, top_cost, top_excess
+    join_legs(legs, at, a, c, b, up)
+    state.lit[at, 0] = state.lit[a, 0] | state.lit[c, 0]
+    for word in range(1, state.lit.shape[1]):
+        state.lit[at, word] = state.lit[a, word] | state.lit[c, word]

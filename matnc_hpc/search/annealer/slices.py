@@ -1,0 +1,96 @@
+"""The move on the sliced set: free one index, and slice the one that lives through most cost."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.search.annealer.bits import (
+    count_ones,
+    lowest_one,
+    next_draw,
+    routine,
+    tolerance,
+)
+from matnc_hpc.search.annealer.state import Model, State, first_step, recount, totals
+from matnc_hpc.search.goal import Limits
+
+NEGLIGIBLE = 2e-4  # steps with a smaller share of the cost have no say in what is sliced
+
+
+@routine
+def count_sliced(state: State) -> int:
+    count = 0
+    for word in range(len(state.live)):
+        count += count_ones(~state.live[word])
+    return count
+
+
+@routine
+def free_one(state: State, model: Model, limits: Limits) -> None:
+    """Stop slicing an index, drawn at random."""
+    state.draw[0] = next_draw(state.draw[0])
+    skip = (((state.draw[0] >> 33) & 0x7FFFFFFF) * count_sliced(state)) >> 31
+    for word in range(len(state.live)):
+        bits = ~state.live[word]
+        while bits:
+            if skip == 0:
+                state.live[word] |= bits & -bits
+                recount(state, model, limits)
+                return
+            skip -= 1
+            bits &= bits - 1
+
+
+@routine
+def slice_one(state: State, model: Model, limits: Limits, heat: float, price: float) -> bool:
+    """Slice the index that lowers log2(cost) + price × excess most, if any does, with noise."""
+    cost, excess = totals(state)
+    wanted = count_sliced(state) < model.fewest_sliced
+    if excess == 0 and not wanted:
+        return False
+    _weigh_indices(state, limits, cost)
+    chosen, best = -1, -math.inf if wanted else 0.0
+    for index in range(len(state.gain)):
+        if state.relief[index] > 0 or (wanted and state.gain[index] > 0):
+            state.draw[0] = next_draw(state.draw[0])
+            overhead = (2 - state.gain[index] / cost) / tolerance(state.draw[0], heat)
+            worth = price * state.relief[index] - math.log2(overhead)
+            if worth > best:
+                chosen, best = index, worth
+    if chosen < 0:
+        return False
+    state.live[chosen >> 6] &= ~(1 << (chosen & 63))
+    recount(state, model, limits)
+    return True
+
+
+@routine
+def _weigh_indices(state: State, limits: Limits, cost: float) -> None:
+    nodes = state.nodes
+    for index in range(len(state.gain)):
+        state.gain[index] = state.relief[index] = 0.0
+    for at in range(first_step(state), len(nodes)):
+        node = nodes[at]
+        if node.cost > NEGLIGIBLE * cost:
+            _credit(state, state.gain, node.left, node.right, node.cost)
+        if node.excess > 0:
+            table = node.left if nodes[node.left].size < nodes[node.right].size else node.right
+            _credit(state, state.relief, table, table, min(1.0, nodes[table].size - limits.table))
+            _credit(
+                state, state.relief, np.uint32(at), np.uint32(at), min(1.0, node.rank - limits.rank)
+            )
+
+
+@routine
+def _credit(state: State, account: NDArray[np.float64], a: int, b: int, amount: float) -> None:
+    """Add a positive amount for each index of a or b that can still be sliced."""
+    if amount <= 0:
+        return
+    for word in range(len(state.live)):
+        bits = (
+            (state.legs[a, word] | state.legs[b, word]) & state.live[word] & ~state.legs[-1, word]
+        )
+        while bits:
+            account[np.uint64(64 * word + lowest_one(bits))] += amount
+            bits &= bits - 1

@@ -1,0 +1,151 @@
+"""A tree as the annealer holds it, and the price of one step."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.search.annealer.bits import count_ones, count_union, inlined, routine, two_to
+from matnc_hpc.search.goal import Limits
+
+# Unsigned numbers of nodes spare every look-up Numba's test for a negative index.
+NODE = np.dtype(
+    [
+        ("cost", np.float64),  # of the step that makes this tensor, in one slice
+        ("rows", np.float64),
+        ("size", np.float32),  # log2(rows × 2^rank)
+        ("excess", np.float32),  # bits by which the step's result or its table is too large
+        ("left", np.uint32),
+        ("right", np.uint32),
+        ("parent", np.uint32),
+        ("rank", np.int16),
+        ("span", np.int16),  # the indices of both operands
+    ],
+    align=True,
+)
+
+
+class State(NamedTuple):
+    """n inputs, then n - 1 steps in any order but for the root, which is last.
+
+    A bitset holds index i as bit i % 64 of word i // 64.
+    """
+
+    nodes: NDArray[Any]  # (2n - 1,) of NODE
+    legs: NDArray[np.int64]  # (2n - 1, words): each tensor's indices, sliced ones too
+    lit: NDArray[np.int64]  # (2n - 1, other words): the fixed outputs under it
+    live: NDArray[np.int64]  # (words,): the indices that are not sliced
+    rows: NDArray[np.float64]  # by the number of outputs under a step
+    log_rows: NDArray[np.float64]
+    gain: NDArray[np.float64]  # (64 words,): scratch, the cost of the steps that hold an index
+    relief: NDArray[np.float64]  # (64 words,): scratch, the excess that slicing it would remove
+    draw: NDArray[np.int64]  # (1,): the random generator
+    halt: NDArray[np.bool_]  # (1,): set by another thread to cut the annealing short
+
+
+class Model(NamedTuple):
+    """What a step costs, in MACs."""
+
+    plain: bool  # no index is on more than two tensors, the result counted
+    timed: bool  # whether the next four count
+    element: float
+    call: float
+    stream: float
+    cached_bits: float
+    fewest_sliced: int  # so that every MPI rank gets a slice
+
+
+class Operand(NamedTuple):
+    rank: int
+    size: float
+
+
+@inlined
+def operand(node: Any) -> Operand:
+    return Operand(np.int64(node.rank), np.float64(node.size))
+
+
+@inlined
+def larger(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@inlined
+def row_cost(model: Model, span: int, rank: int, a: Operand, b: Operand) -> float:
+    cost = two_to(span)
+    if model.timed:
+        table = a if a.size < b.size else b
+        cost += model.call
+        cost += model.element * (two_to(a.rank if a.rank > b.rank else b.rank) + two_to(rank))
+        cost += model.stream * two_to(table.rank) if table.size > model.cached_bits else 0.0
+    return cost
+
+
+@inlined
+def excess_of(limits: Limits, rank: int, a: Operand, b: Operand) -> float:
+    table = a.size if a.size < b.size else b.size
+    return larger(rank - limits.rank, 0.0) + larger(table - limits.table, 0.0)
+
+
+@inlined
+def count_lit(state: State, a: int, b: int) -> int:
+    count = count_ones(state.lit[a, 0] | state.lit[b, 0])
+    for word in range(1, state.lit.shape[1]):
+        count += count_ones(state.lit[a, word] | state.lit[b, word])
+    return count
+
+
+@inlined
+def first_step(state: State) -> int:
+    return (len(state.nodes) + 1) // 2
+
+
+@routine
+def recount(state: State, model: Model, limits: Limits) -> None:
+    """Work out every node's figures from the bitsets."""
+    nodes = state.nodes
+    for at in range(len(nodes)):
+        node = nodes[at]
+        lit = count_lit(state, at, at)
+        node.rank = count_union(state.legs, at, at, state.live)
+        node.rows = state.rows[lit]
+        node.size = node.rank + state.log_rows[lit]
+    for at in range(first_step(state), len(nodes)):
+        node = nodes[at]
+        a, b = operand(nodes[node.left]), operand(nodes[node.right])
+        span, rank = count_union(state.legs, node.left, node.right, state.live), np.int64(node.rank)
+        node.span = span
+        node.cost = node.rows * row_cost(model, span, rank, a, b)
+        node.excess = excess_of(limits, rank, a, b)
+
+
+@routine
+def totals(state: State) -> tuple[float, float]:
+    """The cost of one slice, and the excess of all steps."""
+    cost = excess = 0.0
+    for at in range(first_step(state), len(state.nodes)):
+        cost += state.nodes[at].cost
+        excess += state.nodes[at].excess
+    return cost, excess
+
+
+@routine
+def grow(state: State, path: NDArray[np.int64]) -> None:
+    """Build the tree of a path over the inputs' bitsets. The root's legs stay as they are."""
+    nodes, legs, first = state.nodes, state.legs, first_step(state)
+    root = len(nodes) - 1
+    for at in range(first, root + 1):
+        a, b = path[at - first, 0], path[at - first, 1]
+        nodes[at].left, nodes[at].right = a, b
+        nodes[a].parent = nodes[b].parent = at
+        for word in range(state.lit.shape[1]):
+            state.lit[at, word] = state.lit[a, word] | state.lit[b, word]
+        for word in range(legs.shape[1] if at < root else 0):
+            legs[at, word] = legs[a, word] | legs[b, word]
+    # Of all the indices under a tensor, it keeps those that something outside it needs.
+    for at in range(root, first - 1, -1):
+        a, b = path[at - first, 0], path[at - first, 1]
+        for word in range(legs.shape[1]):
+            needed = legs[at, word] | (legs[a, word] & legs[b, word])
+            legs[a, word] &= needed
+            legs[b, word] &= needed

@@ -1,0 +1,50 @@
+"""How long to search."""
+
+import math
+import time
+
+from matnc_hpc.search.goal import Goal
+
+# The default budget (`bench/plans.py budget`): doubling a short search saves a fifth of the run
+# or so, and therefore stops paying at about this share of it.
+SHARE_OF_RUN = 0.2
+LONGEST_DEFAULT_SECONDS = 60.0
+TRIVIAL_SECONDS = 0.7  # a run this short is over before the annealer has loaded
+
+
+class Budget:
+    """Seconds or trials. The default follows the predicted run of the best plan so far."""
+
+    def __init__(self, goal: Goal) -> None:
+        self._goal = goal
+        self._began = time.monotonic()
+        self.trials_run = 0
+        self.run_seconds = math.inf
+
+    def loaded(self) -> None:
+        """The annealer is ready. Only a time that the user gave counts its compilation."""
+        if self._goal.seconds is None:
+            self._began = time.monotonic()
+
+    @property
+    def trials(self) -> int | None:
+        return self._goal.trials
+
+    @property
+    def seconds(self) -> float:
+        if self._goal.trials is not None:
+            return math.inf
+        if self._goal.seconds is not None:
+            return self._goal.seconds
+        return min(SHARE_OF_RUN * self.run_seconds, LONGEST_DEFAULT_SECONDS)
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def spent(self) -> float:
+        """The share that is used up, from 0 to 1."""
+        if self._goal.trials is not None:
+            return min(1.0, self.trials_run / self._goal.trials)
+        return min(1.0, self.elapsed / self.seconds) if self.seconds > 0 else 1.0

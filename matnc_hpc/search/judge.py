@@ -1,0 +1,86 @@
+"""Whether a plan meets the goal, and how well, by the program's own forecast."""
+
+import math
+from dataclasses import dataclass, replace
+
+from matnc_hpc.errors import InputError
+from matnc_hpc.plan import Plan, plan_cost
+from matnc_hpc.program import Machine, forecast
+from matnc_hpc.search.goal import Goal, Limits
+from matnc_hpc.search.greedy import chain_path
+from matnc_hpc.search.slicing import slice_for_memory, slice_for_ranks, slice_to_fit
+from matnc_hpc.units import format_bytes
+
+WIDEST = 60  # for a goal with no bound: offsets into a tensor must fit 64 bits
+LARGEST_SHARE = 0.8  # of the free memory, that one tensor or table may start with
+
+
+@dataclass(frozen=True)
+class Verdict:
+    plan: Plan  # sliced for the goal's MPI ranks
+    score: float  # seconds or MACs of the longest share; less is better
+    seconds: float
+    memory_bytes: int
+
+
+class Judge:
+    """Raises InputError at once where no plan of the network `shape` can meet the goal."""
+
+    def __init__(self, shape: Plan, k: int, goal: Goal, machine: Machine) -> None:
+        self.k, self.goal, self.machine = k, goal, machine
+        width = float(WIDEST if goal.max_width is None else min(goal.max_width, WIDEST))
+        if len(shape.open) > width:
+            raise InputError(
+                f"the result has {len(shape.open)} open indices, more than the width of "
+                f"{width:.0f}; raise --max-width or open fewer qubits"
+            )
+        self.widest = Limits(width, width)
+        self._floor = 0
+        if goal.memory is not None:
+            self._floor = forecast(_skeleton(shape), k, machine).memory_bytes
+            if self._floor > goal.memory:
+                raise InputError(
+                    f"no plan fits in {format_bytes(goal.memory)}: the process, the bitstrings and "
+                    f"their amplitudes alone need {format_bytes(self._floor)}; raise --memory"
+                )
+            bits = self.bits_of(goal.memory) + math.log2(LARGEST_SHARE)
+            bits = min(width, max(bits, len(shape.open), machine.lane_bits))
+            self.widest = Limits(float(math.floor(bits)), bits)
+
+    def weigh(self, plan: Plan) -> Verdict:
+        plan = slice_for_ranks(plan, self.k, self.goal.ranks)
+        guess = forecast(plan, self.k, self.machine)
+        share = -(-plan.slices // self.goal.ranks)
+        score = seconds = guess.setup_seconds + share * guess.slice_seconds
+        if self.goal.objective == "macs":
+            score = plan_cost(plan, self.k).macs / plan.slices * share
+        return Verdict(plan, score, seconds, guess.memory_bytes)
+
+    def fits(self, verdict: Verdict) -> bool:
+        return self.goal.memory is None or verdict.memory_bytes <= self.goal.memory
+
+    def bits_of(self, memory_bytes: float | None) -> float:
+        """log2 of the entries that tensors and tables have in a process of this size."""
+        if memory_bytes is None:
+            return math.inf
+        return math.log2(max((memory_bytes - self._floor) / self.machine.nbytes(0), 1))
+
+    def fit(self, plan: Plan) -> Verdict | None:
+        """Slice this very tree until it meets the goal. None where it never does."""
+        sliced = slice_to_fit(plan, self.k, self.widest)
+        return self.shrink(self.weigh(sliced)) if sliced else None
+
+    def shrink(self, verdict: Verdict) -> Verdict | None:
+        """The same for a plan that is within the widest limits, and has been weighed."""
+        while not self.fits(verdict):
+            if (smaller := slice_for_memory(verdict.plan, self.k)) is None:
+                return None
+            verdict = self.weigh(smaller)
+        return verdict
+
+
+def _skeleton(shape: Plan) -> Plan:
+    """The network with every summed index left out, as if all were sliced."""
+    outputs = frozenset(shape.outputs)
+    inputs = tuple(tuple(i for i in indices if i in outputs) for indices in shape.inputs)
+    return replace(shape, inputs=inputs, path=chain_path(shape))

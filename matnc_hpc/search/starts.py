@@ -1,0 +1,106 @@
+"""Trees for the annealer to start from. The start decides which valley it ends in."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from matnc_hpc.plan import Plan
+from matnc_hpc.search.greedy import Path, PathBuilder
+
+MODES = 4  # of the graph's Laplacian: room, time, and their first overtones
+AXES = MODES + 1  # and the nearness to the outputs
+# Unsliced and with the true k, every tree would turn into a state vector, which slices badly.
+MOST_WARM_BITS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Cut the network in two, chain each side along a direction of its own, and join them."""
+
+    directions: NDArray[np.float64]  # (3, AXES): across the cut, along the early and the late side
+    early_share: float
+    warm_bits: float  # log2 of the k for which the tree is first annealed
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> "Sweep":
+        return cls(rng.normal(size=(3, AXES)), rng.uniform(0.5, 1), rng.uniform(0, MOST_WARM_BITS))
+
+    def nearby(self, rng: np.random.Generator) -> "Sweep":
+        step = rng.uniform(0.1, 0.6)
+        return replace(
+            self,
+            directions=(self.directions + step * rng.normal(size=(3, AXES))) / np.hypot(1, step),
+            early_share=float(np.clip(self.early_share + 0.15 * step * rng.normal(), 0.5, 1)),
+            warm_bits=float(np.clip(self.warm_bits + 5 * step * rng.normal(), 0, MOST_WARM_BITS)),
+        )
+
+
+class Atlas:
+    """Coordinates for every tensor, found from the graph alone, island by island."""
+
+    def __init__(self, shape: Plan) -> None:
+        fixed = frozenset(shape.outputs) - frozenset(shape.open)
+        holders: dict[int, list[int]] = {}
+        for tensor, indices in enumerate(shape.inputs):
+            for index in set(indices) - fixed:
+                holders.setdefault(index, []).append(tensor)
+        self.edges = [holders[index] for index in sorted(holders) if len(holders[index]) > 1]
+        count = len(shape.inputs)
+        weights = np.zeros((count, count))
+        for edge in self.edges:
+            weights[np.ix_(edge, edge)] += 1 / (len(edge) - 1)
+        bright = np.array([not fixed.isdisjoint(indices) for indices in shape.inputs])
+        self.islands = _islands(weights > 0)
+        self.places = np.zeros((count, AXES))
+        # LAPACK's threads would spin against those of other MPI ranks, and change the rounding.
+        with threadpool_limits(1):
+            for island in self.islands:
+                self.places[island] = _places(weights[np.ix_(island, island)], bright[island])
+
+    def along(self, tensors: NDArray[np.intp], direction: NDArray[np.float64]) -> NDArray[np.intp]:
+        return tensors[np.argsort((self.places[tensors] * direction).sum(axis=1), kind="stable")]
+
+    def sweep_path(self, sweep: Sweep) -> Path:
+        builder = PathBuilder(len(self.places))
+        tops = []
+        for island in self.islands:
+            order = self.along(island, sweep.directions[0])
+            sides = np.split(order, [int(sweep.early_share * len(order))])
+            chains = [
+                builder.chain(self.along(side, direction).tolist())
+                for side, direction in zip(sides, sweep.directions[1:], strict=True)
+                if len(side)
+            ]
+            tops.append(builder.chain(chains))
+        builder.chain(tops)
+        return tuple(builder.steps)
+
+
+def _hops(linked: NDArray[np.bool_], sources: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Each tensor's distance from the nearest source; -1 where there is no way."""
+    hops = np.full(len(linked), -1)
+    front, distance = sources, 0
+    while front.any():
+        hops[front] = distance
+        front, distance = linked[front].any(axis=0) & (hops < 0), distance + 1
+    return hops
+
+
+def _islands(linked: NDArray[np.bool_]) -> list[NDArray[np.intp]]:
+    islands = []
+    left = np.ones(len(linked), np.bool_)
+    while left.any():
+        reached = _hops(linked, np.arange(len(linked)) == left.argmax()) >= 0
+        islands.append(np.flatnonzero(reached))
+        left &= ~reached
+    return islands
+
+
+def _places(weights: NDArray[np.float64], bright: NDArray[np.bool_]) -> NDArray[np.float64]:
+    modes = np.linalg.eigh(np.diag(weights.sum(axis=1)) - weights)[1][:, 1 : MODES + 1]
+    places = np.zeros((len(weights), AXES))
+    places[:, : modes.shape[1]] = modes
+    places[:, MODES] = -_hops(weights > 0, bright)
+    return (places - places.mean(axis=0)) / np.maximum(places.std(axis=0), 1e-12)
