@@ -1,7 +1,7 @@
 """The unitary gates of qsim's file format, with qsim's global phases."""
 
 from cmath import exp
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from math import cos, sin, sqrt
@@ -10,7 +10,7 @@ import numpy as np
 
 from matnc_hpc.circuit.gate import Gate, Matrix, without_rounding_noise
 
-Rows = list[list[complex]]
+Rows = Sequence[Sequence[complex]]
 
 _R = sqrt(0.5)
 _P, _M = 0.5 + 0.5j, 0.5 - 0.5j
