@@ -1,12 +1,19 @@
-"""The one intrinsic through which Numba code reaches every kernel."""
+"""The table of kernels, and the call through it.
+
+Numba compiles a callee again into each caller. Behind a table of addresses the kernels are compiled
+once, and only for the precision in use.
+"""
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from matnc_kernels.emit import I64, SIGNATURE, Emitter
+from matnc_kernels.jit import entry
 from matnc_kernels.multiply import emit_multiply
 from matnc_kernels.rearrange import emit_fold, emit_gather, emit_swap
 from matnc_kernels.records import Kernel, kernels
@@ -23,30 +30,50 @@ EMITTERS = {
 def _define(module: ir.Module, kernel: Kernel) -> ir.Function:
     function = ir.Function(module, SIGNATURE, "_".join(map(str, ("matnc", *kernel))))
     function.linkage = "internal"
-    # Alone, a kernel has all the registers, and its own line in `perf`.
-    function.attributes.add("noinline")
     emit = Emitter(function, kernel)
     EMITTERS[kernel.kind](emit, kernel)
     emit.builder.ret_void()
     return function
 
 
-@intrinsic
-def run_kernel(
-    typing: Any, number: Any, op: Any, strides: Any, x: Any, y: Any, z: Any, accumulate: Any
-) -> Any:
-    """Run kernel `number`. `accumulate` adds to z; the arguments between are addresses."""
-
+@intrinsic(prefer_literal=True)
+def _list_kernels(typing: Any, table: Any, real_bytes: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
-        done = builder.append_basic_block()
-        switch = builder.switch(args[0], done)
-        for kernel, case in kernels().items():
-            block = builder.append_basic_block()
-            switch.add_case(I64(case), block)
-            builder.position_at_end(block)
-            builder.call(_define(builder.module, kernel), args[1:])
-            builder.branch(done)
-        builder.position_at_end(done)
+        data = context.make_array(table)(context, builder, args[0]).data
+        for kernel, number in kernels().items():
+            if kernel.real_bytes == real_bytes.literal_value:
+                address = builder.ptrtoint(_define(builder.module, kernel), I64)
+                builder.store(address, builder.gep(data, [I64(number)]))
         return context.get_dummy_value()
 
-    return types.void(*[types.int64] * 7), generate
+    return types.void(table, real_bytes), generate
+
+
+@entry
+def _list_single(table: NDArray[np.int64]) -> None:
+    _list_kernels(table, 4)
+
+
+@entry
+def _list_double(table: NDArray[np.int64]) -> None:
+    _list_kernels(table, 8)
+
+
+def kernel_table(real_bytes: int) -> NDArray[np.int64]:
+    """The address of each kernel of one precision, by its number."""
+    table = np.zeros(len(kernels()), np.int64)
+    (_list_single if real_bytes == 4 else _list_double)(table)
+    return table
+
+
+@intrinsic
+def run_kernel(
+    typing: Any, kernel: Any, op: Any, strides: Any, x: Any, y: Any, z: Any, ahead: Any, adding: Any
+) -> Any:
+    """`adding` adds to z instead of overwriting it. All other arguments are addresses."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        builder.call(builder.inttoptr(args[0], SIGNATURE.as_pointer()), args[1:])
+        return context.get_dummy_value()
+
+    return types.void(*[types.int64] * 8), generate

@@ -11,8 +11,8 @@ from matnc_kernels.records import OP, Kernel, lane_bits
 
 Value = Any  # an LLVM value
 I1, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
-# (op record, stride pool, x, y, z, accumulate), all but the last being addresses
-SIGNATURE = ir.FunctionType(ir.VoidType(), [I64] * 6)
+# (op record, stride pool, x, y, z, ahead, accumulate), all but the last being addresses
+SIGNATURE = ir.FunctionType(ir.VoidType(), [I64] * 7)
 X, Y, Z = 0, 1, 2
 
 
@@ -71,6 +71,12 @@ class Emitter:
     def multiply_add(self, a: Value, b: Value, c: Value) -> Value:
         return self.call(f"llvm.fmuladd.{self.suffix()}", self.vector, a, b, c)
 
+    def prefetch(self, address: Value) -> None:
+        """Ask for a line in the second-level cache."""
+        read, second_level, data = I32(0), I32(2), I32(1)
+        line = self.pointer(ir.IntType(8), address)
+        self.call("llvm.prefetch.p0", ir.VoidType(), line, read, second_level, data)
+
     def shuffle(self, a: Value, b: Value, picks: Sequence[int]) -> Value:
         mask = ir.Constant(ir.VectorType(I32, self.lanes), list(picks))
         return self.builder.shuffle_vector(a, b, mask)
@@ -100,5 +106,5 @@ class Emitter:
         builder.position_at_end(after)
 
     def blocks(self) -> Any:
-        """The outer loop. It yields the addresses of x, y and z."""
+        """The outer loop. It yields the addresses of x, y, z and what to prefetch."""
         return self.loop(self.field("blocks"), self.table("block_deltas"), self.operands)

@@ -15,11 +15,17 @@ import numba
 from matnc_kernels.cpu import target_features
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def borrowing(function: Function) -> Function:
+    """As `inner`, for a function that creates no array and so need not count references."""
+    return cast(Function, numba.njit(function, _nrt=False, error_model="numpy", **INNER))
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True))
+    return cast(Function, numba.njit(function, **INNER))
 
 
 def entry(function: Function) -> Function:

@@ -4,7 +4,8 @@
     | re .. | im .. |    re, im                         | re .. | im .. |
 
 The step does not touch the lanes, so no shuffle is needed. Where y differs from lane to lane, it is
-read as vectors instead.
+read as vectors instead. Each turn of the inner loop also prefetches one line that a later op will
+need, which is about the rate at which one core can draw on main memory.
 """
 
 from llvmlite import ir
@@ -38,14 +39,15 @@ def emit_multiply(emit: Emitter, kernel: Kernel) -> None:
     def add_product(slot: Value, a: Value, b: Value) -> None:
         builder.store(emit.multiply_add(a, b, builder.load(slot)), slot)
 
-    with emit.blocks() as (x_block, y_block, z):
+    with emit.blocks() as (x_block, y_block, z, ahead_block):
         sums = {
             (i, j, part): [emit.variable(zero) for _ in range(chains)]
             for j in range(len(y_offsets))
             for i in range(len(x_offsets))
             for part in (0, 1)
         }
-        with emit.loop(turns, deltas, [x_block, y_block]) as (x, y):
+        with emit.loop(turns, deltas, [x_block, y_block, ahead_block]) as (x, y, ahead):
+            emit.prefetch(ahead)
             xs = [[emit.load(emit.vector, x, at, part) for part in parts] for at in x_offsets]
             for j, offset in enumerate(y_offsets):
                 y_re, y_im = read_y(y, offset)

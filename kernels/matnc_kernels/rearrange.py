@@ -15,7 +15,7 @@ def emit_swap(emit: Emitter, kernel: Kernel) -> None:
     masks = [1 << bit for bit in range(kernel.p.bit_length()) if kernel.p >> bit & 1]
     sources, targets = emit.corners(X, range(len(masks))), emit.corners(Z, range(len(masks)))
     lanes = range(emit.lanes)
-    with emit.blocks() as (x, _, z):
+    with emit.blocks() as (x, _, z, _):
         values = [emit.load(emit.vector, x, offset) for offset in sources]
         for bit, mask in enumerate(masks):
             lower = [emit.lanes + lane - mask if lane & mask else lane for lane in lanes]
@@ -33,7 +33,7 @@ def emit_fold(emit: Emitter, kernel: Kernel) -> None:
     """| re .. | im .. |  ->  the sum of the re, the sum of the im"""
     name = f"llvm.vector.reduce.fadd.{emit.suffix()}"
     z_imag = emit.field("z_imag")
-    with emit.blocks() as (x, _, z):
+    with emit.blocks() as (x, _, z, _):
         for source, target in ((I64(0), I64(0)), (emit.vector_bytes, z_imag)):
             vector = emit.load(emit.vector, x, source)
             total = emit.call(name, emit.real, emit.real(-0.0), vector, fastmath=("reassoc",))
@@ -46,12 +46,12 @@ def emit_gather(emit: Emitter, kernel: Kernel) -> None:
     sources, targets = (I64(0), emit.field("x_imag")), (I64(0), emit.field("z_imag"))
     turns, deltas = emit.field("sums"), emit.table("sum_deltas")
     with builder.if_else(builder.icmp_signed("==", turns, I64(1))) as (moving, summing):
-        with moving, emit.blocks() as (x, _, z):
+        with moving, emit.blocks() as (x, _, z, _):
             for source, target in zip(sources, targets, strict=True):
                 emit.store(emit.load(emit.real, x, source), z, target)
-        with summing, emit.blocks() as (x_block, y, z):
+        with summing, emit.blocks() as (x_block, y, z, ahead):
             totals = [emit.variable(emit.real(0.0)) for _ in sources]
-            with emit.loop(turns, deltas, [x_block, y]) as (x, _):
+            with emit.loop(turns, deltas, [x_block, y, ahead]) as (x, _, _):
                 for total, source in zip(totals, sources, strict=True):
                     value = emit.load(emit.real, x, source)
                     builder.store(builder.fadd(builder.load(total), value), total)

@@ -20,7 +20,8 @@ from numpy.typing import NDArray
 
 from matnc_kernels.cpu import vectors
 
-NONE = -1
+NONE, NEXT_SOURCE, TARGET = -1, -2, -3
+LINE_BYTES = 64
 
 
 def _record(*names: str) -> np.dtype[np.void]:
@@ -31,9 +32,9 @@ def _record(*names: str) -> np.dtype[np.void]:
 OP = _record(
     "kernel",  # its number in `kernels()`
     "blocks",  # turns of the outer loop
-    "block_deltas",  # in `Code.strides`: (x, y, z) for each bit of the outer loop
+    "block_deltas",  # in `Code.strides`: (x, y, z, ahead) for each bit of the outer loop
     "sums",  # turns of the inner loop
-    "sum_deltas",  # in `Code.strides`: (x, y) for each bit of the inner loop
+    "sum_deltas",  # in `Code.strides`: (x, y, ahead) for each bit of the inner loop
     "unrolled",  # in `Code.strides`: (x, y, z) for each index that the kernel unrolls
     "x_imag",  # from a real part to its imaginary part, where the kernel reads scalars
     "y_imag",
@@ -45,6 +46,8 @@ OP = _record(
     "row_bytes",
     "rows",  # in `Code.trie`: the operand's row for each leaf, or NONE where it has one row
     "tile_strides",  # in `Code.strides`: the operand's stride for each bit of a tile's number
+    "ahead",  # what it prefetches: NONE, NEXT_SOURCE, TARGET, or the next side block of this op
+    "ahead_offset",
     "result",  # offset in the thread's scratch; a segment's last op writes to the target instead
     "kept_result",  # where the result goes instead while later nodes will restart from it
 )
@@ -97,6 +100,7 @@ class Code(NamedTuple):
     segments: NDArray[Any]
     strides: NDArray[np.int64]
     trie: NDArray[np.int32]
+    kernels: NDArray[np.int64]  # the address of each kernel
     addresses: NDArray[np.int64]  # of each buffer, in the current slice
     scratch: NDArray[np.int64]  # the address of each thread's scratch
     control: NDArray[np.int64]

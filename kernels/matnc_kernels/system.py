@@ -1,4 +1,4 @@
-"""Intrinsics for what Numba lacks: atomics, a clock, prefetching and the floating-point mode."""
+"""Intrinsics for what Numba lacks: atomics, a clock and the floating-point mode."""
 
 import time
 from typing import Any
@@ -67,7 +67,7 @@ def _float_mode(builder: ir.IRBuilder, name: str, value: Any) -> Any:
 
 @intrinsic
 def begin_arithmetic(typing: Any) -> Any:
-    """Flush subnormal results to zero, which x86 is otherwise very slow at. Returns the old mode."""
+    """Flush subnormal results to zero, as x86 is very slow on them. Returns the old mode."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
         if not is_x86():

@@ -19,14 +19,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_kernels.dispatch import run_kernel
-from matnc_kernels.jit import entry, inner
+from matnc_kernels.jit import borrowing, entry
 from matnc_kernels.records import (
     CLAIMED,
     MACS,
     NANOSECONDS,
+    NEXT_SOURCE,
     NONE,
     OP,
     STOP,
+    TARGET,
     TIMED,
     UNDERFLOWED,
     VISITS,
@@ -37,7 +39,7 @@ from matnc_kernels.system import begin_arithmetic, claim, end_arithmetic, nanose
 OP_BYTES = OP.itemsize
 
 
-@inner
+@borrowing
 def node_holding(trie: NDArray[np.int32], nodes: int, count: int, leaf: int) -> int:
     """The node that a leaf is under, or `count` for the leaf past the end."""
     low, high = 0, count
@@ -50,7 +52,7 @@ def node_holding(trie: NDArray[np.int32], nodes: int, count: int, leaf: int) -> 
     return low
 
 
-@inner
+@borrowing
 def cut_before(trie: NDArray[np.int32], segment: Any, node: int, low: int, high: int) -> int:
     """The last place up to `node` where nodes [low, high) can be cut with no MAC done twice."""
     if node >= high:
@@ -60,7 +62,7 @@ def cut_before(trie: NDArray[np.int32], segment: Any, node: int, low: int, high:
     return node
 
 
-@inner
+@borrowing
 def tile_offset(strides: NDArray[np.int64], first: int, tile: int) -> int:
     offset = 0
     while tile:
@@ -70,17 +72,28 @@ def tile_offset(strides: NDArray[np.int64], first: int, tile: int) -> int:
     return offset
 
 
-@inner
+@borrowing
+def side_block(op: Any, tables: Any, leaf: int, tile: int) -> int:
+    """The address of what a step reads of its side table."""
+    addresses, strides, trie = tables
+    address = addresses[op.table] + tile_offset(strides, op.tile_strides, tile)
+    return address if op.rows == NONE else address + trie[op.rows + leaf] * op.row_bytes
+
+
+@borrowing
 def run_family(
     code: Code, number: int, thread: int, nodes: Any, tiles: Any, source: int, target: int
 ) -> None:
     """Run a segment for nodes of one parent. `target` is the address of the first node's slot."""
-    ops, strides, trie, addresses = code.ops, code.strides, code.trie, code.addresses
-    segment, scratch, counter = code.segments[number], code.scratch[thread], code.counters[thread]
+    ops, strides, trie = code.ops, code.strides, code.trie
+    tables = (code.addresses, strides, trie)
+    segment, scratch = code.segments[number], code.scratch[thread]
     first_op, last_op = segment.first_op, segment.end_op - 1
     records, pool = np.int64(ops.ctypes.data), np.int64(strides.ctypes.data)
     for tile in range(tiles[0] << segment.summed_bits, tiles[1] << segment.summed_bits):
+        following = (tile + 1) & ((1 << segment.tile_bits) - 1)
         source_tile = source + tile_offset(strides, segment.source_strides, tile)
+        next_source = source + tile_offset(strides, segment.source_strides, following)
         target_tile = target + tile_offset(strides, segment.target_strides, tile)
         later_tile = tile & ((1 << segment.summed_bits) - 1)
         depth = 0
@@ -92,36 +105,42 @@ def run_family(
             while start > first_op and ops[start - 1].level >= depth:
                 start -= 1
             stem = source_tile if start == first_op else scratch + ops[start - 1].kept_result
-            depth = (
-                trie[segment.depths + trie[segment.nodes + node + 1]] if node + 1 < nodes[1] else 0
-            )
+            # The visit that follows this one, and the level from which it will start.
+            next_node, next_tile = min(node + 1, segment.node_count - 1), tile
+            if node + 1 == nodes[1]:
+                next_node, next_tile = nodes[0] if following else next_node, following
+            next_leaf = trie[segment.nodes + next_node]
+            depth = trie[segment.depths + next_leaf] if node + 1 < nodes[1] else 0
             macs = 0
             for index in range(start, last_op + 1):
                 op = ops[index]
-                side = 0
-                if op.table != NONE:
-                    side = addresses[op.table] + tile_offset(strides, op.tile_strides, tile)
-                    if op.rows != NONE:
-                        side += trie[op.rows + leaf] * op.row_bytes
+                side = 0 if op.table == NONE else side_block(op, tables, leaf, tile)
+                if op.ahead == NONE:
+                    ahead = pool
+                elif op.ahead == NEXT_SOURCE:
+                    ahead = next_source + op.ahead_offset
+                elif op.ahead == TARGET:
+                    ahead = target_tile + op.ahead_offset
+                else:
+                    ahead = (
+                        side_block(ops[op.ahead], tables, next_leaf, next_tile) + op.ahead_offset
+                    )
+                result, adding = scratch + (op.kept_result if depth > op.level else op.result), 0
                 if index == last_op:
                     result, adding = target_tile, later_tile
-                else:
-                    result, adding = (
-                        scratch + (op.kept_result if depth > op.level else op.result),
-                        0,
-                    )
                 x, y = (side, stem) if op.flipped else (stem, side)
-                run_kernel(op.kernel, records + index * OP_BYTES, pool, x, y, result, adding)
+                kernel, record = code.kernels[op.kernel], records + index * OP_BYTES
+                run_kernel(kernel, record, pool, x, y, result, ahead, adding)
                 stem = result
                 macs += op.macs
-            counter[number, MACS] += macs
-            counter[number, VISITS] += 1
+            code.counters[thread, number, MACS] += macs
+            code.counters[thread, number, VISITS] += 1
             target_tile += segment.target_slot_bytes
 
 
-@inner
+@borrowing
 def run_batch(code: Code, number: int, thread: int, nodes: Any, tiles: Any, origins: Any) -> None:
-    """Run a segment for a range of nodes. `origins` are the nodes in slot 0 of source and target."""
+    """Run a segment for a range of nodes. `origins` are in slot 0 of source and target."""
     trie, segment = code.trie, code.segments[number]
     began = nanoseconds() if code.control[TIMED] else 0
     source = code.addresses[segment.source] + thread * segment.source_thread_bytes
@@ -141,7 +160,7 @@ def run_batch(code: Code, number: int, thread: int, nodes: Any, tiles: Any, orig
         code.counters[thread, number, NANOSECONDS] += nanoseconds() - began
 
 
-@inner
+@borrowing
 def run_piece(code: Code, task: Any, piece: int, thread: int, stack: NDArray[np.int64]) -> None:
     """Walk one piece of a task. The stack has three rows, and a column for each segment."""
     trie, first, last = code.trie, task.first_segment, task.end_segment - 1

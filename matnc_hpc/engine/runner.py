@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from matnc_hpc.engine.arena import Arena
 from matnc_hpc.engine.stages import Job, stages_of
 from matnc_hpc.network import Network
-from matnc_hpc.program import Program
+from matnc_hpc.program import Machine, Program
 from matnc_kernels.records import (
     CLAIMED,
     CONTROL_WORDS,
@@ -33,13 +33,15 @@ COUNTERS = 3
 Poll = Callable[[], None]
 
 
-def warm_up() -> None:
+def warm_up(machine: Machine | None = None) -> None:
     """Load the kernels, compiling them if this CPU has not run them before."""
+    from matnc_kernels.dispatch import kernel_table
     from matnc_kernels.walk import work
 
+    table = kernel_table(machine.real_bytes if machine else 4)
     words = np.zeros(CONTROL_WORDS, np.int64)
     records = (np.zeros(0, OP), np.zeros(0, SEGMENT), words, np.zeros(0, np.int32))
-    code = Code(*records, words, words, words, np.zeros((1, 1, COUNTERS), np.int64))
+    code = Code(*records, table, words, words, words, np.zeros((1, 1, COUNTERS), np.int64))
     work(code, np.zeros(0, TASK), 0, np.zeros((3, 1), np.int64))
 
 
@@ -47,6 +49,7 @@ class Runner:
     """One program in its arena."""
 
     def __init__(self, program: Program, network: Network, timed: bool = False) -> None:
+        from matnc_kernels.dispatch import kernel_table
         from matnc_kernels.walk import work
 
         self._work = work
@@ -60,6 +63,7 @@ class Runner:
             records.segments,
             records.strides,
             records.trie,
+            kernel_table(program.machine.real_bytes),
             self.arena.addresses,
             self.arena.scratch,
             np.zeros(CONTROL_WORDS, np.int64),

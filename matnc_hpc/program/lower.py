@@ -12,7 +12,9 @@ from matnc_hpc.program.buffers import Buffer, Scratch
 from matnc_hpc.program.layout import Layout
 from matnc_hpc.program.ops import Op
 from matnc_hpc.program.parallel import Share
+from matnc_hpc.program.prefetch import Prefetch, plan_prefetches
 from matnc_hpc.program.segments import Segment
+from matnc_hpc.program.timing import is_streamed
 from matnc_hpc.program.trie import Trie
 from matnc_kernels.records import NONE, OP, SEGMENT, deltas, kernels
 
@@ -87,9 +89,21 @@ class _Writer:
     ) -> None:
         segment, widths = share.segment, self.tries[table].widths
         first_op = len(self.ops)
-        for op, result, kept in zip(segment.ops, scratch.results, scratch.kept, strict=True):
-            place = {"result": result, "kept_result": kept}
-            self.ops.append(self._loops(op) | self._side(table, op, segment) | place)
+        sides = {
+            position: self.layouts[operand]
+            for position, op in enumerate(segment.ops)
+            if (operand := op.move.operand) is not None
+            and is_streamed(self.blueprint.rows[operand], len(op.move.side))
+        }
+        prefetches = plan_prefetches(segment, sides, self.blueprint.machine)
+        for position, (op, ahead) in enumerate(zip(segment.ops, prefetches, strict=True)):
+            places = {
+                "ahead": ahead.what + first_op * (ahead.what >= 0),
+                "ahead_offset": ahead.offset * self.real_bytes,
+                "result": scratch.results[position],
+                "kept_result": scratch.kept[position],
+            }
+            self.ops.append(self._loops(op, ahead) | self._side(table, op, segment) | places)
         # The copies of an input are for slices, not for threads.
         private = source.copies > 1 and source.number >= len(self.blueprint.buffers.inputs)
         self.segments.append(
@@ -128,26 +142,27 @@ class _Writer:
             "tile_strides": self._tile_strides(self.layouts[operand], segment),
         }
 
-    def _loops(self, op: Op) -> dict[str, int]:
+    def _loops(self, op: Op, ahead: Prefetch) -> dict[str, int]:
         move = op.move
         side = NO_OPERAND if move.operand is None else self.layouts[move.operand]
         x, y = (side, op.source) if move.flipped else (op.source, side)
 
         def strides(indices: Sequence[int]) -> list[list[int]]:
-            return [[layout.strides.get(i, 0) for layout in (x, y, op.result)] for i in indices]
+            operands = (x.strides, y.strides, op.result.strides, ahead.strides)
+            return [[operand.get(index, 0) for operand in operands] for index in indices]
 
         blocks, unrolled = strides(op.blocks), strides(op.unrolled)
         if move.kind == "swap":
-            blocks.insert(0, [x.imag, 0, x.imag])
+            blocks.insert(0, [x.imag, 0, x.imag, 0])
             for row, index in zip(unrolled, op.unrolled, strict=True):
                 row[2] = op.result.strides[x.lanes[op.result.lanes.index(index)]]
         return {
             "kernel": kernels()[op.kernel],
             "blocks": 1 << len(blocks),
-            "block_deltas": self._pool(deltas(blocks, 3)),
+            "block_deltas": self._pool(deltas(blocks, 4)),
             "sums": 1 << len(op.sums),
-            "sum_deltas": self._pool(deltas([row[:2] for row in strides(op.sums)], 2)),
-            "unrolled": self._pool(stride for row in unrolled for stride in row),
+            "sum_deltas": self._pool(deltas([row[:2] + row[3:] for row in strides(op.sums)], 3)),
+            "unrolled": self._pool(stride for row in unrolled for stride in row[:3]),
             "x_imag": x.imag * self.real_bytes,
             "y_imag": y.imag * self.real_bytes,
             "z_imag": op.result.imag * self.real_bytes,

@@ -12,7 +12,13 @@ from dataclasses import dataclass
 from matnc_hpc.program.levels import Levels
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.segments import PIECES_PER_THREAD, Segment, is_plentiful
-from matnc_hpc.program.timing import BYTE_SECONDS, STEP_COSTS, WAKE_SECONDS, move_seconds
+from matnc_hpc.program.timing import (
+    BYTE_SECONDS,
+    STEP_COSTS,
+    WAKE_SECONDS,
+    is_streamed,
+    move_seconds,
+)
 
 SERIAL, TILES, BOTH, AMPLITUDES = "serial", "tiles", "both", "amplitudes"
 PIECES_WANTED = 32  # per thread and task, where memory allows: the last piece then costs little
@@ -43,7 +49,7 @@ def traffic(segment: Segment, levels: Levels, rows: Mapping[int, int], machine: 
     if target.rank >= cached:
         nbytes += widths[segment.end_level] * machine.nbytes(target.rank)
     for move in (op.move for op in segment.ops):
-        if move.operand is not None and rows[move.operand] << len(move.side) > 1 << cached:
+        if move.operand is not None and is_streamed(rows[move.operand], len(move.side)):
             passes = (
                 len(move.side.union(segment.outer)) if len(move.side) >= cached else len(move.side)
             )

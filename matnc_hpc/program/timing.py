@@ -30,6 +30,11 @@ WAKE_SECONDS = 1.5e-4  # to hand a task to the threads
 KEY_SECONDS = 1.5e-8  # to find one leaf's row in one table
 
 
+def is_streamed(rows: int, rank: int) -> bool:
+    """Whether a table is too large to stay in cache."""
+    return rows << rank > 1 << STEP_COSTS.cached_bits
+
+
 def move_seconds(move: Move, machine: Machine) -> float:
     """One move on one row, with its operands in cache."""
     lanes = machine.lane_bits

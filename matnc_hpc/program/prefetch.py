@@ -1,0 +1,60 @@
+"""Overlapping memory with arithmetic.
+
+Left alone, a segment waits for memory in its first and last ops and leaves memory idle in between.
+So each step, as it multiplies, prefetches a part of what will soon come from main memory: the next
+tile of the source, the next block of a large side table, or this tile of the target.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from matnc_hpc.program.layout import Layout
+from matnc_hpc.program.machine import Machine
+from matnc_hpc.program.segments import Segment
+from matnc_kernels.records import LINE_BYTES, NEXT_SOURCE, NONE, TARGET
+
+
+@dataclass(frozen=True)
+class Prefetch:
+    what: int = NONE  # NEXT_SOURCE, TARGET, or the position of an op, for its side table
+    offset: int = 0  # in reals, as the strides are
+    strides: Mapping[int, int] = field(default_factory=dict)  # for the indices of the op's loops
+
+
+def _line_strides(layout: Layout, segment: Segment, machine: Machine) -> list[int]:
+    """The strides that lead to every cache line of a tile, smallest first."""
+    strides = [layout.imag, *(s for i, s in layout.strides.items() if i not in segment.outer)]
+    return sorted(stride for stride in strides if stride * machine.real_bytes >= LINE_BYTES)
+
+
+def plan_prefetches(
+    segment: Segment, sides: Mapping[int, Layout], machine: Machine
+) -> list[Prefetch]:
+    """One for each op. `sides` are the side tables that lie in main memory, by op."""
+    streams = dict(sides)
+    if segment.outer:
+        streams = {NEXT_SOURCE: segment.source} | streams
+        if not segment.in_place and not segment.summed_bits:
+            streams[TARGET] = segment.target
+    loops = {
+        position: (*op.sums, *op.blocks)
+        for position, op in enumerate(segment.ops)
+        if op.move.operand is not None
+    }
+    found = [Prefetch()] * len(segment.ops)
+    last = len(segment.ops) - 1
+    for what, layout in streams.items():
+        strides = _line_strides(layout, segment, machine)
+        done = 0  # lines
+        # Longest loops first, so that each op's share starts on a multiple of its length.
+        for position in sorted(loops, key=lambda p: (len(loops[p]), p), reverse=True):
+            if done >> len(strides):
+                break
+            if (what, position) == (TARGET, last):
+                continue
+            # A loop longer than the stream asks for each line several times running.
+            bits = loops.pop(position)[-len(strides) :] if strides else loops.pop(position)[:0]
+            offset = sum(stride for bit, stride in enumerate(strides) if done >> bit & 1)
+            found[position] = Prefetch(what, offset, dict(zip(bits, strides, strict=False)))
+            done += 1 << len(bits)
+    return found
