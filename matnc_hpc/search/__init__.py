@@ -2,6 +2,7 @@
 
 from matnc_hpc.search.find import find_plan
 from matnc_hpc.search.goal import Goal
+from matnc_hpc.search.outline import StemStep, outline
 from matnc_hpc.search.slicing import slice_further
 
-__all__ = ["Goal", "find_plan", "slice_further"]
+__all__ = ["Goal", "StemStep", "find_plan", "outline", "slice_further"]

@@ -38,6 +38,37 @@ def chain_path(shape: Plan) -> Path:
     return tuple(builder.steps)
 
 
+def front_path(shape: Plan) -> Path:
+    """A chain in breadth-first order from one end: the way through a long, thin network."""
+    outputs = frozenset(shape.outputs)
+    holders = defaultdict(list)
+    for tensor, indices in enumerate(shape.inputs):
+        for index in indices:
+            if index not in outputs:
+                holders[index].append(tensor)
+
+    def spread(start: int) -> list[int]:
+        order, seen, crossed = [start], {start}, set()
+        for tensor in order:
+            for index in shape.inputs[tensor]:
+                if index not in crossed:
+                    crossed.add(index)
+                    order += (other for other in holders[index] if other not in seen)
+                    seen.update(holders[index])
+        return order
+
+    builder = PathBuilder(len(shape.inputs))
+    reached: set[int] = set()
+    islands = []
+    for tensor in range(len(shape.inputs)):
+        if tensor not in reached:
+            order = spread(spread(tensor)[-1])
+            reached.update(order)
+            islands.append(builder.chain(order))
+    builder.chain(islands)
+    return tuple(builder.steps)
+
+
 def greedy_path(shape: Plan, k: int) -> Path:
     """Always join the two neighbours whose result is smallest beside what it replaces."""
     forest = _Forest(shape, k)

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import STEP_COSTS
 from matnc_hpc.search.annealer import Problem, Schedule, anneal
 from matnc_hpc.search.budget import Budget
 from matnc_hpc.search.goal import NO_LIMITS, Report, Team
@@ -134,8 +133,7 @@ class Tournament:
     def _orders(self) -> Orders | None:
         budget, threads = self._budget, self._judge.machine.threads
         if self._pool:
-            cores = threads * self._judge.goal.ranks
-            guess = 2.0 ** min(self._pool[0].cost, 900) * STEP_COSTS.mac_seconds / cores
+            guess = self._judge.rough_seconds(2.0 ** min(self._pool[0].cost, 900))
             known = [verdict.seconds for verdict in self._verdicts.values() if verdict]
             budget.run_seconds = min(budget.run_seconds, 1.5 * guess, *known)
         if budget.trials is not None:

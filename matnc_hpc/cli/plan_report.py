@@ -1,0 +1,127 @@
+"""What a user needs to judge a plan: figures, text and a plot."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+from matnc_hpc.output import PathLike, replacing
+from matnc_hpc.plan import Plan, plan_cost
+from matnc_hpc.program import Machine, forecast
+from matnc_hpc.search import StemStep, outline
+from matnc_hpc.units import counted, format_bytes, format_seconds
+
+LAYER_LINES = 30  # --json has every layer
+LONG_RUN_SECONDS = 1800.0
+AMPLE_SHARE = 0.02  # of a long run; a search that took less is worth repeating with more
+PART_COLOURS = {"trunk": "#f3eadc", "branch": "#e2efe0", "twig": "#e3ebf6"}
+
+
+def figures(plan: Plan, k: int, machine: Machine, ranks: int, seconds: float) -> dict[str, Any]:
+    cost, guess = plan_cost(plan, k), forecast(plan, k, machine)
+    share = -(-plan.slices // ranks)
+    return {
+        "amplitudes": k << len(plan.open),
+        "tensors": len(plan.inputs),
+        "macs": cost.macs,
+        "single_macs": cost.single_macs,
+        "saving": k * cost.single_macs / cost.macs if cost.macs else 1.0,
+        "slices": plan.slices,
+        "slicing_overhead": cost.macs / cost.unsliced_macs if cost.macs else 1.0,
+        "width": cost.width,
+        "table_width": cost.table_width,
+        "memory_bytes": guess.memory_bytes,
+        "ranks": ranks,
+        "threads": machine.threads,
+        "dtype": machine.dtype,
+        "balance": plan.slices / (share * ranks),
+        "predicted_seconds": guess.setup_seconds + share * guess.slice_seconds,
+        "plan_seconds": seconds,
+        "layers": _layers(outline(plan, k)),
+    }
+
+
+def text(figures: dict[str, Any], output: PathLike) -> str:
+    ranks = counted(figures["ranks"], "MPI rank")
+    lines = [
+        f"wrote a plan for {counted(figures['amplitudes'], 'amplitude')} to {output}, "
+        f"after {format_seconds(figures['plan_seconds'])}",
+        f"  MACs     {figures['macs']:.3g}, over {counted(figures['tensors'], 'tensor')}",
+        f"  saving   {figures['saving']:,.1f} times, over one amplitude at a time on this plan",
+        f"  slices   {figures['slices']:,}, with {figures['slicing_overhead']:,.2f} times the MACs "
+        f"of the unsliced tree; {ranks} {figures['balance']:.0%} busy",
+        f"  width    {figures['width']}; the largest table has 2^{figures['table_width']:.1f} entries",
+        f"  memory   {format_bytes(figures['memory_bytes'])} for each MPI rank, in {figures['dtype']}",
+        f"  time     roughly {format_seconds(figures['predicted_seconds'])} on {ranks} of "
+        f"{counted(figures['threads'], 'thread')}; 'matnc estimate' measures it",
+        "",
+        f"  {'part':<7}{'l':>6}{'w_l':>15}{'steps':>7}{'rank':>6}{'MACs':>8}",
+    ]
+    rows = [
+        f"  {layer['part']:<7}{layer['outputs']:>6}{layer['rows']:>15,}{layer['steps']:>7}"
+        f"{layer['rank']:>6}{layer['share']:>8.1%}"
+        for layer in figures["layers"]
+    ]
+    if (hidden := len(rows) - LAYER_LINES) > 1:
+        rows[LAYER_LINES - 1 : -1] = [f"  and {hidden} more layers, up to"]
+    return "\n".join(lines + rows)
+
+
+def advice(figures: dict[str, Any]) -> str | None:
+    run = figures["predicted_seconds"]
+    if run < LONG_RUN_SECONDS or figures["plan_seconds"] > AMPLE_SHARE * run:
+        return None
+    return (
+        f"this job will run for about {format_seconds(run)}, so a longer --plan-time would pay; "
+        "the search uses every core and MPI rank that it is given"
+    )
+
+
+def save_plot(plan: Plan, k: int, path: PathLike) -> None:
+    from matplotlib.figure import Figure  # not pyplot, which would look for a display
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+    from matnc_hpc.verify.plot import check_plot_name
+
+    steps = outline(plan, k)
+    figure = Figure(figsize=(8, 4.5), layout="constrained")
+    costs = figure.subplots()
+    ranks = costs.twinx()
+    start = -0.5
+    for part, group in itertools.groupby(step.part for step in steps):
+        end = start + len(list(group))
+        costs.axvspan(start, end, color=PART_COLOURS[part], label=part)
+        start = end
+    shares = list(itertools.accumulate(step.share for step in steps))
+    costs.plot(shares, color="#1f5fa8", linewidth=2, label="MACs so far")
+    ranks.plot([step.rank for step in steps], color="#b8620a", drawstyle="steps-mid", label="rank")
+    costs.set(
+        xlabel="step along the stem", ylabel="MACs so far", xlim=(-0.5, start), ylim=(0, 1.02)
+    )
+    costs.yaxis.set_major_formatter(PercentFormatter(1))
+    ranks.set(ylabel="rank", ylim=(0, None))
+    ranks.yaxis.set_major_locator(MaxNLocator(integer=True))
+    costs.set_title(
+        f"{plan_cost(plan, k).macs:.3g} MACs for {counted(k, 'bitstring')}, "
+        f"in {counted(plan.slices, 'slice')}"
+    )
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    with replacing(path) as draft:
+        figure.savefig(draft, format=check_plot_name(path), dpi=150)
+
+
+def _layers(steps: Sequence[StemStep]) -> list[dict[str, Any]]:
+    """The stem's steps, grouped by the width of the reuse tree. The trunk and twig are one each."""
+    layers = []
+    for _, found in itertools.groupby(steps, lambda s: (s.part, s.part == "branch" and s.outputs)):
+        group = list(found)
+        layers.append(
+            {
+                "part": group[-1].part,
+                "outputs": group[-1].outputs,
+                "rows": round(group[-1].rows),
+                "steps": len(group),
+                "rank": max(step.rank for step in group),
+                "share": sum(step.share for step in group),
+            }
+        )
+    return layers
