@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from matnc_hpc.cli import console
 from matnc_hpc.cli.job import add_job_arguments, options_of, read_job, seconds, whole_number
+from matnc_hpc.cli.progress import Progress
 from matnc_hpc.errors import InputError
 from matnc_hpc.units import counted, format_bytes, format_seconds
 
@@ -41,7 +42,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> dict[str, Any]:
     from matnc_hpc import cluster
     from matnc_hpc.plan import load_plan, plan_cost
-    from matnc_hpc.program import forecast
     from matnc_hpc.verify import estimate
 
     _check_device(args)
@@ -59,17 +59,21 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
 
     network, bitstrings, plan = team.from_root(read)
     k = len(bitstrings)
-    plan = plan or cluster.make_plan(network, k, replace(wanted, threads=threads), team, ranks)
+    with Progress("planning") as bar:
+        wanted = replace(wanted, threads=threads)
+        plan = plan or cluster.make_plan(network, k, wanted, team, ranks, bar.update)
     plan, program = cluster.fit_program(plan, bitstrings, options, team, args.plan)
-    guess = forecast(plan, k, cluster.machine_of(options))
+    guess = program.blueprint.forecast(k)
     budget = min(max(SHORTEST_TIMING, TIMED_SHARE * guess.seconds), LONGEST_TIMING)
     console.say(f"timing real work for about {format_seconds(budget)}")
     startup, slice_seconds = _time_engine(program, network, budget, args.started)
+    with args.alarm.defer():
+        checkpoint = team.from_root(lambda: estimate.time_checkpoint(plan, bitstrings))
     timings = estimate.Timings(
         startup=team.largest(startup),
         slice=team.largest(slice_seconds),
         hop=estimate.time_hop(plan, k, team),
-        checkpoint=team.from_root(lambda: estimate.time_checkpoint(plan, bitstrings)),
+        checkpoint=checkpoint,
     )
     wall = estimate.project(timings, plan.slices, ranks)
     answer = {

@@ -35,7 +35,6 @@ COMMANDS = {
 PARALLEL_COMMANDS = ("run", "plan", "estimate", "sample")  # rank 0 runs the others alone
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 75
-MEETING_SECONDS = 3.0  # that a failing rank waits to see whether all ranks are failing
 
 
 class Parser(argparse.ArgumentParser):
@@ -136,10 +135,10 @@ def _relay_warnings(team: "Team") -> None:
 
 def _end(team: "Team", status: int, message: str) -> int:
     """Say why, once. A rank that fails on its own takes the others with it."""
-    if team.all_meet(MEETING_SECONDS):
+    if team.all_meet():
         console.say(f"matnc: {message}")
         # No rank may leave before the message is out: its launcher would kill the rest.
-        team.all_meet(MEETING_SECONDS)
+        team.all_meet()
         return status
     console.set_muted(False)
     console.say(f"matnc: MPI rank {team.rank}: {message}")

@@ -26,7 +26,8 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
     result = merge_files(args.parts)
     if os.path.exists(args.output) and not args.force and not supersedes(result, args.output):
         raise InputError(f"{args.output}: already exists; add --force to replace it")
-    write_result(result, args.output)
+    with args.alarm.defer():
+        write_result(result, args.output)
     console.say(f"merged {counted(len(args.parts), 'part')} into {args.output}")
     if result.partial:
         console.warn(

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import math
 from typing import Any
 
 from matnc_hpc import cluster
@@ -11,7 +12,7 @@ from matnc_hpc.cli.progress import Progress
 from matnc_hpc.cli.run_inputs import RunInputs, empty_result, read_inputs
 from matnc_hpc.cli.stopwatch import Stopwatch
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import Program, forecast
+from matnc_hpc.program import Program
 from matnc_hpc.result import SliceSet
 from matnc_hpc.units import counted, format_bytes, format_seconds
 
@@ -23,31 +24,28 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         options = cluster.resolve(options_of(args), team, console.warn)
         inputs = _read_on_root(args)
     k = len(inputs.bitstrings)
-    with clock.phase("plan"):
-        plan = inputs.plan or cluster.make_plan(inputs.network, k, options_of(args), team)
+    with clock.phase("plan"), Progress("planning") as bar:
+        plan = inputs.plan or cluster.make_plan(
+            inputs.network, k, options_of(args), team, report=bar.update
+        )
     with clock.phase("prepare"):
         plan, program = cluster.fit_program(
             plan, inputs.bitstrings, options, team, inputs.plan_file
         )
         ledger = _open_ledger(args, inputs, plan) if team.rank == 0 else None
         pending = team.broadcast(ledger.result.pending if ledger else SliceSet())
-        pace = _first_pace(args, plan, k, options)
+        pace = _first_pace(args, program, k)
     expected = pace.slice_seconds * -(-pending.count // team.size)
     _announce(k, program, pending, expected, team.size, options)
 
     try:
         if expected > pace.interval:
             # A long run keeps its plan from the start, and learns now if the disk is too small.
-            team.from_root(lambda: ledger and ledger.save())
+            with args.alarm.defer():
+                team.from_root(lambda: ledger and ledger.save())
         segments = _contract(args, inputs, plan, program, ledger, pending, pace, clock)
     except cluster.Stopped as stop:
-        if ledger:
-            ledger.save()
-            result, path = ledger.result, cluster.checkpoint_path(args.output)
-            stop.add_note(
-                f"{path} holds {result.summed.count:,} of {result.asked.count:,} slices; "
-                "run the same command again to resume"
-            )
+        _save_on_stop(args, ledger, stop)
         raise
 
     peak = int(team.largest(summary.peak_memory()))
@@ -73,15 +71,27 @@ def _open_ledger(args: argparse.Namespace, inputs: RunInputs, plan: Plan) -> clu
     return cluster.Ledger(result, args.output, resumed=inputs.checkpoint is not None)
 
 
-def _first_pace(
-    args: argparse.Namespace, plan: Plan, k: int, options: cluster.Options
-) -> cluster.Pace:
+def _save_on_stop(
+    args: argparse.Namespace, ledger: cluster.Ledger | None, stop: cluster.Stopped
+) -> None:
+    """Every finished round is saved already, but a run stopped in its first has a plan to keep."""
+    all_stopped = args.team.all_meet()
+    if ledger:
+        ledger.save()
+        result, path = ledger.result, cluster.checkpoint_path(args.output)
+        stop.add_note(
+            f"{path} holds {result.summed.count:,} of {result.asked.count:,} slices; "
+            "run the same command again to resume"
+        )
+    if all_stopped:
+        args.team.all_meet(math.inf)
+
+
+def _first_pace(args: argparse.Namespace, program: Program, k: int) -> cluster.Pace:
     """Only rank 0's pace counts, so the other ranks leave Slurm's controller alone."""
     interval = args.checkpoint_every
     return cluster.Pace(
-        slice_seconds=args.team.broadcast(
-            forecast(plan, k, cluster.machine_of(options)).slice_seconds
-        ),
+        slice_seconds=args.team.broadcast(program.blueprint.forecast(k).slice_seconds),
         interval=cluster.DEFAULT_INTERVAL if interval is None else interval,
         deadline=cluster.job_deadline() if args.team.rank == 0 else None,
     )

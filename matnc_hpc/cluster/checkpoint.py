@@ -1,6 +1,5 @@
 """A run's output on MPI rank 0: what is there to resume, and saving each round."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -72,5 +71,5 @@ class Ledger:
         checkpoint = checkpoint_path(self._output)
         write_result(self.result, checkpoint if self.result.pending else self._output)
         self._saved = self.result.summed
-        if not self.result.pending and checkpoint != self._output and os.path.exists(checkpoint):
+        if not self.result.pending and checkpoint != self._output and checkpoint.exists():
             checkpoint.unlink()

@@ -22,16 +22,18 @@ def compute(
     plan: Plan | None = None,
     comm: Any = None,
     poll: Callable[[float], None] | None = None,
+    saved: bool = True,
 ) -> NDArray[np.complex128]:
     """The amplitudes in input order, on every rank of `comm`, each of which passes the same inputs.
 
-    `poll` gets the fraction of this rank's work that is done, about ten times a second.
+    `poll` gets the fraction of this rank's work that is done, about ten times a second. A given plan
+    that does not fit the memory is refused if it is `saved`, and is otherwise sliced further.
     """
     from matnc_hpc.engine import Engine  # Numba is slow to import
 
     team = team_of(comm)
     options = resolve(options, team)
-    saved_as = None if plan is None else "plan"
+    saved_as = "plan" if plan and saved else None
     plan = plan or make_plan(network, len(bitstrings), options, team)
     plan, program = fit_program(plan, bitstrings, options, team, saved_as)
     mine = share(range(plan.slices), team.rank, team.size)

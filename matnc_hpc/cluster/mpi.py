@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from matnc_hpc.cluster.team import Team
+from matnc_hpc.cluster.team import MEETING_SECONDS, Team
 
 T = TypeVar("T")
 
@@ -67,10 +67,13 @@ class MpiTeam(Team):
             else:
                 self._comm.Reduce(piece, None)
 
-    def all_meet(self, seconds: float) -> bool:
+    def all_meet(self, seconds: float = MEETING_SECONDS) -> bool:
+        if self._side is None:
+            return False
         request, end = self._side.Ibarrier(), time.monotonic() + seconds
         while not request.Test():
             if time.monotonic() > end:
+                self._side = None  # those who missed this meeting will miss the next
                 return False
             time.sleep(LONGEST_NAP)
         return True

@@ -29,7 +29,7 @@ def make_plan(
     options: Options,
     comm: Any = None,
     ranks: int | None = None,
-    report: Callable[..., None] | None = None,
+    report: Callable[[float], bool | None] | None = None,
 ) -> Plan:
     """The same plan on every rank, sliced to balance `ranks` (by default, those of `comm`).
 
@@ -75,10 +75,10 @@ def fit_program(
                 f"{format_bytes(options.memory)}; raise --memory, or make a plan for this memory"
             )
         del program
-        plan = _sliced_further(plan, len(bitstrings), options, needed, team)
+        plan = _sliced_further(plan, len(bitstrings), team)
 
 
-def _sliced_further(plan: Plan, k: int, options: Options, needed: int, team: Team) -> Plan:
+def _sliced_further(plan: Plan, k: int, team: Team) -> Plan:
     from matnc_hpc.search import slice_further
 
     return team.from_root(lambda: slice_further(plan, k))

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 T = TypeVar("T")
 
+MEETING_SECONDS = 3.0  # that a failing rank waits to see whether all ranks are failing
+
 
 class Team:
     """One process. Unless it says otherwise, every rank of a team must call each method."""
@@ -38,7 +40,7 @@ class Team:
     def reduce(self, array: NDArray[np.complex128]) -> None:
         """Add every rank's array into rank 0's."""
 
-    def all_meet(self, seconds: float) -> bool:
+    def all_meet(self, seconds: float = MEETING_SECONDS) -> bool:
         """Whether the other ranks call this too within that time, wherever they were before."""
         return True
 

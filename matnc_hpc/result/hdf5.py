@@ -4,6 +4,7 @@ Files are opened without locking, which many parallel file systems lack. None is
 written under a name of its own, and never changed once it has its final one.
 """
 
+import io
 import json
 import math
 import os
@@ -25,10 +26,36 @@ FORMAT_VERSION = 1
 CHUNK_BYTES = 1 << 20
 
 
+class _ShieldedFile(io.FileIO):
+    """Hides a failed write until the file is closed, as HDF5 crashes at exit after seeing one."""
+
+    _failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        whole = rest = memoryview(data).cast("B")
+        try:
+            while rest and not self._failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = self._failure or error
+            return 0
+
+    def __exit__(self, *details: Any) -> None:
+        self.close()
+        if self._failure:
+            raise self._failure
+
+
 def write_hdf5(result: Result, path: Path) -> None:
     bitstrings = result.bitstrings
-    # Through a Python file, a full disk is a plain OSError and nothing is ever locked.
-    with path.open("wb+") as stream, h5py.File(stream, "w") as file:
+    with _ShieldedFile(path, "w+") as stream, h5py.File(stream, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["circuit_sha256"] = result.circuit_digest
         file.attrs["bitstrings_sha256"] = bitstrings.digest()

@@ -15,6 +15,12 @@ def job(tmp_path_factory):
     return make_job(tmp_path_factory.mktemp("job"))
 
 
+@pytest.fixture(scope="session")
+def long_job(tmp_path_factory):
+    """From the outputs backwards each bitstring costs a state vector: 8 slices of 2e12 MACs."""
+    return make_job(tmp_path_factory.mktemp("long"), 3, 18, 20, rows=20_000, backwards=True)
+
+
 @pytest.fixture
 def out(tmp_path):
     """An output in a folder that holds nothing else."""

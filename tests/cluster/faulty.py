@@ -12,6 +12,8 @@ import pkgutil
 import signal
 import sys
 
+import mpi4py
+
 from matnc_hpc.cli.main import main
 from matnc_hpc.cluster import launched_rank
 
@@ -32,6 +34,7 @@ EXCEPTIONS = {
 
 
 def plant(point, call, fault):
+    mpi4py.rc.initialize = False  # or this rank would start MPI in another way than the rest
     owner_name, _, name = POINTS[point].rpartition(".")
     owner = pkgutil.resolve_name(owner_name)
     original, calls = getattr(owner, name), itertools.count(1)

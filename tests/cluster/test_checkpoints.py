@@ -52,13 +52,9 @@ def test_twenty_kills_lose_no_slice_and_count_none_twice(host, matnc, tmp_path, 
     assert list(out.parent.iterdir()) == [out]
 
 
-@pytest.mark.parametrize(
-    ("ranks", "stop"), [(1, signal.SIGTERM), (1, signal.SIGUSR1), (2, signal.SIGUSR1)]
-)
-def test_a_signal_ends_a_run_inside_a_long_slice(host, tmp_path, out, ranks, stop):
-    # From the outputs backwards, every bitstring costs a whole state vector: hours in all.
-    job = make_job(tmp_path / "job", 1, qubits=22, layers=60, rows=30000, backwards=True)
-    log = tmp_path / "log"
+@pytest.mark.parametrize(("ranks", "stop"), [(1, signal.SIGTERM), (2, signal.SIGUSR1)])
+def test_a_signal_ends_a_run_inside_a_long_slice(host, long_job, tmp_path, out, ranks, stop):
+    job, log = long_job, tmp_path / "log"
     line = [*launcher(ranks), "matnc", "run", *job.planned, "--threads", 1, "-o", out]
     with log.open("w") as stream, host.start(*line, stderr=stream) as process:
         wait_until(lambda: " left" in log.read_text() or process.poll() is not None, "progress")

@@ -3,7 +3,6 @@
 import pytest
 
 from matnc_hpc.verify.estimate import Timings, project, quantum_speedup
-from tests.cluster.jobs import make_job
 
 
 def test_projection_counts_whole_slices_rounds_and_levels():
@@ -19,18 +18,17 @@ def test_the_speedup_of_the_paper():
     assert quantum_speedup(203 * 3600, 600, 0.002) == pytest.approx(2.5, abs=0.1)
 
 
-def test_hours_of_work_are_estimated_without_doing_them(matnc, tmp_path, monkeypatch):
-    job = make_job(tmp_path / "job", 3, qubits=22, layers=60, rows=30000, backwards=True)
+def test_hours_of_work_are_estimated_without_doing_them(matnc, long_job, tmp_path, monkeypatch):
     monkeypatch.setattr("matnc_hpc.cli.estimate.LONGEST_TIMING", 1.0)
     monkeypatch.chdir(tmp_path)
     device = ["--fidelity", 0.01, "--device-seconds", 6]
-    answer = matnc("estimate", *job.planned, "--threads", 2, "--cores", 8, *device).json
+    answer = matnc("estimate", *long_job.planned, "--threads", 2, "--cores", 8, *device).json
     seconds = answer["seconds_per_slice"]
     assert (answer["slices"], answer["threads"], answer["ranks"]) == (8, 2, 4)
     assert answer["core_hours"] == pytest.approx(8 * 2 * seconds / 3600)
     assert answer["wall_seconds_by_phase"]["contraction"] == pytest.approx(2 * seconds)
     assert answer["quantum_speedup"] == pytest.approx(answer["wall_seconds"] / 600)
-    assert [path.name for path in tmp_path.iterdir()] == ["job"]
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("device", ["--fidelity 0.1", "--fidelity 2 --device-seconds 1"])

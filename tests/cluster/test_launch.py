@@ -13,7 +13,7 @@ LAUNCH = ROOT / "launch"
 
 
 def logs(folder):
-    return "".join(path.read_text() for path in folder.rglob("*.[ol][uo][tg]"))
+    return "".join(path.read_text() for path in [*folder.glob("*.out"), *folder.rglob("*.log")])
 
 
 @pytest.mark.parametrize(("ranks", "sliced"), [(1, 4), (2, 4), (3, 4), (3, 1), (2, 0)])
@@ -27,13 +27,15 @@ def test_any_number_of_ranks_gives_the_same_amplitudes(host, tmp_path, out, rank
     assert_close(amplitudes_in(out), job.amplitudes, 1e-12)
 
 
-def test_only_rank_0_reads_and_writes_files(host, job, out, tmp_path):
-    line = ["matnc", "run", job.circuit.name, job.bitstrings.name, "-o", "../" + out.name]
-    beside = job.circuit.parent.parent / out.name
-    root, other = ["-wdir", job.circuit.parent, *line], ["-wdir", out.parent, *line]
-    host.run(*launcher(2)[:1], "-n", 1, *root, ":", "-n", 2, *other)
-    assert_close(amplitudes_in(beside), job.amplitudes)
-    assert not (tmp_path / out.name).exists()
+def test_only_rank_0_reads_and_writes_files(host, tmp_path):
+    job, empty = make_job(tmp_path / "job"), tmp_path / "empty"
+    empty.mkdir()
+    line = ["matnc", "run", job.circuit.name, job.bitstrings.name, "-o", "out.h5"]
+    programs = ["-n", 1, "-wdir", job.circuit.parent, *line, ":", "-n", 2, "-wdir", empty, *line]
+    require("mpiexec")
+    host.run("mpiexec", *programs)
+    assert_close(amplitudes_in(job.circuit.parent / "out.h5"), job.amplitudes)
+    assert not list(empty.iterdir())
 
 
 def test_mpirun_script_with_mpich(host, job, out):

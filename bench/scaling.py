@@ -1,0 +1,154 @@
+"""Strong scaling over MPI ranks, the cost of a checkpoint, and a model of far more ranks.
+
+    python bench/scaling.py [--ranks 1 2 4] [--threads 1] [--plot scaling.png] [--quick]
+    python bench/scaling.py --runs FOLDER/ranks-*.json     # from launch/scaling.sbatch
+
+The targets: two ranks of one thread at 85 % efficiency, and a checkpoint of 3M amplitudes in
+under 1 % of the default interval.
+"""
+
+import argparse
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from matnc_hpc.cluster import DEFAULT_INTERVAL
+from matnc_hpc.verify.estimate import ASSUMED_NETWORK_BYTES_PER_SECOND, Timings, project
+
+PAPER_NODES = 107_520
+AMPLITUDE_BYTES = 16
+# This Python's mpiexec, if it has one, is that of the library which mpi4py loads.
+SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+
+
+def matnc(*arguments, ranks=1):
+    launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
+    line = map(str, [*launcher, sys.executable, "-m", "matnc_hpc", *arguments, "--json"])
+    done = subprocess.run(
+        list(line), capture_output=True, text=True, env=os.environ | {"PATH": SEARCH_PATH}
+    )
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout)
+
+
+def sweep(folder, rank_counts, threads, quick):
+    """The first slices of one deep circuit on each number of ranks; the best of a few runs."""
+    circuit, plan = folder / "deep.qsim", folder / "plan.json"
+    matnc("generate", "--device", "sycamore53", "--cycles", 14, "-o", circuit)
+    job = [circuit, "--amplitudes", 1000 if quick else 10_000, "--threads", threads]
+    matnc("plan", *job, "--max-width", 23, "--plan-time", 2 if quick else 10, "-o", plan)
+    run = ["run", *job, "--plan", plan, "-o", folder / "part.h5", "--force"]
+    each = matnc(*run, "--slices", "0:2")["seconds"]["contract"] / 2
+    common = math.lcm(*rank_counts)
+    slices = common * math.ceil((2 if quick else 25) / each / common)
+    repeats = [
+        [matnc(*run, "--slices", f"0:{slices}", ranks=ranks) for ranks in rank_counts]
+        for _ in range(1 if quick else 3)
+    ]
+    return [min(runs, key=parallel_seconds) for runs in zip(*repeats, strict=True)]
+
+
+def checkpoint_line(folder, quick):
+    """A real reduction on two ranks and a real write, of a circuit that costs little else."""
+    circuit, k = folder / "shallow.qsim", 100_000 if quick else 3_000_000
+    matnc("generate", "--device", "sycamore53", "--cycles", 1, "-o", circuit)
+    job = [circuit, "--amplitudes", k, "--threads", 1, "--plan-time", 1]
+    write = matnc("run", *job, "-o", folder / "many.h5")["seconds"]["write"]
+    reduction = matnc("estimate", *job, ranks=2)["wall_seconds_by_phase"]["reduction"]
+    return (
+        f"One checkpoint of {k:,} amplitudes: {reduction:.2f} s to reduce over 2 ranks and "
+        f"{write:.2f} s to write, {(reduction + write) / DEFAULT_INTERVAL:.2%} of the default "
+        "interval (target: under 1 %)."
+    )
+
+
+def parallel_seconds(run):
+    """Contraction, waiting, reductions and checkpoints."""
+    return run["seconds"]["contract"] + run["seconds"]["write"]
+
+
+def speedup(run, base, seconds=parallel_seconds):
+    return base["ranks"] * seconds(base) / seconds(run)
+
+
+def model(base):
+    """The speed-up of the whole plan by number of ranks, from the times of the smallest run."""
+    seconds = base["seconds"]
+    timings = Timings(
+        startup=seconds["total"] - parallel_seconds(base),
+        slice=seconds["contract"] / math.ceil(base["slices_run"] / base["ranks"]),
+        hop=base["amplitudes"] * AMPLITUDE_BYTES / ASSUMED_NETWORK_BYTES_PER_SECOND,
+        checkpoint=seconds["write"],
+    )
+    counts = [2**power for power in range(PAPER_NODES.bit_length())] + [PAPER_NODES]
+    times = {ranks: project(timings, base["slices"], ranks).total for ranks in counts}
+    return {ranks: times[1] / time for ranks, time in times.items()}
+
+
+def print_table(runs, modelled):
+    base = runs[0]
+    print(
+        f"{base['slices_run']:,} of {base['slices']:,} slices, {base['threads']} thread(s) a rank\n"
+    )
+    print("| MPI ranks | seconds | speed-up | efficiency | with start-up | source |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for run in runs:
+        gain, ranks = speedup(run, base), run["ranks"]
+        whole = speedup(run, base, lambda run: run["seconds"]["total"])
+        print(
+            f"| {ranks:,} | {parallel_seconds(run):.2f} | {gain:.2f} | {gain / ranks:.1%} "
+            f"| {whole / ranks:.1%} | measured |"
+        )
+    for ranks in (1024, PAPER_NODES):
+        gain = modelled[ranks]
+        print(f"| {ranks:,} | | {gain:,.0f} | | {gain / ranks:.1%} | model of all slices |")
+
+
+def draw(runs, modelled, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    gains, shares = figure.subplots(1, 2)
+    measured = {run["ranks"]: speedup(run, runs[0]) for run in runs}
+    gains.loglog([1, PAPER_NODES], [1, PAPER_NODES], color="0.75", label="ideal")
+    for curve, style, label in [
+        (modelled, "--", "model, not measured"),
+        (measured, "o", "measured"),
+    ]:
+        gains.loglog(list(curve), list(curve.values()), style, label=label)
+        shares.semilogx(list(curve), [100 * gain / ranks for ranks, gain in curve.items()], style)
+    gains.set(xlabel="MPI ranks", ylabel="speed-up")
+    shares.set(xlabel="MPI ranks", ylabel="parallel efficiency (%)", ylim=(0, 110))
+    gains.legend()
+    figure.suptitle(f"Strong scaling, and a model of it up to {PAPER_NODES:,} ranks")
+    figure.savefig(path, dpi=120)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--runs", type=Path, nargs="+", help="outputs of 'matnc run --json'")
+    parser.add_argument("--plot", type=Path, default="scaling.png")
+    parser.add_argument("--quick", action="store_true", help="small sizes, to try the script")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        if args.runs:
+            runs = [json.loads(path.read_text()) for path in args.runs]
+        else:
+            runs = sweep(Path(folder), args.ranks, args.threads, args.quick)
+        runs.sort(key=lambda run: run["ranks"])
+        modelled = model(runs[0])
+        print_table(runs, modelled)
+        draw(runs, modelled, args.plot)
+        if not args.runs:
+            print(f"\n{checkpoint_line(Path(folder), args.quick)}")
+
+
+if __name__ == "__main__":
+    main()
