@@ -132,3 +132,18 @@ def einsum_along(network, path, bits):
 
 def distance(got, want):
     return np.linalg.norm(got - want) / np.linalg.norm(want)
+
+
+def wide_trunk(rng, rank, steps):
+    """A product state, 4 x 4 matrices on random pairs of its indices, and a closing product."""
+    alive = list(range(1, rank + 1))
+    inputs = [(0, *alive[: rank // 2]), tuple(alive[rank // 2 :])]
+    for step in range(steps):
+        alive = rng.permutation(alive).tolist()
+        new = [rank + 2 * step + 1, rank + 2 * step + 2]
+        inputs.append((*alive[:2], *new))
+        alive = alive[2:] + new
+    inputs += [tuple(alive[: rank // 2]), tuple(alive[rank // 2 :])]
+    network = Network(tuple(inputs), tuple(random_array(rng, len(i)) for i in inputs), (0,))
+    path = [(len(inputs) + i - 1 if i else 0, i + 1) for i in range(len(inputs) - 1)]
+    return network, plan_for(rng, network, path)

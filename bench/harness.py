@@ -1,0 +1,77 @@
+"""What the benchmarks share: the public data, the command, the limit, and tables."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from matnc_kernels import cpu
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("MATNC_DATA", ROOT.parent / "shared" / "data"))
+CORES = len(os.sched_getaffinity(0))
+# This Python's mpiexec, if it has one, is that of the library which mpi4py loads.
+SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+
+
+def matnc(*arguments, ranks=1, **variables):
+    """Run the command. Its JSON gains `wall` seconds and `peak` bytes, measured from outside."""
+    launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
+    line = [*map(str, [*launcher, sys.executable, "-m", "matnc_hpc", *arguments, "--json"])]
+    environment = os.environ | {"PATH": SEARCH_PATH} | variables
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as log:
+        began = time.perf_counter()
+        process = subprocess.Popen(line, stdout=out, stderr=log, env=environment)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        wall = time.perf_counter() - began
+        out.seek(0), log.seek(0)
+        if process.returncode:
+            sys.exit(log.read())
+        return json.load(out) | {"wall": wall, "peak": usage.ru_maxrss * 1024}
+
+
+def cgemm_rate(threads=CORES, size=3072, repeats=3):
+    """The best flop/s of OpenBLAS on large complex64 matrices."""
+    matrix = np.random.default_rng(0).normal(size=(size, 2 * size)).astype("f4").view("c8")
+    other, product, best = matrix.copy(), matrix.copy(), np.inf
+    with threadpool_limits(threads):
+        for _ in range(repeats):
+            began = time.perf_counter()
+            np.matmul(matrix, other, out=product)
+            best = min(best, time.perf_counter() - began)
+    return 8 * size**3 / best
+
+
+def distance(got, want):
+    return float(np.linalg.norm(got - want) / np.linalg.norm(want))
+
+
+def hardware():
+    name = cpu.target_features().split(",")[0]
+    return (
+        f"{CORES} cores, {name} ({platform.machine()}), {8 * cpu.vectors().nbytes}-bit vectors, "
+        f"{cpu.l2_bytes() >> 10} KiB of L2"
+    )
+
+
+def markdown(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def write_section(page, name, text):
+    """Replace what stands between <!-- name --> and <!-- /name --> in a page of the docs."""
+    path = ROOT / "docs" / page
+    before, _, rest = path.read_text().partition(f"<!-- {name} -->\n")
+    _, end, after = rest.partition(f"<!-- /{name} -->")
+    if not end:
+        sys.exit(f"docs/{page} has no section marked {name}")
+    path.write_text(f"{before}<!-- {name} -->\n{text}\n{end}{after}")

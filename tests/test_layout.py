@@ -1,0 +1,59 @@
+"""A package imports only from those above it."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGE = ROOT / "matnc_hpc"
+ORDER = [
+    "circuit",
+    "bitstrings",
+    "network",
+    "plan",
+    "program",
+    "search",
+    "engine",
+    "result",
+    "cluster",
+    "verify",
+    "api",
+    "cli",
+]
+
+
+def imported_modules(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def parts_imported_by(path):
+    names = (module.split(".") for module in imported_modules(path))
+    return {name[1] for name in names if name[0] == "matnc_hpc" and len(name) > 1}
+
+
+@pytest.mark.parametrize("part", ORDER)
+def test_imports_point_upward(part):
+    sources = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]
+    assert sources
+    for path in sources:
+        assert parts_imported_by(path).isdisjoint(ORDER[ORDER.index(part) + 1 :]), path
+
+
+def test_everything_else_is_a_helper_above_them_all():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(ORDER)
+    for path in PACKAGE.glob("*.py"):
+        if path.stem not in ("api", "__init__", "__main__"):
+            assert parts_imported_by(path).isdisjoint(ORDER), path
+
+
+def test_the_kernels_know_nothing_of_the_rest():
+    sources = sorted((ROOT / "kernels").rglob("*.py"))
+    assert sources
+    for path in sources:
+        assert not any(name.startswith(("matnc_hpc", "mpi4py")) for name in imported_modules(path))
