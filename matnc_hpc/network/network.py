@@ -17,6 +17,7 @@ class Network:
 
     In a circuit's network every tensor is a product of gates as they are, never rescaled. No entry
     of any partial contraction then exceeds 1, which bounds what underflow can cost the engine.
+    The tensors are in the order of time, so a chain through them evolves the state vector.
     """
 
     inputs: tuple[tuple[int, ...], ...]  # each tensor's indices

@@ -70,13 +70,7 @@ def test_every_gate_matches_cirq(seed):
 def test_every_gate_matches_qsimcirq(seed):
     qsimcirq = pytest.importorskip("qsimcirq")
     text, twin = random_twins(seed)
-    # qsimcirq takes no controlled phase and few controls, so those go to it as matrices.
-    ops = (cirq.MatrixGate(cirq.unitary(op)).on(*op.qubits) for op in twin.all_operations())
-    plain = cirq.Circuit(
-        matrix if isinstance(op, cirq.ControlledOperation) else op
-        for op, matrix in zip(twin.all_operations(), ops, strict=True)
-    )
-    expected = qsimcirq.QSimSimulator().simulate(plain).final_state_vector
+    expected = qsimcirq.QSimSimulator().simulate(twin).final_state_vector
     assert_state(parse_qsim(text, "test"), expected, atol=1e-5)
 
 

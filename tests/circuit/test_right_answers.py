@@ -26,6 +26,7 @@ def assert_same_but_for_phase(found, expected, tolerance):
     assert error < tolerance * np.linalg.norm(expected)
 
 
+@pytest.mark.filterwarnings("ignore:.*measures only some qubits")
 @pytest.mark.parametrize("name", CIRCUITS)
 def test_amplitudes_beside_the_circuit(name, data):
     bitstrings, expected = read_amplitudes((data / name).with_suffix(".amplitudes.txt"))
@@ -69,5 +70,5 @@ def test_qsims_24_qubits_match_qsimcirq(data):
     bitstrings = (data / "qsim/bitstrings_q24_s1").read_text().split()
     simulator = qsimcirq.QSimSimulator(qsimcirq.QSimOptions(max_fused_gate_size=3))
     expected = np.array(simulator.compute_amplitudes(twin, [int(bits, 2) for bits in bitstrings]))
-    found = matnc_hpc.amplitudes(data / "qsim/circuit_q24", bitstrings)
+    found = matnc_hpc.amplitudes(data / "qsim/circuit_q24", bitstrings, memory="2GiB")
     assert np.linalg.norm(found - expected) < 1e-4 * np.linalg.norm(expected)

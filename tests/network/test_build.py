@@ -11,6 +11,7 @@ from matnc_hpc.circuit import Circuit, generate, parse_qsim, read_circuit
 from matnc_hpc.circuit.qsim_gates import QSIM_GATES, qsim_gate
 from matnc_hpc.errors import InputError
 from matnc_hpc.network import build_network
+from matnc_hpc.plan import Plan, tree_of
 from tests.circuit.helpers import all_bits, assert_state
 from tests.network.invariants import assert_well_formed
 from tests.oracle import einsum_amplitudes, state_vector
@@ -51,6 +52,13 @@ def test_sycamore_20_has_the_papers_402_tensors(data):
     assert_well_formed(network)
     assert len(network.inputs) == 402
     assert max(map(len, network.inputs)) == 4
+
+
+def test_a_chain_through_the_tensors_is_the_state_vector(data):
+    network = build_network(read_circuit(data / "qsim/circuit_q24"))
+    count = len(network.inputs)
+    chain = tuple(zip([0, *range(count, 2 * count - 2)], range(1, count), strict=True))
+    assert max(map(len, tree_of(Plan(network.inputs, network.outputs, (), chain)).legs)) == 24
 
 
 def test_open_qubits_come_in_the_order_given():
