@@ -64,7 +64,7 @@ def _read(args: argparse.Namespace) -> tuple[Any, int]:
     inputs = (args.circuit, args.bitstrings)
     check_writable(args.output, inputs)
     if args.plot:
-        from matnc_hpc.verify.plot import check_plot_name
+        from matnc_hpc.verify import check_plot_name
 
         check_plot_name(args.plot)
         check_writable(args.plot, inputs)

@@ -49,8 +49,8 @@ def text(figures: dict[str, Any], output: PathLike) -> str:
         f"  saving   {figures['saving']:,.1f} times, over one amplitude at a time on this plan",
         f"  slices   {figures['slices']:,}, with {figures['slicing_overhead']:,.2f} times the MACs "
         f"of the unsliced tree; {ranks} {figures['balance']:.0%} busy",
-        f"  width    {figures['width']}; the largest table has 2^{figures['table_width']:.1f} entries",
-        f"  memory   {format_bytes(figures['memory_bytes'])} for each MPI rank, in {figures['dtype']}",
+        f"  width    {figures['width']}; largest table 2^{figures['table_width']:.1f} entries",
+        f"  memory   {format_bytes(figures['memory_bytes'])} per MPI rank, in {figures['dtype']}",
         f"  time     roughly {format_seconds(figures['predicted_seconds'])} on {ranks} of "
         f"{counted(figures['threads'], 'thread')}; 'matnc estimate' measures it",
         "",
@@ -80,7 +80,7 @@ def save_plot(plan: Plan, k: int, path: PathLike) -> None:
     from matplotlib.figure import Figure  # not pyplot, which would look for a display
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-    from matnc_hpc.verify.plot import check_plot_name
+    from matnc_hpc.verify import check_plot_name
 
     steps = outline(plan, k)
     figure = Figure(figsize=(8, 4.5), layout="constrained")

@@ -77,7 +77,9 @@ class Judge:
     def shrink(self, verdict: Verdict) -> Verdict | None:
         """The same for a plan that is within the widest limits, and has been weighed."""
         while not self.fits(verdict):
-            if (smaller := slice_for_memory(verdict.plan, self.k)) is None:
+            # One index halves the tensors at best, and a forecast takes far longer than slicing.
+            bits = self.bits_of(verdict.memory_bytes) - self.bits_of(self.goal.memory)
+            if (smaller := slice_for_memory(verdict.plan, self.k, max(1, int(bits)))) is None:
                 return None
             verdict = self.weigh(smaller)
         return verdict

@@ -90,12 +90,13 @@ def slice_to_fit(plan: Plan, k: int, limits: Limits) -> Plan | None:
     return slicer.plan
 
 
-def slice_for_memory(plan: Plan, k: int) -> Plan | None:
-    """Slice one more index, of the largest tensors and tables. None where none is left."""
+def slice_for_memory(plan: Plan, k: int, count: int = 1) -> Plan | None:
+    """Slice up to `count` more indices of the largest tensors and tables. None if there is none."""
     slicer = Slicer(plan, k)
-    if len(plan.sliced) >= MAX_SLICED or (index := slicer.best_for(slicer.bulk())) is None:
-        return None
-    return replace(plan, sliced=(*plan.sliced, index))
+    for _ in range(min(count, MAX_SLICED - len(plan.sliced))):
+        if (index := slicer.best_for(slicer.bulk())) is not None:
+            slicer.slice(index)
+    return None if slicer.plan is plan else slicer.plan
 
 
 def slice_further(plan: Plan, k: int) -> Plan:

@@ -15,6 +15,10 @@ AXES = MODES + 1  # and the nearness to the outputs
 MOST_WARM_BITS = 12
 
 
+def draw_warm_bits(rng: np.random.Generator) -> float:
+    return MOST_WARM_BITS * rng.random() ** 1.5
+
+
 @dataclass(frozen=True, eq=False)
 class Sweep:
     """Cut the network in two, chain each side along a direction of its own, and join them."""
@@ -25,7 +29,7 @@ class Sweep:
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> "Sweep":
-        return cls(rng.normal(size=(3, AXES)), rng.uniform(0.5, 1), rng.uniform(0, MOST_WARM_BITS))
+        return cls(rng.normal(size=(3, AXES)), rng.uniform(0.5, 1), draw_warm_bits(rng))
 
     def nearby(self, rng: np.random.Generator) -> "Sweep":
         step = rng.uniform(0.1, 0.6)

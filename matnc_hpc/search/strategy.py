@@ -1,51 +1,87 @@
-"""Which trial comes next: many new starts at first, then ever longer runs of the best few."""
+"""Which trial comes next: mostly new starts at first, then more and more work on the best few."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from matnc_hpc.search.starts import Sweep
+from matnc_hpc.search.bisection import bisection_path
+from matnc_hpc.search.starts import Atlas, Sweep, draw_warm_bits
 from matnc_hpc.search.trials import Candidate, Trial
 
 LINES_KEPT = 24
+SWEEPS_OF_A_START = (150, 6000)  # between these, the square root of the budget times
+SWEEPS_FACTOR = 1.6
+SWEEPS_FOR_KAHYPAR = 2e5  # a smaller budget does not repay loading it
+STALENESS_BITS = 0.25  # a line is put back by this much each time that its failures double
 
 
 @dataclass(frozen=True)
 class Strategy:
-    """The mix of trials. `bench/plans.py starts` measures what each kind of start is worth."""
+    """How often each kind of start is drawn. `bench/plans.py starts` measures their worth."""
 
-    bisections: float = 0.1  # the share of new starts that KaHyPar makes
-    nearby: float = 0.5  # the share of sweeps drawn near one that did well
-    exploring: float = 0.45  # the share of the budget in which new starts are made
+    sweeps: float = 0.35
+    bisections: float = 0.07
+    nearby: float = 0.3  # sweeps like one that did well
+    rewarmed: float = 0.25  # good trees, with their slices taken away
+    greedy: float = 0.03  # the best tree that took no search
 
-    def run(
-        self, trial: Trial, pool: Sequence[Candidate], spent: float, total_sweeps: float
+    def run(self, trial: Trial, atlas: Atlas, spent: float, total: float) -> Candidate | None:
+        """Run the trial that is due once that share of a budget of `total` sweeps is spent."""
+        low, high = SWEEPS_OF_A_START
+        sweeps = int(min(max(SWEEPS_FACTOR * total**0.5, low), high))
+        if trial.pool and trial.rng.random() < (spent / 0.9) ** 3 + 0.1:
+            return _refine(trial, spent, sweeps)
+        return self._start(trial, atlas, min(1.0, 4 * spent), sweeps, total > SWEEPS_FOR_KAHYPAR)
+
+    def _start(
+        self, trial: Trial, atlas: Atlas, trust: float, sweeps: int, ample: bool
     ) -> Candidate | None:
-        """Run the trial that is due once that share of a budget of so many sweeps is spent."""
-        rng = trial.rng
-        short = int(min(max(2.0 * total_sweeps**0.5, 200), 8000))
-        if pool and spent > self.exploring:
-            late = (spent - self.exploring) / (1 - self.exploring)
-            rivals = min(len(pool), total_sweeps / short / 40 + 2) ** (1 - late)
-            return trial.refine(
-                pool[int(rivals * rng.random() ** 1.5)], int(short * (2 + 3 * late))
-            )
-        limits = pool[0].limits if pool else trial.widest
-        if pool and total_sweeps > 2e5 and rng.random() < self.bisections:
-            return trial.from_bisection(limits, short)
-        good = [candidate.sweep for candidate in pool if candidate.sweep]
-        if good and spent > self.exploring / 3 and rng.random() < self.nearby:
-            return trial.from_sweep(
-                good[int(len(good) * rng.random() ** 2)].nearby(rng), limits, short
-            )
-        return trial.from_sweep(Sweep.draw(rng), limits, short)
+        """`trust` grows from 0 to 1 as the pool comes to hold lines that are worth imitating."""
+        rng, pool = trial.rng, trial.pool
+        good = [one.origin.sweep for one in pool if one.origin.sweep]
+        odds = {
+            "sweep": self.sweeps,
+            "bisection": self.bisections if ample or not self.sweeps else 0,
+            "nearby": self.nearby * trust if good else 0,
+            "rewarmed": self.rewarmed * trust if pool else 0,
+            "greedy": self.greedy * (1 if pool else 5),
+        }
+        kind = rng.choice(list(odds), p=[odd / sum(odds.values()) for odd in odds.values()])
+        if kind == "bisection":
+            return trial.start(bisection_path(atlas, rng), draw_warm_bits(rng), sweeps)
+        if kind == "greedy":
+            return trial.start(trial.problem.shape.path, rng.uniform(0, 32), sweeps)
+        if kind == "rewarmed":
+            parent = pool[int(len(pool) * rng.random() ** 2)]
+            return trial.start(parent.path, draw_warm_bits(rng), sweeps, parent.origin.sweep)
+        if kind == "nearby":
+            sweep = good[int(len(good) * rng.random() ** 2)].nearby(rng)
+        else:
+            sweep = Sweep.draw(rng)
+        return trial.start(atlas.sweep_path(sweep), sweep.warm_bits, sweeps, sweep)
+
+
+def _refine(trial: Trial, spent: float, sweeps: int) -> Candidate:
+    """Work on a line that is good and has not yet failed often."""
+    rng = trial.rng
+
+    def promise(one: Candidate) -> float:
+        return one.cost + STALENESS_BITS * (math.log2(1 + one.failures) - rng.gumbel())
+
+    parent = min(trial.pool, key=promise)
+    work = trial.polish if rng.random() < 0.3 else trial.reheat
+    return work(parent, int(sweeps * (0.7 + 2 * spent * rng.random())))
 
 
 def best_lines(candidates: Iterable[Candidate], room: float) -> list[Candidate]:
     """The best of each line of descent, best first. Those that fit the memory come first."""
+
+    def standing(one: Candidate) -> tuple[object, ...]:
+        # All ties are broken, so that the order in which trials ended does not matter.
+        ties = (-one.failures, one.origin.name, one.path.tobytes(), one.sliced, one.limits)
+        return (one.memory_bits > room, one.cost, *ties)
+
     best: dict[tuple[int, ...], Candidate] = {}
-    # The path breaks ties, so that the order in which trials ended does not.
-    for one in sorted(
-        candidates, key=lambda one: (one.memory_bits > room, one.cost, one.line, one.path.tobytes())
-    ):
-        best.setdefault(one.line, one)
+    for one in sorted(candidates, key=standing):
+        best.setdefault(one.origin.name, one)
     return list(best.values())[:LINES_KEPT]

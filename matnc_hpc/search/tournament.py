@@ -21,6 +21,7 @@ from matnc_hpc.search.trials import Candidate, Trial
 ROUNDS = 24
 SHORTEST_ROUND_SECONDS = 0.1
 FEWEST_TRIALS_A_ROUND = 4
+ROUNDS_PER_FORECAST = 3
 POLL_SECONDS = 0.05
 MOVES_PER_SECOND = 1e7  # on one core, roughly; it only sets the length of a trial
 SWEEPS_PER_TRIAL = 4000  # likewise, for a budget in trials
@@ -53,7 +54,7 @@ class Tournament:
         )
         self._atlas = Atlas(shape)
         self._pool: list[Candidate] = []
-        self._verdicts: dict[Candidate, Verdict | None] = {}
+        self._verdicts: dict[bytes, Verdict | None] = {}
         self._judging = 0.0  # seconds
         self._room = judge.bits_of(goal.memory)
         self._stopping = False
@@ -87,7 +88,10 @@ class Tournament:
             threads.submit(self._work, turn, numbers, orders, began + orders.seconds)
             for _ in range(self._judge.machine.threads)
         ]
-        if self._team.rank == 0 and self._pool and orders.spent > 0.1 and self._may_judge():
+        # A forecast on the way sets the room, and may find that a passing leader is the fastest.
+        goal = self._judge.goal
+        due = turn % ROUNDS_PER_FORECAST == 2 and (goal.memory or goal.objective == "time")
+        if due and self._team.rank == 0 and self._pool and self._may_judge():
             self._weigh(self._pool[0])
         while True:
             self._stopping |= bool(self._report(self._budget.spent))
@@ -110,9 +114,9 @@ class Tournament:
         for number in numbers:
             name = (self._judge.goal.seed, turn, number)
             rng = np.random.default_rng(name)
-            trial = Trial(self._problem, self._atlas, self._judge.widest, orders.room, name, rng)
+            trial = Trial(self._problem, self._pool, self._judge.widest, orders.room, name, rng)
             began = time.monotonic()
-            found.append(self._mix.run(trial, self._pool, orders.spent, orders.total_sweeps))
+            found.append(self._mix.run(trial, self._atlas, orders.spent, orders.total_sweeps))
             now = time.monotonic()
             if now + (now - began) / 2 > deadline or self._stopping or self._problem.halt[0]:
                 break
@@ -161,7 +165,8 @@ class Tournament:
         return not self._stopping and self._judging + each < JUDGING_SHARE * self._budget.elapsed
 
     def _weigh(self, candidate: Candidate) -> None:
-        if candidate in self._verdicts:
+        key = candidate.path.tobytes() + repr(candidate.sliced).encode()
+        if key in self._verdicts:
             return
         began, judge = time.monotonic(), self._judge
         path = tuple((a, b) for a, b in candidate.path.tolist())
@@ -169,5 +174,5 @@ class Tournament:
         spare = judge.bits_of(judge.goal.memory) - judge.bits_of(verdict.memory_bytes)
         if spare < 2:  # far from the bound, the arena's fixed parts would distort the footprint
             self._room = candidate.memory_bits + spare
-        self._verdicts[candidate] = judge.shrink(verdict)
+        self._verdicts[key] = judge.shrink(verdict)
         self._judging += time.monotonic() - began

@@ -1,22 +1,35 @@
 """One trial: anneal a new start, or anneal a good candidate again."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from matnc_hpc.search.annealer import SWEEPS_PER_ROUND, Problem, Schedule, State, anneal, footprint
-from matnc_hpc.search.bisection import bisection_path
 from matnc_hpc.search.goal import NO_LIMITS, Limits
-from matnc_hpc.search.starts import Atlas, Sweep
+from matnc_hpc.search.starts import Sweep
 
-# Below β = 1.2 or so a tree melts, and just above it moves most freely.
-HOT, COLD = 1 / 1.5, 1 / 10
-LOW_PRICE, HIGH_PRICE = 0.003, 0.3
-PROHIBITIVE = 1e3
+# Heats are 1 / β. These and the prices were tuned on the rows of `bench/plans.py table`.
+# Below β = 1.2 or so a tree melts, and just above that it moves most freely.
+HOT, WARM, COLD = 1 / 1.5, 1 / 3, 1 / 8
+LOW_PRICE, FAIR_PRICE, HIGH_PRICE, PROHIBITIVE = 0.003, 0.03, 0.3, 1e3
+# A start is given up if it is this much wider than the leaders were before slicing,
+HOPELESS_RANKS = 3
+HOPELESS_BITS = 2.5  # or, half way through, this many bits dearer than they are now
+LEADERS = 6
 TABLE_STEP = 0.5  # bits by which the limit on tables moves
 MOST_SQUEEZES = 6
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The start that a line of candidates descends from."""
+
+    name: tuple[int, ...]  # of its trial
+    sweep: Sweep | None
+    unsliced_rank: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +39,8 @@ class Candidate:
     sliced: tuple[int, ...]
     limits: Limits
     memory_bits: float  # its footprint
-    line: tuple[int, ...]  # the name of the trial whose start it comes from
-    sweep: Sweep | None  # that start; None for any other kind
+    origin: Origin
+    failures: int = 0  # refinements of its line that brought nothing
 
 
 @dataclass(frozen=True)
@@ -35,33 +48,75 @@ class Trial:
     """Everything random in a trial follows from its name."""
 
     problem: Problem
-    atlas: Atlas
+    pool: Sequence[Candidate]  # best first
     widest: Limits
     room: float  # the largest footprint that fits the memory
     name: tuple[int, ...]
     rng: np.random.Generator
 
-    def from_sweep(self, sweep: Sweep, limits: Limits, sweeps: int) -> Candidate | None:
-        state = self._state(self.atlas.sweep_path(sweep), ())
-        self._first_run(state, sweep.warm_bits, limits, sweeps)
-        return self._settle(state, limits, sweeps, self.name, sweep)
+    def start(
+        self, path: ArrayLike, warm_bits: float, sweeps: int, sweep: Sweep | None = None
+    ) -> Candidate | None:
+        """Anneal unsliced for 2^warm_bits bitstrings; then for all, while the limits close in."""
+        state, leaders = self._state(path, ()), self.pool[:LEADERS]
+        few = self.problem.for_fewer(state, 2**warm_bits)
+        warming = Schedule(_rounds(0.3 * sweeps), 1 / 2.3, 1 / 6, LOW_PRICE, LOW_PRICE)
+        anneal(few, self.problem.model._replace(fewest_sliced=0), NO_LIMITS, warming)
+        rank = footprint(few).rank
+        settled = len(leaders) == LEADERS
+        if settled and rank > max(one.origin.unsliced_rank for one in leaders) + HOPELESS_RANKS:
+            return None
 
-    def from_bisection(self, limits: Limits, sweeps: int) -> Candidate | None:
-        state = self._state(bisection_path(self.atlas, self.rng), ())
-        self._first_run(state, Sweep.draw(self.rng).warm_bits, limits, sweeps)
-        return self._settle(state, limits, sweeps, self.name, None)
+        limits = leaders[0].limits if leaders else self.widest
+        half, slack = _rounds(0.35 * sweeps), max(0.0, rank - limits.rank)
+        cost, _ = self._run(state, limits, Schedule(half, HOT, WARM, LOW_PRICE, FAIR_PRICE, slack))
+        if settled and cost > leaders[-1].cost + HOPELESS_BITS:
+            return None
+        self._run(state, limits, Schedule(half, WARM, COLD, FAIR_PRICE, HIGH_PRICE))
+        return self._settle(state, limits, sweeps, Origin(self.name, sweep, rank))
 
-    def refine(self, parent: Candidate, sweeps: int) -> Candidate | None:
-        """Reheat, with excess so cheap at first that the sliced set can change."""
-        state = self._state(parent.path, parent.sliced)
-        limits = parent.limits
+    def reheat(self, parent: Candidate, sweeps: int) -> Candidate:
+        """Anneal again, with excess so cheap at first that the sliced set can change."""
+        heat, price = 1 / self._between(1.2, 3), self._between(0.005, 0.03)
+        slack = self.rng.choice([0, 0, 2, 6])
+        return self._refine(parent, Schedule(_rounds(sweeps), heat, COLD, price, 0.5, slack, 0.3))
+
+    def polish(self, parent: Candidate, sweeps: int) -> Candidate:
+        """Anneal coolly on nearly the whole cost, so that cheap steps give way to costly ones."""
+        heat, floor = self._between(0.1, 0.5), self._between(1e-4, 3e-2)
+        return self._refine(parent, Schedule(_rounds(sweeps), heat, 0.03, 0.1, 1, floor=floor))
+
+    def _refine(self, parent: Candidate, schedule: Schedule) -> Candidate:
+        state, limits = self._state(parent.path, parent.sliced), parent.limits
         if self.rng.random() < 0.3:
             table = min(limits.table + TABLE_STEP, self.widest.table)
             limits = Limits(min(max(limits.rank, math.floor(table)), self.widest.rank), table)
-        heat = 1 / self.rng.uniform(1.3, 3)
-        price = math.exp(self.rng.uniform(math.log(0.001), math.log(0.05)))
-        self._run(state, limits, Schedule(_rounds(sweeps), heat, COLD, price, HIGH_PRICE))
-        return self._settle(state, limits, sweeps, parent.line, parent.sweep)
+        self._run(state, limits, schedule)
+        child = self._settle(state, limits, schedule.rounds * SWEEPS_PER_ROUND, parent.origin)
+        if child and (child.cost < parent.cost or parent.memory_bits > self.room):
+            return replace(child, failures=parent.failures if child.cost > parent.cost - 0.1 else 0)
+        return replace(parent, failures=parent.failures + 1)
+
+    def _settle(
+        self, state: State, limits: Limits, sweeps: int, origin: Origin
+    ) -> Candidate | None:
+        """Remove all excess; then narrow the limits for as long as memory is short."""
+        rounds = 4 + _rounds(0.02 * sweeps)
+        quench = Schedule(rounds, 0.05, 0.01, PROHIBITIVE, PROHIBITIVE, floor=1e-3)
+        squeeze = Schedule(_rounds(0.2 * sweeps), WARM, COLD, FAIR_PRICE, HIGH_PRICE)
+        for _ in range(MOST_SQUEEZES):
+            cost, excess = self._run(state, limits, quench)
+            if excess > 0:
+                return None
+            size = footprint(state)
+            if size.total <= self.room:
+                return Candidate(cost, *self.problem.read(state), limits, size.total, origin)
+            if size.table > size.rank - 1:
+                limits = limits._replace(table=size.table - TABLE_STEP)
+            else:
+                limits = limits._replace(rank=size.rank - 1)
+            self._run(state, limits, squeeze)
+        return None
 
     def _state(self, path: ArrayLike, sliced: tuple[int, ...]) -> State:
         return self.problem.state_of(path, sliced, int(self.rng.integers(1 << 63)))
@@ -69,35 +124,8 @@ class Trial:
     def _run(self, state: State, limits: Limits, schedule: Schedule) -> tuple[float, float]:
         return anneal(state, self.problem.model, limits, schedule)
 
-    def _first_run(self, state: State, warm_bits: float, limits: Limits, sweeps: int) -> None:
-        few = self.problem.for_fewer(state, 2**warm_bits)
-        warming = Schedule(_rounds(0.4 * sweeps), 1 / 2, COLD, LOW_PRICE, LOW_PRICE)
-        anneal(few, self.problem.model._replace(fewest_sliced=0), NO_LIMITS, warming)
-        slack = max(0.0, footprint(few).rank - limits.rank)
-        slicing = Schedule(_rounds(0.6 * sweeps), HOT, COLD, LOW_PRICE, HIGH_PRICE, slack)
-        self._run(state, limits, slicing)
-
-    def _settle(
-        self, state: State, limits: Limits, sweeps: int, line: tuple[int, ...], sweep: Sweep | None
-    ) -> Candidate | None:
-        """Remove all excess and polish; then narrow the limits for as long as memory is short."""
-        polish = Schedule(
-            4 + _rounds(0.03 * sweeps), 0.05, 0.01, PROHIBITIVE, PROHIBITIVE, floor=1e-3
-        )
-        for _ in range(MOST_SQUEEZES):
-            cost, excess = self._run(state, limits, polish)
-            if excess > 0:
-                return None
-            size = footprint(state)
-            if size.total <= self.room:
-                path, sliced = self.problem.read(state)
-                return Candidate(cost, path, sliced, limits, size.total, line, sweep)
-            if size.table > size.rank - 1:
-                limits = limits._replace(table=size.table - TABLE_STEP)
-            else:
-                limits = limits._replace(rank=size.rank - 1)
-            self._run(state, limits, Schedule(_rounds(0.2 * sweeps), 1 / 3, COLD, 0.02, HIGH_PRICE))
-        return None
+    def _between(self, low: float, high: float) -> float:
+        return low * (high / low) ** self.rng.random()
 
 
 def _rounds(sweeps: float) -> int:

@@ -1,0 +1,85 @@
+"""The annealer keeps its own books on bitsets. They are checked against sets in plain Python."""
+
+import functools
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from matnc_hpc.plan import expected_rows, first_fault, log_sizes, plan_cost, tree_of
+from matnc_hpc.program import STEP_COSTS
+from matnc_hpc.search import Goal, find_plan
+from matnc_hpc.search.annealer import Problem, Schedule, anneal
+from matnc_hpc.search.goal import NO_LIMITS, Limits
+from tests.search.networks import MACHINE, random_network, random_tree
+
+
+def annealed(seed, timed, limits):
+    rng = np.random.default_rng(seed)
+    tensors = 200 if seed % 10 == 0 else int(rng.integers(3, 40))
+    start = random_tree(rng, random_network(rng, tensors, most_holders=2 + 2 * (seed % 2)))
+    k = int(rng.choice([1, 37, 10**6]))
+    problem = Problem(start, k, timed)
+    state = problem.state_of(start.path, (), seed)
+    cost, excess = anneal(state, problem.model, limits, Schedule(10, 1, 0.1, 0.1, 1e3))
+    path, sliced = problem.read(state)
+    return replace(start, path=tuple(map(tuple, path.tolist())), sliced=sliced), k, cost, excess
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_its_cost_and_excess_are_those_of_its_plan(seed):
+    plan, k, cost, excess = annealed(seed, False, Limits(6, 9.5))
+    counted = plan_cost(plan, k)
+    assert first_fault(plan) is None
+    assert 2**cost == pytest.approx(counted.macs)
+    assert (excess == 0) == (counted.width <= 6 and counted.table_width <= 9.5)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_its_time_follows_the_step_model(seed):
+    plan, k, cost, _ = annealed(seed, True, NO_LIMITS)
+    tree, total = tree_of(plan), 0.0
+    sizes = log_sizes(tree, k)
+    for node, pair in enumerate(plan.path, len(plan.inputs)):
+        a, b = (tree.legs[child] for child in pair)
+        side = min(reversed(pair), key=sizes.__getitem__)
+        row = 2 ** len(a | b) + STEP_COSTS.call
+        row += STEP_COSTS.element * (2 ** max(len(a), len(b)) + 2 ** len(tree.legs[node]))
+        if sizes[side] > STEP_COSTS.cached_bits:
+            row += STEP_COSTS.stream * 2 ** len(tree.legs[side])
+        total += row * expected_rows(len(tree.lit[node]), k)
+    assert 2**cost == pytest.approx(total)
+
+
+def least_macs(network, k):
+    """Over all trees, by dynamic programming on subsets."""
+    fixed = set(network.outputs) - set(network.open)
+    everything = frozenset(range(len(network.inputs)))
+
+    @functools.cache
+    def indices(part):
+        return {index for tensor in part for index in network.inputs[tensor]}
+
+    def legs(part):
+        return (indices(part) & (indices(everything - part) | set(network.open))) - fixed
+
+    @functools.cache
+    def least(part):
+        rows = expected_rows(len(indices(part) & fixed), k)
+        sizes = range(1, len(part) // 2 + 1)
+        halves = (frozenset(h) for size in sizes for h in itertools.combinations(part, size))
+        costs = (
+            least(a) + least(part - a) + rows * 2 ** len(legs(a) | legs(part - a)) for a in halves
+        )
+        return min(costs, default=0)
+
+    return least(everything)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_search_finds_the_optimum_of_a_small_network(seed):
+    network = random_network(np.random.default_rng(seed), 8, most_holders=3)
+    plan = find_plan(network, 50, Goal(trials=12, objective="macs"), MACHINE)
+    assert math.isclose(plan_cost(plan, 50).macs, least_macs(network, 50), rel_tol=1e-3)

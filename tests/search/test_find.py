@@ -1,0 +1,177 @@
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from matnc_hpc.bitstrings import random_bitstrings
+from matnc_hpc.circuit import generate, read_circuit
+from matnc_hpc.engine import Engine
+from matnc_hpc.errors import InputError
+from matnc_hpc.network import build_network
+from matnc_hpc.plan import first_fault, plan_cost
+from matnc_hpc.program import Machine, build_program, forecast
+from matnc_hpc.search import Goal, find_plan, slice_further
+from tests.oracle import state_vector
+from tests.search.networks import MACHINE, bare, grid_circuit, ladder
+
+ODD_NETWORKS = {
+    "one tensor": bare([(0, 1)], (0, 1)),
+    "one scalar": bare([()]),
+    "two tensors": bare([(0, 1), (0, 2)], (1, 2)),
+    "no edges": bare([(i,) for i in range(70)], range(70)),
+    "scalars": bare([()] * 20),
+    "islands": bare([(i, i // 4 * 4 + (i + 1) % 4, 100 + i) for i in range(40)], range(100, 140)),
+    "one hyperedge": bare([(0, i) for i in range(1, 60)], range(1, 60), (1, 2)),
+    "shared outputs only": bare([(i, i + 1) for i in range(30)], range(31)),
+}
+
+
+@pytest.mark.parametrize("trials", [None, 6])
+@pytest.mark.parametrize("name", ODD_NETWORKS)
+def test_odd_networks_plan_cheaply(name, trials):
+    network = ODD_NETWORKS[name]
+    plan = find_plan(network, 1000, Goal(memory=1 << 30, trials=trials, ranks=2), MACHINE)
+    assert first_fault(plan) is None
+    assert plan_cost(plan, 1000).macs <= 1000 * 16 * len(network.inputs)
+
+
+@pytest.mark.parametrize("objective", ["macs", "time"])
+def test_an_annealed_and_sliced_plan_gives_the_state_vectors_amplitudes(objective):
+    circuit = generate("3x4", 8)
+    network, bitstrings = build_network(circuit), random_bitstrings(40, 12, 0)
+    plan = find_plan(network, 40, Goal(max_width=7, trials=8, objective=objective), MACHINE)
+    cost = plan_cost(plan, 40)
+    assert plan.sliced and cost.width <= 7 and cost.table_width <= 7
+    with Engine(build_program(plan, bitstrings, MACHINE), network) as engine:
+        found = engine.contract(range(plan.slices))
+    wanted = state_vector(circuit)[bitstrings.to_bits() @ (1 << np.arange(12)[::-1])]
+    assert np.linalg.norm(found - wanted) < 1e-5 * np.linalg.norm(wanted)
+
+
+def test_a_short_search_beats_the_papers_plan_at_depth_16(data):
+    network = build_network(read_circuit(data / "google" / "circuit_n53_m16_s0_e0_pABCDCDAB.qsim"))
+    plan = find_plan(network, 10**6, Goal(max_width=31, trials=40, objective="macs"), MACHINE)
+    cost = plan_cost(plan, 10**6)
+    assert cost.macs < 1.4e19 and cost.width <= 31 and cost.table_width <= 31
+
+
+@pytest.mark.parametrize(("mebibytes", "threads"), [(450, 1), (600, 64)])
+def test_the_forecast_is_within_the_memory(mebibytes, threads):
+    network, machine = grid_circuit("5x6", 14), Machine.detect(threads)
+    plan = find_plan(network, 10**4, Goal(memory=mebibytes << 20, trials=8), machine)
+    assert plan.sliced
+    assert forecast(plan, 10**4, machine).memory_bytes <= mebibytes << 20
+
+
+@pytest.mark.parametrize("trials", [None, 4])
+@pytest.mark.parametrize("ranks", [2, 3, 8, 100])
+def test_every_rank_gets_slices(ranks, trials):
+    network = grid_circuit("4x4", 12)
+    plan = find_plan(network, 100, Goal(trials=trials, ranks=ranks, objective="macs"), MACHINE)
+    alone = find_plan(network, 100, Goal(trials=trials, objective="macs"), MACHINE)
+    assert not alone.sliced and plan.slices >= ranks
+    longest = plan_cost(plan, 100).macs / plan.slices * -(-plan.slices // ranks)
+    assert longest < (0.7 if trials else 0.9) * plan_cost(alone, 100).macs
+
+
+class ThreadTeam:
+    """Threads in the place of MPI ranks."""
+
+    def __init__(self, rank, board, barrier):
+        self.rank, self.size, self._board, self._barrier = rank, len(board), board, barrier
+
+    def allgather(self, value):
+        self._board[self.rank] = value
+        self._barrier.wait()
+        values = list(self._board)
+        self._barrier.wait()
+        return values
+
+
+def as_a_team(size, search):
+    board, barrier = [None] * size, threading.Barrier(size, timeout=120)
+    with ThreadPoolExecutor(size) as ranks:
+        return list(ranks.map(search, [ThreadTeam(rank, board, barrier) for rank in range(size)]))
+
+
+def test_trials_give_one_plan_for_a_seed_on_any_threads_and_ranks():
+    network, goal = grid_circuit("5x5", 10), Goal(max_width=14, trials=16, objective="macs")
+    plan = find_plan(network, 500, goal, Machine.detect(1))
+    assert find_plan(network, 500, goal, Machine.detect(3)) == plan
+    assert as_a_team(3, lambda team: find_plan(network, 500, goal, MACHINE, team)) == [plan] * 3
+    assert find_plan(network, 500, replace(goal, seed=1), MACHINE) != plan
+
+
+def test_one_rank_can_end_the_search_for_all():
+    network, goal = grid_circuit("5x5", 10), Goal(max_width=14, seconds=3600)
+
+    def search(team):
+        return find_plan(network, 500, goal, MACHINE, team, lambda spent: team.rank == 1)
+
+    first, second = as_a_team(2, search)
+    assert first == second and plan_cost(first, 500).width <= 14
+
+
+def test_an_exception_from_the_report_ends_the_search_and_its_threads():
+    def report(spent):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        find_plan(grid_circuit(), 500, Goal(seconds=3600), MACHINE, report=report)
+    assert not [thread for thread in threading.enumerate() if "search" in thread.name]
+
+
+def test_no_time_at_all_still_gives_a_plan():
+    plan = find_plan(grid_circuit(), 500, Goal(max_width=10, seconds=0), MACHINE)
+    assert plan_cost(plan, 500).width <= 10
+
+
+def test_a_small_circuit_loads_no_heavy_library():
+    script = (
+        "import sys; from tests.search.networks import *; from matnc_hpc.search import *;"
+        "find_plan(grid_circuit('3x4', 14), 4096, Goal(memory=1 << 30), MACHINE);"
+        "print({'numba', 'scipy', 'kahypar'} & set(sys.modules))"
+    )
+    root = __file__.rpartition("tests")[0]
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True) == "set()\n"
+
+
+def test_ten_thousand_tensors_plan_near_their_least_width():
+    plan = find_plan(ladder(1250, 8), 100, Goal(trials=1, objective="macs"), MACHINE)
+    assert first_fault(plan) is None
+    assert plan_cost(plan, 100).width <= 12  # a cut across the strip has 8 indices
+
+
+def test_slicing_further_lowers_the_memory():
+    plan = find_plan(grid_circuit("5x6", 14), 10**4, Goal(trials=2), MACHINE)
+    smaller = slice_further(slice_further(plan, 10**4), 10**4)
+    before, after = (forecast(one, 10**4, MACHINE).memory_bytes for one in (plan, smaller))
+    assert after < before and smaller.path == plan.path
+    with pytest.raises(InputError, match="raise --memory"):
+        slice_further(find_plan(ODD_NETWORKS["no edges"], 5, Goal(), MACHINE), 5)
+
+
+@pytest.mark.parametrize(
+    ("network", "goal", "message"),
+    [
+        (grid_circuit(), Goal(memory=1 << 20), "no plan fits in 1 MiB.*raise --memory"),
+        (grid_circuit(open_qubits=(0, 1, 2)), Goal(max_width=2), "3 open indices"),
+        (grid_circuit("6x6", 24), Goal(max_width=2, trials=2), "no plan with up to 2.128 slices"),
+    ],
+)
+def test_impossible_goals_are_refused(network, goal, message):
+    with pytest.raises(InputError, match=message):
+        find_plan(network, 100, goal, MACHINE)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"objective": "flops"}, {"seconds": 1, "trials": 1}, {"seconds": float("nan")}, {"ranks": 0}],
+)
+def test_senseless_goals_are_refused(fields):
+    with pytest.raises(InputError):
+        Goal(**fields)
