@@ -1,6 +1,6 @@
 """Strong scaling over MPI ranks, the cost of a checkpoint, and a model of far more ranks.
 
-    python bench/scaling.py [--ranks 1 2 4] [--threads 1] [--plot scaling.png] [--quick]
+    python bench/scaling.py [--ranks 1 2 4] [--threads 1] [--plot scaling.png] [--quick] [--write]
     python bench/scaling.py --runs FOLDER/ranks-*.json     # from launch/scaling.sbatch
 
 The targets: two ranks of one thread at 85 % efficiency, and a checkpoint of 3M amplitudes in
@@ -10,30 +10,17 @@ under 1 % of the default interval.
 import argparse
 import json
 import math
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
+from harness import ROOT, hardware, markdown, matnc, write_section
+
 from matnc_hpc.cluster import DEFAULT_INTERVAL
+from matnc_hpc.units import counted
 from matnc_hpc.verify.estimate import ASSUMED_NETWORK_BYTES_PER_SECOND, Timings, project
 
 PAPER_NODES = 107_520
 AMPLITUDE_BYTES = 16
-# This Python's mpiexec, if it has one, is that of the library which mpi4py loads.
-SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-
-
-def matnc(*arguments, ranks=1):
-    launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
-    line = map(str, [*launcher, sys.executable, "-m", "matnc_hpc", *arguments, "--json"])
-    done = subprocess.run(
-        list(line), capture_output=True, text=True, env=os.environ | {"PATH": SEARCH_PATH}
-    )
-    if done.returncode:
-        sys.exit(done.stderr)
-    return json.loads(done.stdout)
 
 
 def sweep(folder, rank_counts, threads, quick):
@@ -90,23 +77,21 @@ def model(base):
     return {ranks: times[1] / time for ranks, time in times.items()}
 
 
-def print_table(runs, modelled):
-    base = runs[0]
-    print(
-        f"{base['slices_run']:,} of {base['slices']:,} slices, {base['threads']} thread(s) a rank\n"
-    )
-    print("| MPI ranks | seconds | speed-up | efficiency | with start-up | source |")
-    print("| --- | --- | --- | --- | --- | --- |")
+def table(runs, modelled):
+    base, rows = runs[0], []
     for run in runs:
         gain, ranks = speedup(run, base), run["ranks"]
         whole = speedup(run, base, lambda run: run["seconds"]["total"])
-        print(
-            f"| {ranks:,} | {parallel_seconds(run):.2f} | {gain:.2f} | {gain / ranks:.1%} "
-            f"| {whole / ranks:.1%} | measured |"
-        )
+        figures = [f"{parallel_seconds(run):.2f}", f"{gain:.2f}", f"{gain / ranks:.1%}"]
+        rows.append([f"{ranks:,}", *figures, f"{whole / ranks:.1%}", "measured"])
     for ranks in (1024, PAPER_NODES):
         gain = modelled[ranks]
-        print(f"| {ranks:,} | | {gain:,.0f} | | {gain / ranks:.1%} | model of all slices |")
+        rows.append([f"{ranks:,}", "", f"{gain:,.0f}", "", f"{gain / ranks:.1%}", "model"])
+    header = ["MPI ranks", "seconds", "speed-up", "efficiency", "with start-up", "source"]
+    return (
+        f"Measured: {base['slices_run']:,} slices, on {counted(base['threads'], 'thread')} a rank. "
+        f"Model: all {base['slices']:,} slices.\n\n{markdown(header, rows)}"
+    )
 
 
 def draw(runs, modelled, path):
@@ -136,6 +121,7 @@ def main():
     parser.add_argument("--runs", type=Path, nargs="+", help="outputs of 'matnc run --json'")
     parser.add_argument("--plot", type=Path, default="scaling.png")
     parser.add_argument("--quick", action="store_true", help="small sizes, to try the script")
+    parser.add_argument("--write", action="store_true", help="put the results in docs/cluster.md")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if args.runs:
@@ -144,10 +130,13 @@ def main():
             runs = sweep(Path(folder), args.ranks, args.threads, args.quick)
         runs.sort(key=lambda run: run["ranks"])
         modelled = model(runs[0])
-        print_table(runs, modelled)
-        draw(runs, modelled, args.plot)
+        text = table(runs, modelled)
         if not args.runs:
-            print(f"\n{checkpoint_line(Path(folder), args.quick)}")
+            text = f"{hardware()}. {text}\n\n{checkpoint_line(Path(folder), args.quick)}"
+    print(text)
+    draw(runs, modelled, ROOT / "docs" / "scaling.png" if args.write else args.plot)
+    if args.write:
+        write_section("cluster.md", "scaling", f"{text}\n\n![Strong scaling](scaling.png)")
 
 
 if __name__ == "__main__":

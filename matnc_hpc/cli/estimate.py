@@ -114,10 +114,12 @@ def _time_engine(
     """The seconds from the command's start to its first slice, and those of one slice."""
     from matnc_hpc.engine import Engine, warm_up
 
-    warm_up()
+    warm_up(program.machine)
     with Engine(program, network) as engine:
         startup = time.monotonic() - started
-        return startup, engine.time_slice(budget)
+        each = engine.time_slice(budget)
+    # What is hoisted out of the slices is taken to run at their rate.
+    return startup + each * program.hoisted_macs / max(1, program.slice_macs), each
 
 
 def _report(answer: dict[str, Any]) -> str:

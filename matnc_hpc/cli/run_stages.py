@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         if expected > pace.interval:
             # A long run keeps its plan from the start, and learns now if the disk is too small.
             with args.alarm.defer():
-                team.from_root(lambda: ledger and ledger.save())
+                team.from_root(lambda: ledger.save() if ledger else None)
         segments = _contract(args, inputs, plan, program, ledger, pending, pace, clock)
     except cluster.Stopped as stop:
         _save_on_stop(args, ledger, stop)
@@ -131,7 +131,7 @@ def _contract(
     with clock.phase("compile"):
         from matnc_hpc.engine import Engine, warm_up  # Numba is slow to import
 
-        warm_up()
+        warm_up(program.machine)
     with clock.phase("contract"), contextlib.ExitStack() as stack:
         busy = args.team.rank < pending.count
         engine = (

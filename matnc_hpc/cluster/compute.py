@@ -26,8 +26,8 @@ def compute(
 ) -> NDArray[np.complex128]:
     """The amplitudes in input order, on every rank of `comm`, each of which passes the same inputs.
 
-    `poll` gets the fraction of this rank's work that is done, about ten times a second. A given plan
-    that does not fit the memory is refused if it is `saved`, and is otherwise sliced further.
+    `poll` gets the fraction of this rank's work that is done, about ten times a second.
+    A plan that does not fit the memory is refused if `saved`, and otherwise sliced further.
     """
     from matnc_hpc.engine import Engine  # Numba is slow to import
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from matnc_hpc.cluster.team import Team
 from matnc_hpc.errors import InputError
 
+OPEN_MPIRUN, SRUN = "Open MPI's mpirun", "srun"
 SRUN_CURE = "use 'srun --mpi=pmi2' or 'srun --mpi=pmix' ('srun --mpi=list' shows what the site has)"
 MPIEXEC_CURE = (
     "use the mpiexec of the library that mpi4py loads, or choose the library with MPI4PY_LIBMPI"
@@ -14,10 +15,10 @@ MPIEXEC_CURE = (
 # Launcher, rank variable, size variable. Slurm's come last, since an mpiexec inside a Slurm job
 # starts its own helpers with srun, and the ranks inherit their variables.
 LAUNCHERS = (
-    ("Open MPI's mpirun", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    (OPEN_MPIRUN, "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("MVAPICH's mpirun_rsh", "MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
     ("the launcher", "PMI_RANK", "PMI_SIZE"),
-    ("srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+    (SRUN, "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
 RANK_ONLY_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE")
 
@@ -38,7 +39,7 @@ def find_launch() -> Launch | None:
     for launcher, rank_variable, size_variable in LAUNCHERS:
         rank, size = _number(rank_variable), _number(size_variable)
         # In 'srun --pty bash' only one task has the shell that this command was typed in.
-        if rank is None or size is None or (launcher == "srun" and "SLURM_PTY_PORT" in os.environ):
+        if rank is None or size is None or (launcher == SRUN and "SLURM_PTY_PORT" in os.environ):
             continue
         return Launch(launcher, rank, size) if size > 1 else None
     ranks = [rank for rank in map(_number, RANK_ONLY_VARIABLES) if rank is not None]
@@ -70,7 +71,10 @@ def join_launch() -> Team:
 
     vendor = MPI.get_vendor()[0]
     # Under a foreign launcher some libraries crash as they start, so look before that.
-    if launch.launcher.startswith("Open MPI") and vendor != "Open MPI":
+    open_mpi = vendor == "Open MPI"
+    if (launch.launcher == OPEN_MPIRUN and not open_mpi) or (
+        launch.launcher == SRUN and open_mpi and "PMIX_RANK" not in os.environ
+    ):
         raise _strangers(launch, vendor)
     if not MPI.Is_initialized():
         MPI.Init_thread(MPI.THREAD_FUNNELED)
@@ -81,7 +85,7 @@ def join_launch() -> Team:
 
 
 def _strangers(launch: Launch, vendor: str) -> InputError:
-    by_srun = "SLURM_STEP_NUM_TASKS" in os.environ and not launch.launcher.startswith("Open MPI")
+    by_srun = "SLURM_STEP_NUM_TASKS" in os.environ and launch.launcher != OPEN_MPIRUN
     cure = SRUN_CURE if by_srun else f"{MPIEXEC_CURE}; under Slurm, {SRUN_CURE}"
     return InputError(
         f"{launch.launcher} started {launch.size or 'several'} processes that {vendor} cannot "

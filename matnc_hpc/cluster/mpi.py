@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 # MPI counts in 32 bits, and a reduction takes scratch space as large as its message.
 PIECE_BYTES = 1 << 23
+STOP_TAG = 75
 LONGEST_NAP = 0.002  # seconds between looks at a request; MPI's own wait would spin on a core
 LAST_WORDS_SECONDS = 0.5  # for the launcher to pass a message on before an abort cuts it off
 
@@ -25,6 +26,10 @@ class MpiTeam(Team):
         """`side` is a duplicate of `comm` for `all_meet`, since `comm` may be in mid-operation."""
         self._comm, self._side = comm, side
         self.rank, self.size = comm.rank, comm.size
+        # In a binary tree, so that a stop reaches any number of ranks in few steps and messages.
+        nearby = ((self.rank - 1) // 2, 2 * self.rank + 1, 2 * self.rank + 2)
+        self._neighbours = [rank for rank in nearby if 0 <= rank < self.size]
+        self._stops_sent: list[Any] = []
 
     def broadcast(self, value: T) -> T:
         # Arrays travel beside the pickle, so that neither end copies them.
@@ -34,9 +39,9 @@ class MpiTeam(Team):
         sizes = self._comm.bcast([len(part) for part in parts])
         if self.rank != 0:
             parts = [bytearray(size) for size in sizes]
-        for part in map(memoryview, parts):
+        for part in parts:
             for start in range(0, len(part), PIECE_BYTES):
-                self._comm.Bcast([part[start : start + PIECE_BYTES], MPI.BYTE])
+                self._comm.Bcast([memoryview(part)[start : start + PIECE_BYTES], MPI.BYTE])
         return value if self.rank == 0 else pickle.loads(parts[0], buffers=parts[1:])
 
     def allgather(self, value: T) -> list[T]:
@@ -66,6 +71,19 @@ class MpiTeam(Team):
                 self._comm.Reduce(MPI.IN_PLACE, piece)
             else:
                 self._comm.Reduce(piece, None)
+
+    def spread_stop(self) -> None:
+        if not self._stops_sent:
+            self._stops_sent = [self._comm.Isend(b"", rank, STOP_TAG) for rank in self._neighbours]
+
+    def heard_stop(self) -> bool:
+        return self._comm.Iprobe(tag=STOP_TAG)
+
+    def settle_stop(self) -> None:
+        self.spread_stop()
+        for rank in self._neighbours:
+            self._comm.Recv(bytearray(), rank, STOP_TAG)
+        MPI.Request.Waitall(self._stops_sent)
 
     def all_meet(self, seconds: float = MEETING_SECONDS) -> bool:
         if self._side is None:

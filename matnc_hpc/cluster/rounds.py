@@ -16,7 +16,8 @@ DEFAULT_INTERVAL = 600.0
 UNMEASURED_CAUTION = 8  # the first round is this much shorter, as its pace is only a forecast
 SLOWDOWN_ALLOWED = 1.15  # of the last round before a deadline, against the one before it
 EXIT_SECONDS = 10.0  # kept free before a deadline, for the job script to requeue
-PATIENCE_SECONDS = 3.0  # that a rank with a signal waits for ranks that got none
+PATIENCE_SECONDS = 10.0  # that a rank with a signal waits for ranks that do not respond
+ELSEWHERE = "a signal to another MPI rank"
 
 Poll = Callable[[float], None]
 Amplitudes = NDArray[np.complex128]
@@ -70,6 +71,7 @@ def run_rounds(
     and their sum. `progress` gets the number of slices done, going by this rank's share.
     """
     done = 0
+    team.anyone(False)  # so that a signal finds all ranks deferring it, or none
     with alarm.defer():
         while pending:
             each = team.broadcast(pace.slices_per_rank(time.monotonic()))
@@ -80,6 +82,8 @@ def run_rounds(
 
             def poll(fraction: float, before: int = done, count: int = stop - start) -> None:
                 alarm.check()
+                if team.heard_stop():
+                    raise Stopped(ELSEWHERE)
                 progress(before + fraction * count)
 
             pace = _run_round(range(start, stop), contract, save, poll, pace, team, alarm)
@@ -103,9 +107,16 @@ def _run_round(
         part = contract(share(slices, team.rank, team.size), poll)
     except Stopped:
         part = None
+
+    def while_waiting() -> None:
+        if part is None or alarm.reason or team.heard_stop():
+            team.spread_stop()
+        alarm.check(PATIENCE_SECONDS)
+
     # All ranks save the round or all drop it, whichever of them a signal reached in time.
-    if team.anyone(part is None, lambda: alarm.check(PATIENCE_SECONDS)) or part is None:
-        raise Stopped(alarm.reason or "a signal to another MPI rank")
+    if team.anyone(part is None, while_waiting) or part is None:
+        team.settle_stop()
+        raise Stopped(alarm.reason or ELSEWHERE)
     contracted = time.monotonic()
     team.reduce(part)
     team.from_root(lambda: save(SliceSet.of((slices.start, slices.stop)), part))

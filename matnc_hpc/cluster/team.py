@@ -40,6 +40,16 @@ class Team:
     def reduce(self, array: NDArray[np.complex128]) -> None:
         """Add every rank's array into rank 0's."""
 
+    def spread_stop(self) -> None:
+        """Ask this rank's neighbours to stop, and to pass it on. One rank may call this alone."""
+
+    def heard_stop(self) -> bool:
+        """Whether a neighbour has asked. One rank may call this alone."""
+        return False
+
+    def settle_stop(self) -> None:
+        """Take delivery of those requests, since MPI complains of messages left unread."""
+
     def all_meet(self, seconds: float = MEETING_SECONDS) -> bool:
         """Whether the other ranks call this too within that time, wherever they were before."""
         return True

@@ -54,7 +54,8 @@ class Result:
             return self.amplitudes
         columns = np.zeros(len(self.bitstrings), np.uint64)
         for qubit in self.open_qubits:
-            columns = columns << 1 | self.bitstrings.words[:, qubit // 64] >> 63 - qubit % 64 & 1
+            columns <<= 1
+            columns |= (self.bitstrings.words[:, qubit // 64] >> (63 - qubit % 64)) & 1
         return self.amplitudes[np.arange(len(columns)), columns]
 
 

@@ -20,8 +20,15 @@ SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PAT
 FOREIGN_VARIABLES = ("SLURM", "SBATCH", "PMI", "OMPI_", "HYDRA_")
 
 # The second address is for getaddrinfo, which finds nothing on a host with 127.0.0.1 alone.
+# A /dev/shm of its own takes with it what killed MPI ranks leave there.
 ISLAND_SETUP = """
-ip link set lo up && ip address add 127.0.0.2/8 dev lo && hostname localhost && echo up && exec cat
+set -e
+ip link set lo up
+ip address add 127.0.0.2/8 dev lo
+hostname localhost
+mount -t tmpfs tmpfs /dev/shm
+echo up
+exec cat
 """
 
 
@@ -63,7 +70,9 @@ class Host:
     def start(self, *command, **options):
         """A running process. Whatever is left of it and its children afterwards is killed."""
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
-        line = [*self.prefix, *map(str, command)]
+        # Entering a mount namespace loses the current folder.
+        back = ["env", f"--chdir={options.get('cwd', os.getcwd())}"] if self.prefix else []
+        line = [*self.prefix, *back, *map(str, command)]
         with subprocess.Popen(
             line, env=self.environment, stdin=subprocess.DEVNULL, text=True, **options
         ) as process:
@@ -97,10 +106,10 @@ def isolated_host():
     """
     environment = {k: v for k, v in os.environ.items() if not k.startswith(FOREIGN_VARIABLES)}
     environment["PATH"] = SEARCH_PATH
-    holding = ["sh", "-c", 'exec unshare --net --uts sh -c "$0" 2>/dev/null', ISLAND_SETUP]
+    holding = ["sh", "-c", 'exec unshare --net --uts --mount sh -c "$0" 2>/dev/null', ISLAND_SETUP]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen(holding, env=environment, **pipes) as holder:
-        entry = ("nsenter", f"--target={holder.pid}", "--net", "--uts")
+        entry = ("nsenter", f"--target={holder.pid}", "--net", "--uts", "--mount")
         yield Host(entry if holder.stdout.readline() else (), environment)
 
 

@@ -25,6 +25,8 @@ SlurmdPidFile={folder}/slurmd.pid
 SlurmctldLogFile={folder}/slurmctld.log
 SlurmdLogFile={folder}/slurmd.log
 PlugStackConfig={folder}/plugstack.conf
+# MPICH names its shared memory after the job, and trips over that of a killed namesake.
+FirstJobId={first_job}
 MailProg=/bin/true
 MpiDefault=none
 ProctrackType=proctrack/linuxproc
@@ -74,7 +76,7 @@ def running_slurm(host, folder):
     name = host.run("hostname", "-s").stdout.strip()
     settings = {"name": name, "ports": _free_ports(), "user": getpass.getuser(), "folder": folder}
     (folder / "spool").mkdir()
-    (folder / "slurm.conf").write_text(CONFIGURATION.format(**settings))
+    (folder / "slurm.conf").write_text(CONFIGURATION.format(first_job=os.getpid() * 10, **settings))
     host = host.with_variables(SLURM_CONF=folder / "slurm.conf")
     silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with (

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from matnc_hpc.result import read_result
+from tests.cluster import faulty
 from tests.cluster.jobs import amplitudes_in, assert_close, make_job
 from tests.cluster.processes import ROOT, launcher, require, wait_until
 
@@ -66,9 +67,11 @@ def test_a_launcher_with_no_mpi_library_is_refused(host, job, out):
     assert done.stderr.count("no MPI library") == 1
 
 
-def test_srun_without_mpi_is_refused_and_names_the_cure(slurm, job, out):
+@pytest.mark.parametrize("library", ["host", "open_mpi"])
+def test_srun_without_mpi_is_refused_and_names_the_cure(request, slurm, job, out, library):
+    host = slurm.host.with_variables(**request.getfixturevalue(library).environment)
     line = ["srun", "--mpi=none", "-n", 2, "matnc", "run", *job.planned, "-o", out]
-    message = slurm.host.run(*line, status=2).stderr
+    message = host.run(*line, status=2).stderr
     assert message.count("--mpi=pmi2") == 1 and "pmix" in message
     assert not out.exists()
 
@@ -95,6 +98,14 @@ def test_sbatch_script_requeues_after_a_signal_and_finishes(slurm, tmp_path, out
     slurm.wait_for_all()
     assert "resuming" in logs(tmp_path) and "2 MPI ranks" in logs(tmp_path)
     assert_close(amplitudes_in(out), job.amplitudes)
+
+
+def test_a_signal_to_one_task_ends_all_with_the_status_for_requeueing(slurm, long_job, out):
+    start = ["srun", "--mpi=pmi2", "--kill-on-bad-exit", "-n", 4]
+    fault = [sys.executable, faulty.__file__, 3, "contract", 1, "SIGTERM"]
+    done = slurm.host.run(*start, *fault, "run", *long_job.planned, "-o", out, status=None)
+    assert "stopped by a signal to another MPI rank" in done.stderr
+    assert done.returncode == 75 and read_result(out).pending.count == 8
 
 
 def test_the_time_limit_is_read_from_slurm(slurm):
