@@ -74,7 +74,8 @@ def _by_qubit(rows: Bitstrings, found: Found, circuit: Circuit, reading: Reading
         # Padding would make up the bits of the qubits that the device did not report.
         if found.numbers and (cause := reading.misfit(len(circuit.measured))):
             raise reading.error(cause)
-        reading.note("the circuit measures only some qubits, so these bits are taken by qubit")
+        if rows.num_bits == len(circuit.measured):
+            reading.note("the circuit measures only some qubits, so these bits are taken by qubit")
     ever_set = Bitstrings(np.bitwise_or.reduce(rows.words, keepdims=True), rows.num_bits)
     if np.delete(ever_set.to_bits()[0], columns).any():
         reading.note(

@@ -18,10 +18,10 @@ from matnc_hpc.bitstrings.reading import Found, Reading
 T = TypeVar("T")
 
 
-def read_values(values: object, reading: Reading) -> Found:
+def read_values(values: Any, reading: Reading) -> Found:
     if isinstance(values, np.ndarray):
         return _read_array(values, reading)
-    if isinstance(values, Mapping):
+    if isinstance(values, Mapping) or _is_series_of_counts(values):
         return read_pairs(list(values.items()), reading)
     if not isinstance(values, Iterable) or isinstance(values, str | bytes | set | frozenset):
         raise reading.error(f"{shown(values)} is not a list of bitstrings, an array or counts")
@@ -45,6 +45,13 @@ def read_pairs(pairs: Sequence[tuple[Any, Any]], reading: Reading) -> Found:
     # pytket's keys are tuples, which have bit 0 first.
     like_qiskit = isinstance(keys[0], str) and "(" not in keys[0]
     return replace(found, rows=replace(found.rows, counts=counts), json_counts=like_qiskit)
+
+
+def _is_series_of_counts(values: Any) -> bool:
+    """A pandas Series as value_counts makes it, whose counts would pass for integer bitstrings."""
+    if type(values).__name__ != "Series" or not hasattr(values, "index"):
+        return False
+    return values.dtype.kind in "iu" and (values.name == "count" or values.index.dtype.kind == "O")
 
 
 def _read_items(items: Sequence[Any], reading: Reading, place: Callable[[int], str]) -> Found:

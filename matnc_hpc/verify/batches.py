@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -15,50 +15,63 @@ from matnc_hpc.network import build_network
 from matnc_hpc.plan import Plan
 
 OPEN_QUBITS = 6  # a deep circuit's batches then differ in weight by an eighth
-MOST_AMPLITUDES = 1 << 24  # at once
-BYTES_PER_AMPLITUDE = 256  # of the memory bound, so that the results take a small part of it
+FEWEST_AMPLITUDES, MOST_AMPLITUDES = 1 << 16, 1 << 24  # at once
+PROCESS_BYTES = 256 << 20  # roughly what Python and the libraries take
+BYTES_PER_AMPLITUDE = 256  # of the memory left, so that the results take a small part of it
 
+Floats = NDArray[np.float64]
 Report = Callable[[float], None]  # takes the share of the work that is done
 
 
-@dataclass
 class Batches:
     """Computes batches with one plan, which is made for the first request."""
 
-    circuit: Circuit
-    options: Options
-    team: Team
-    report: Report
-    open_qubits: tuple[int, ...] = field(init=False)  # highest bit first
-    closed_qubits: tuple[int, ...] = field(init=False)
-    memory: int = field(init=False)
-    _plan: Plan | None = None
+    def __init__(self, circuit: Circuit, options: Options, team: Team, report: Report) -> None:
+        self.num_qubits = circuit.num_qubits
+        self.open_qubits = neighbouring_qubits(circuit, OPEN_QUBITS)  # highest bit first
+        self.closed_qubits = tuple(q for q in range(self.num_qubits) if q not in self.open_qubits)
+        self._options = resolve(options, team)
+        assert self._options.memory is not None
+        self.memory = self._options.memory
+        self._network = build_network(circuit, self.open_qubits)
+        self._team, self._report = team, report
+        self._plan: Plan | None = None
 
-    def __post_init__(self) -> None:
-        self.open_qubits = neighbouring_qubits(self.circuit, OPEN_QUBITS)
-        self.closed_qubits = tuple(
-            sorted(set(range(self.circuit.num_qubits)) - {*self.open_qubits})
-        )
-        self.memory = resolve(self.options, self.team).memory or 0
+    def weights(self, rows: Bitstrings, kept_bytes: int) -> Iterator[tuple[slice, Floats]]:
+        """Probabilities times 2^(closed qubits), shape (rows, 2^open), some rows at a time.
 
-    def weights(self, rows: Bitstrings) -> Iterator[tuple[slice, NDArray[np.float64]]]:
-        """Probabilities times 2^(closed qubits), shape (rows, 2^open), some rows at a time."""
-        network = build_network(self.circuit, self.open_qubits)
-        amplitudes = min(MOST_AMPLITUDES, self.memory // BYTES_PER_AMPLITUDE)
+        `kept_bytes` is the memory that the caller holds meanwhile.
+        """
+        room = self.memory - kept_bytes - PROCESS_BYTES
+        amplitudes = min(MOST_AMPLITUDES, max(FEWEST_AMPLITUDES, room // BYTES_PER_AMPLITUDE))
         step = min(len(rows), max(1, amplitudes >> len(self.open_qubits)))
-        self._plan = self._plan or make_plan(network, step, self.options, self.team)
-        half, odd = divmod(len(self.closed_qubits), 2)
+        last_weights_bytes = 8 * step << len(self.open_qubits)
+        options = replace(
+            self._options, memory=max(1, self.memory - kept_bytes - last_weights_bytes)
+        )
+        self._plan = self._plan or make_plan(self._network, step, options, self._team)
         for start in range(0, len(rows), step):
             part = Bitstrings(rows.words[start : start + step], rows.num_bits)
 
             def poll(share: float, start: int = start, size: int = len(part)) -> None:
-                self.report((start + share * size) / len(rows))
+                self._report((start + share * size) / len(rows))
 
-            values = compute(network, part, self.options, self._plan, self.team, poll, saved=False)
-            # Scaled before it is squared: neither a probability nor 2^n need fit a float.
-            with np.errstate(over="ignore"):
-                weights = np.ldexp(np.abs(values), half) ** 2 * (1 + odd)
+            values = compute(
+                self._network, part, options, self._plan, self._team, poll, saved=False
+            )
+            weights = _scaled_squares(values, len(self.closed_qubits))
+            del values
             yield slice(start, start + len(part)), weights
+
+
+def _scaled_squares(amplitudes: NDArray[np.complex128], power: int) -> Floats:
+    """|a|^2 2^power, where neither factor need fit a float."""
+    values = np.abs(amplitudes)
+    with np.errstate(over="ignore"):
+        np.ldexp(values, power // 2, out=values)
+        values *= values
+        values *= 1 + power % 2
+    return values
 
 
 def with_bits(rows: Bitstrings, qubits: tuple[int, ...], values: NDArray[np.int64]) -> Bitstrings:

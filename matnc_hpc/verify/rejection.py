@@ -91,10 +91,10 @@ def _candidates(
     batches: Batches, count: int, rng: np.random.Generator
 ) -> tuple[Bitstrings, NDArray[np.float64]]:
     """From each of `count` random batches, one bitstring drawn by probability; and its weight."""
-    rows = random_bitstrings(count, batches.circuit.num_qubits, int(rng.integers(1 << 63)))
+    rows = random_bitstrings(count, batches.num_qubits, int(rng.integers(1 << 63)))
     points = rng.random(count)
     weights, picks = np.empty(count), np.empty(count, np.int64)
-    for part, values in batches.weights(rows):
+    for part, values in batches.weights(rows, rows.words.nbytes + 3 * points.nbytes):
         sums = np.cumsum(values, axis=1, out=values)
         weights[part] = sums[:, -1]
         picks[part] = (sums[:, :-1] <= (points[part] * weights[part])[:, None]).sum(axis=1)

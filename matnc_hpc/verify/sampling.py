@@ -51,17 +51,17 @@ def draw_samples(
 
 
 def _cheaper_method(batches: Batches, shots: int) -> str:
-    small = batches.circuit.num_qubits <= ALWAYS_EXACT_QUBITS
+    small = batches.num_qubits <= ALWAYS_EXACT_QUBITS
     cheaper = 1 << len(batches.closed_qubits) <= first_round(shots)
     return "exact" if (small or cheaper) and _all_fit(batches) else "rejection"
 
 
 def _all_fit(batches: Batches) -> bool:
-    return EXACT_BYTES_PER_AMPLITUDE << batches.circuit.num_qubits <= batches.memory
+    return EXACT_BYTES_PER_AMPLITUDE << batches.num_qubits <= batches.memory
 
 
 def _sample_exactly(batches: Batches, shots: int, rng: np.random.Generator) -> Bitstrings:
-    n = batches.circuit.num_qubits
+    n = batches.num_qubits
     if not _all_fit(batches):
         raise InputError(
             f"exact sampling needs {EXACT_BYTES_PER_AMPLITUDE} x 2^{n} bytes, and has "
@@ -70,7 +70,7 @@ def _sample_exactly(batches: Batches, shots: int, rng: np.random.Generator) -> B
     count = 1 << len(batches.closed_qubits)
     rows = with_bits(_zeros(count, n), batches.closed_qubits, np.arange(count))
     weights = np.empty((count, 1 << len(batches.open_qubits)))
-    for part, values in batches.weights(rows):
+    for part, values in batches.weights(rows, weights.nbytes):
         weights[part] = values
     sums = np.cumsum(weights, out=weights.reshape(-1))
     picks = np.searchsorted(sums[:-1], rng.random(shots) * sums[-1], side="right")

@@ -37,7 +37,7 @@ def test_matches_einsum(problem, real, rows, seed):
     expected = np.array([whole[tuple(row)] for row in values])
     scale = np.einsum(f"{left}->{chosen}{kept}", *map(np.abs, arrays), optimize=True).max()
 
-    found = contract_many(f"{left}->{kept}", arrays, chosen, values, plan_time=0.01)
+    found = contract_many(f"{left}->{kept}", arrays, chosen, values)
     assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
     assert np.abs(found - expected).max() <= 1e-13 * scale
 

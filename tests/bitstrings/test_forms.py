@@ -139,6 +139,16 @@ def test_python_values(source):
     assert strings(load_bitstrings(source, FOUR)) == ROWS
 
 
+def test_pandas_values():
+    pandas = pytest.importorskip("pandas")
+    for table in pandas.Series(ROWS), pandas.Series([3, 8, 5]), pandas.DataFrame(BITS):
+        assert strings(load_bitstrings(table, FOUR)) == ROWS
+    tally = pandas.Series([3, 8, 5]).repeat(COUNTS).value_counts(sort=False)
+    for table in tally, pandas.Series(COUNTS, ROWS):
+        rows = load_bitstrings(table, FOUR)
+        assert (strings(rows), rows.counts.tolist()) == (ROWS, COUNTS)
+
+
 def test_integers_past_64_bits():
     assert strings(load_bitstrings([1 << 69 | 1], Circuit(70))) == ["1" + "0" * 68 + "1"]
     assert strings(load_bitstrings(np.array([2**64 - 2], "u8"), Circuit(64))) == ["1" * 63 + "0"]

@@ -44,7 +44,7 @@ def test_the_wrong_bit_order_is_suggested_as_the_cause(data, capsys, tmp_path):
 def test_quantinuum_circuits_pooled(data, capsys, tmp_path):
     for number in range(1, 11):
         stem = data / f"quantinuum/N16_d12_r{number}_XEB"
-        job = f"{stem}.qasm", f"{stem}_counts.json", "--plan-time", 0.1
+        job = f"{stem}.qasm", f"{stem}_counts.json"
         matnc(capsys, "run", *job, "-o", tmp_path / f"{number}.h5")
     for files in tmp_path.glob("*.h5"), data.glob("quantinuum/*_XEB_amplitudes.json"):
         answer, _ = matnc(capsys, "xeb", *files)
