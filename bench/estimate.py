@@ -11,11 +11,11 @@ from pathlib import Path
 
 from harness import DATA, hardware, markdown, matnc, write_section
 
-# Circuit, amplitudes, bound on the plan: many slices, many amplitudes, and one large slice.
+# Circuit, amplitudes, bound on the plan: many slices, a shallow circuit, and CZ gates.
 WORKLOADS = [
-    ("google/circuit_n36_m14_s0_e0_pEFGH.qsim", 10_000, ["--max-width", 22]),
+    ("google/circuit_n30_m14_s0_e0_pEFGH.qsim", 10_000, ["--max-width", 22]),
     ("google/first6_cycles_n53.qsim", 1_000_000, ["--memory", "2GiB"]),
-    ("grcs/inst_6x6_25_0.txt", 1000, ["--memory", "8GiB"]),
+    ("grcs/inst_6x6_25_0.txt", 50_000, ["--memory", "8GiB"]),
 ]
 QUICK_WORKLOADS = [("google/circuit_n24_m14_s0_e0_pEFGH.qsim", 1000, ["--max-width", 18])]
 

@@ -26,11 +26,11 @@ AMPLITUDE_BYTES = 16
 def sweep(folder, rank_counts, threads, quick):
     """The first slices of one deep circuit on each number of ranks; the best of a few runs."""
     circuit, plan = folder / "deep.qsim", folder / "plan.json"
-    matnc("generate", "--device", "sycamore53", "--cycles", 14, "-o", circuit)
+    matnc("generate", "--device", "sycamore53", "--cycles", 12, "-o", circuit)
     job = [circuit, "--amplitudes", 1000 if quick else 10_000, "--threads", threads]
-    matnc("plan", *job, "--max-width", 23, "--plan-time", 2 if quick else 10, "-o", plan)
+    matnc("plan", *job, "--max-width", 22, "--plan-time", 2 if quick else 10, "-o", plan)
     run = ["run", *job, "--plan", plan, "-o", folder / "part.h5", "--force"]
-    each = matnc(*run, "--slices", "0:2")["seconds"]["contract"] / 2
+    each = matnc(*run, "--slices", "0:1")["seconds"]["contract"]
     common = math.lcm(*rank_counts)
     slices = common * math.ceil((2 if quick else 25) / each / common)
     repeats = [
