@@ -1,6 +1,6 @@
 """contract_many against a loop over a reused cotengra expression, on examples/ising.py.
 
-    python bench/ising.py [--quick]
+    python bench/ising.py [--quick] [--write]
 
 Both get one thread and double precision. matnc's time includes its planning. cotengra's leaves its
 search out, and is that of the first few thousand configurations, scaled up to all of them.
@@ -10,15 +10,15 @@ The target is 10 times faster, and the aim 100.
 import argparse
 import runpy
 import time
-from pathlib import Path
 
 import cotengra
 import numpy as np
+from harness import ROOT, hardware, markdown, write_section
 from threadpoolctl import threadpool_limits
 
 import matnc_hpc
 
-ising = argparse.Namespace(**runpy.run_path(Path(__file__).parents[1] / "examples" / "ising.py"))
+ising = argparse.Namespace(**runpy.run_path(ROOT / "examples" / "ising.py"))
 
 
 def site_tensors(couplings, boundary):
@@ -85,7 +85,9 @@ def main():
     parser.add_argument(
         "--quick", action="store_true", help="a shorter search and loop for cotengra"
     )
-    looped, trials = (200, 4) if parser.parse_args().quick else (3000, 64)
+    parser.add_argument("--write", action="store_true", help="put the table in docs/api.md")
+    args = parser.parse_args()
+    looped, trials = (200, 4) if args.quick else (3000, 64)
     size, k = 12, 100_000
     couplings, boundary = ising.random_couplings(size), ising.boundary_of(size)
     configurations = np.random.default_rng(1).integers(2, size=(k, len(boundary)))
@@ -100,12 +102,16 @@ def main():
     np.testing.assert_allclose(ours[:looped], theirs, rtol=1e-10)
 
     projected = loop * k / looped
-    print("| spins | configurations | contract_many | cotengra loop | times faster |")
-    print("| --- | ---: | ---: | ---: | ---: |")
-    print(
-        f"| {size} x {size} | {k:,} | {seconds:.2f} s | {projected:.0f} s, scaled from {looped:,} "
-        f"| {projected / seconds:.0f} |"
+    header = ["spins", "configurations", "contract_many", "cotengra loop", "times faster"]
+    times = f"{seconds:.2f} s", f"{projected:.0f} s, scaled from {looped:,} rows"
+    row = [f"{size} x {size}", f"{k:,}", *times, f"{projected / seconds:.0f}"]
+    text = (
+        f"{markdown(header, [row])}\n\nOne thread each; only matnc's time includes its planning. "
+        f"Measured on {hardware()}."
     )
+    print(text)
+    if args.write:
+        write_section("api.md", "ising", text)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Time to load a large bitstring file, against `wc -l` and `sha256sum` on the same file.
 
-    python bench/reading.py [--quick]
+    python bench/reading.py [--quick] [--write]
 
 The target is for plain lines: under 10 times the two tools together, and under 2 GiB.
 """
@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from harness import hardware, markdown, write_section
 
 from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
 
@@ -57,11 +58,11 @@ def best_of(repeats, *command):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="1M lines, once, in place of 10M")
-    quick = parser.parse_args().quick
-    lines, repeats = (1_000_000, 1) if quick else (10_000_000, 2)
+    parser.add_argument("--write", action="store_true", help="put the table in docs/bitstrings.md")
+    args = parser.parse_args()
+    lines, repeats = (1_000_000, 1) if args.quick else (10_000_000, 2)
     rows = random_bitstrings(lines, QUBITS)
-    print(f"| {lines:,} lines of {QUBITS} bits | file | load | wc + sha256sum | ratio | peak |")
-    print("| --- | ---: | ---: | ---: | ---: | ---: |")
+    table = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "shots.txt")
         for name, ending in FORMS.items():
@@ -71,11 +72,21 @@ def main():
             digest, peak = output.split()
             if digest != rows.digest():
                 sys.exit(f"{name}: the rows read are not the rows written")
-            print(
-                f"| {name} | {path.stat().st_size / 2**20:.0f} MiB | {seconds:.2f} s "
-                f"| {tools:.2f} s | {seconds / tools:.1f} | {int(peak) / 1024:.0f} MiB |",
-                flush=True,
-            )
+            size, memory = f"{path.stat().st_size >> 20} MiB", f"{int(peak) >> 10} MiB"
+            times = f"{seconds:.2f} s", f"{tools:.2f} s", f"{seconds / tools:.1f}"
+            table.append([name, size, *times, memory])
+    header = [
+        f"{lines:,} lines of {QUBITS} bits",
+        "file",
+        "load",
+        "wc + sha256sum",
+        "ratio",
+        "peak",
+    ]
+    text = f"{markdown(header, table)}\n\nMeasured on {hardware()}."
+    print(text)
+    if args.write:
+        write_section("bitstrings.md", "reading", text)
 
 
 if __name__ == "__main__":
