@@ -1,6 +1,8 @@
 """matnc plan: search for a contraction plan, save it, and say what it will cost."""
 
 import argparse
+import contextlib
+import functools
 import os
 import time
 from typing import Any
@@ -38,10 +40,12 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
 
     # A signal only ends the search: the plan that it has by then is worth saving.
     with args.alarm.defer():
-        with Progress("planning") as progress:
+        with contextlib.ExitStack() as stack:
+            # The bar starts with the search, or compiling would count toward its pace.
+            progress = functools.cache(lambda: stack.enter_context(Progress("planning")))
 
             def report(spent: float) -> bool:
-                progress.update(spent)
+                progress().update(spent)
                 return args.alarm.reason is not None
 
             plan = cluster.make_plan(network, k, options_of(args), team, ranks, report)

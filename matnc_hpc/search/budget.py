@@ -5,8 +5,8 @@ import time
 
 from matnc_hpc.search.goal import Goal
 
-# The default budget (`bench/plans.py budget`): doubling a short search saves a fifth of the run
-# or so, and therefore stops paying at about this share of it.
+# The default budget (`bench/plans.py budget`). Past this share of the run, doubling the search
+# would have to shorten the run by as much again, which it seldom does.
 SHARE_OF_RUN = 0.2
 LONGEST_DEFAULT_SECONDS = 60.0
 TRIVIAL_SECONDS = 0.7  # a run this short is over before the annealer has loaded

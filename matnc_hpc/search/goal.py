@@ -49,7 +49,7 @@ class Limits(NamedTuple):
 NO_LIMITS = Limits(math.inf, math.inf)
 
 # Called on the caller's thread about ten times a second, with the share of the budget that is
-# spent. If it returns True on any MPI rank, the search ends with the best plan so far.
+# spent. If it returns True, the search ends with the best plan so far.
 Report = Callable[[float], bool | None]
 
 

@@ -100,7 +100,7 @@ class _Forest:
             self._add(tensor, frozenset(indices) - fixed, fixed.intersection(indices))
 
     def partners(self, tensor: int) -> Iterable[int]:
-        found = set()
+        found: set[int] = set()
         for index in self.legs[tensor]:
             found.update(
                 b for b, _ in zip(self._holders[index], range(PARTNERS_PER_INDEX), strict=False)

@@ -12,6 +12,8 @@ LINES_KEPT = 24
 SWEEPS_OF_A_START = (150, 6000)  # between these, the square root of the budget times
 SWEEPS_FACTOR = 1.6
 SWEEPS_FOR_KAHYPAR = 2e5  # a smaller budget does not repay loading it
+ALIKE = 0.7  # candidates that share this much of their sliced indices are in one valley,
+FEWEST_TELLING = 6  # unless those are too few to tell
 STALENESS_BITS = 0.25  # a line is put back by this much each time that its failures double
 
 
@@ -19,17 +21,18 @@ STALENESS_BITS = 0.25  # a line is put back by this much each time that its fail
 class Strategy:
     """How often each kind of start is drawn. `bench/plans.py starts` measures their worth."""
 
-    sweeps: float = 0.35
-    bisections: float = 0.07
-    nearby: float = 0.3  # sweeps like one that did well
-    rewarmed: float = 0.25  # good trees, with their slices taken away
+    sweeps: float = 0.45
+    bisections: float = 0.1
+    nearby: float = 0.42  # sweeps like one that did well
     greedy: float = 0.03  # the best tree that took no search
 
     def run(self, trial: Trial, atlas: Atlas, spent: float, total: float) -> Candidate | None:
         """Run the trial that is due once that share of a budget of `total` sweeps is spent."""
         low, high = SWEEPS_OF_A_START
         sweeps = int(min(max(SWEEPS_FACTOR * total**0.5, low), high))
-        if trial.pool and trial.rng.random() < (spent / 0.9) ** 3 + 0.1:
+        if trial.name[1:] == (0, 0):
+            return trial.adopt(trial.problem.shape.path, sweeps)
+        if trial.pool and trial.rng.random() < (spent / 0.92) ** 5 + 0.1:
             return _refine(trial, spent, sweeps)
         return self._start(trial, atlas, min(1.0, 4 * spent), sweeps, total > SWEEPS_FOR_KAHYPAR)
 
@@ -43,7 +46,6 @@ class Strategy:
             "sweep": self.sweeps,
             "bisection": self.bisections if ample or not self.sweeps else 0,
             "nearby": self.nearby * trust if good else 0,
-            "rewarmed": self.rewarmed * trust if pool else 0,
             "greedy": self.greedy * (1 if pool else 5),
         }
         kind = rng.choice(list(odds), p=[odd / sum(odds.values()) for odd in odds.values()])
@@ -51,9 +53,6 @@ class Strategy:
             return trial.start(bisection_path(atlas, rng), draw_warm_bits(rng), sweeps)
         if kind == "greedy":
             return trial.start(trial.problem.shape.path, rng.uniform(0, 32), sweeps)
-        if kind == "rewarmed":
-            parent = pool[int(len(pool) * rng.random() ** 2)]
-            return trial.start(parent.path, draw_warm_bits(rng), sweeps, parent.origin.sweep)
         if kind == "nearby":
             sweep = good[int(len(good) * rng.random() ** 2)].nearby(rng)
         else:
@@ -69,19 +68,30 @@ def _refine(trial: Trial, spent: float, sweeps: int) -> Candidate:
         return one.cost + STALENESS_BITS * (math.log2(1 + one.failures) - rng.gumbel())
 
     parent = min(trial.pool, key=promise)
-    work = trial.polish if rng.random() < 0.3 else trial.reheat
-    return work(parent, int(sweeps * (0.7 + 2 * spent * rng.random())))
+    sweeps = int(sweeps * (0.7 + 4 * spent**3 * rng.random()))
+    kind = rng.choice(["reheat", "reslice", "polish"], p=[0.5, 0.35, 0.15])
+    if kind == "reslice":
+        return trial.reslice(parent, draw_warm_bits(rng), sweeps)
+    return (trial.reheat if kind == "reheat" else trial.polish)(parent, sweeps)
 
 
 def best_lines(candidates: Iterable[Candidate], room: float) -> list[Candidate]:
-    """The best of each line of descent, best first. Those that fit the memory come first."""
+    """The best of each valley, best first. Those that fit the memory come first."""
 
     def standing(one: Candidate) -> tuple[object, ...]:
         # All ties are broken, so that the order in which trials ended does not matter.
         ties = (-one.failures, one.origin.name, one.path.tobytes(), one.sliced, one.limits)
         return (one.memory_bits > room, one.cost, *ties)
 
-    best: dict[tuple[int, ...], Candidate] = {}
+    best: list[Candidate] = []
     for one in sorted(candidates, key=standing):
-        best.setdefault(one.origin.name, one)
-    return list(best.values())[:LINES_KEPT]
+        if len(best) < LINES_KEPT and not any(_same_valley(one, other) for other in best):
+            best.append(one)
+    return best
+
+
+def _same_valley(one: Candidate, other: Candidate) -> bool:
+    """Copies of the valley that is easiest to find would crowd out deeper and rarer ones."""
+    shared = len(set(one.sliced).intersection(other.sliced))
+    alike = shared >= max(FEWEST_TELLING, ALIKE * max(len(one.sliced), len(other.sliced)))
+    return alike or one.origin.name == other.origin.name

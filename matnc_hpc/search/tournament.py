@@ -20,6 +20,7 @@ from matnc_hpc.search.trials import Candidate, Trial
 
 ROUNDS = 24
 SHORTEST_ROUND_SECONDS = 0.1
+LONGEST_ROUND_SECONDS = 5.0  # a stop that one MPI rank asks for reaches the others between rounds
 FEWEST_TRIALS_A_ROUND = 4
 ROUNDS_PER_FORECAST = 3
 POLL_SECONDS = 0.05
@@ -124,7 +125,8 @@ class Tournament:
 
     def _pool_results(self, found: list[Candidate], count: int) -> Orders | None:
         """Share what this rank found. Returns the orders for the next round, if there is one."""
-        mine = [one for one in best_lines(self._pool + found, self._room) if one not in self._pool]
+        # Trimming here keeps messages small, but would tie the plan to the number of ranks.
+        mine = found if self._budget.trials else best_lines(found, self._room)
         gathered = self._team.allgather((mine, count, self._stopping, self._room))
         self._room = gathered[0][3]
         news = [candidate for theirs, *_ in gathered for candidate in theirs]
@@ -155,7 +157,7 @@ class Tournament:
             else min(budget.seconds, 1 + 8 * budget.elapsed)
         )
         moves = horizon * threads * self._team.size * MOVES_PER_SECOND
-        seconds = min(max(horizon / ROUNDS, SHORTEST_ROUND_SECONDS), left)
+        seconds = min(max(horizon / ROUNDS, SHORTEST_ROUND_SECONDS), LONGEST_ROUND_SECONDS, left)
         return Orders(budget.spent, seconds, left, moves / len(self._atlas.places), self._room)
 
     def _may_judge(self) -> bool:

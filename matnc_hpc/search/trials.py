@@ -13,7 +13,7 @@ from matnc_hpc.search.starts import Sweep
 
 # Heats are 1 / β. These and the prices were tuned on the rows of `bench/plans.py table`.
 # Below β = 1.2 or so a tree melts, and just above that it moves most freely.
-HOT, WARM, COLD = 1 / 1.5, 1 / 3, 1 / 8
+HOT, WARM, COLD, FROZEN = 1 / 1.5, 1 / 3, 1 / 10, 1 / 20
 LOW_PRICE, FAIR_PRICE, HIGH_PRICE, PROHIBITIVE = 0.003, 0.03, 0.3, 1e3
 # A start is given up if it is this much wider than the leaders were before slicing,
 HOPELESS_RANKS = 3
@@ -51,8 +51,13 @@ class Trial:
     pool: Sequence[Candidate]  # best first
     widest: Limits
     room: float  # the largest footprint that fits the memory
-    name: tuple[int, ...]
+    name: tuple[int, ...]  # the seed, the round, and the trial's number in it
     rng: np.random.Generator
+
+    def adopt(self, path: ArrayLike, sweeps: int) -> Candidate | None:
+        """Take a tree as it is, so that the search never ends with a worse one."""
+        origin = Origin(self.name, None, 0.0)
+        return self._settle(self._state(path, ()), self.widest, sweeps, origin)
 
     def start(
         self, path: ArrayLike, warm_bits: float, sweeps: int, sweep: Sweep | None = None
@@ -75,16 +80,22 @@ class Trial:
         self._run(state, limits, Schedule(half, WARM, COLD, FAIR_PRICE, HIGH_PRICE))
         return self._settle(state, limits, sweeps, Origin(self.name, sweep, rank))
 
+    def reslice(self, parent: Candidate, warm_bits: float, sweeps: int) -> Candidate:
+        """Take all slices away, and start again from the tree."""
+        child = self.start(parent.path, warm_bits, sweeps)
+        return self._better(parent, child and replace(child, origin=parent.origin))
+
     def reheat(self, parent: Candidate, sweeps: int) -> Candidate:
         """Anneal again, with excess so cheap at first that the sliced set can change."""
         heat, price = 1 / self._between(1.2, 3), self._between(0.005, 0.03)
         slack = self.rng.choice([0, 0, 2, 6])
-        return self._refine(parent, Schedule(_rounds(sweeps), heat, COLD, price, 0.5, slack, 0.3))
+        return self._refine(parent, Schedule(_rounds(sweeps), heat, FROZEN, price, 0.5, slack, 0.3))
 
     def polish(self, parent: Candidate, sweeps: int) -> Candidate:
         """Anneal coolly on nearly the whole cost, so that cheap steps give way to costly ones."""
-        heat, floor = self._between(0.1, 0.5), self._between(1e-4, 3e-2)
-        return self._refine(parent, Schedule(_rounds(sweeps), heat, 0.03, 0.1, 1, floor=floor))
+        floor = self._between(1e-4, 0.1)
+        heat = 0.009 * floor**-0.4  # a higher floor heats the cheap steps, which must not melt
+        return self._refine(parent, Schedule(_rounds(sweeps), heat, heat / 10, 0.1, 1, floor=floor))
 
     def _refine(self, parent: Candidate, schedule: Schedule) -> Candidate:
         state, limits = self._state(parent.path, parent.sliced), parent.limits
@@ -93,6 +104,9 @@ class Trial:
             limits = Limits(min(max(limits.rank, math.floor(table)), self.widest.rank), table)
         self._run(state, limits, schedule)
         child = self._settle(state, limits, schedule.rounds * SWEEPS_PER_ROUND, parent.origin)
+        return self._better(parent, child)
+
+    def _better(self, parent: Candidate, child: Candidate | None) -> Candidate:
         if child and (child.cost < parent.cost or parent.memory_bits > self.room):
             return replace(child, failures=parent.failures if child.cost > parent.cost - 0.1 else 0)
         return replace(parent, failures=parent.failures + 1)

@@ -67,14 +67,14 @@ def anneal_in_windows(plan: Plan, judge: Judge, budget: Budget, report: Report, 
 def cut_windows(tree: Tree, size: int) -> Iterator[Window]:
     """Windows of up to twice `size` tensors that cover the tree, each after those below it."""
     steps: dict[int, list[int]] = {}  # of the unfinished window under each node
-    for node, pair in enumerate(tree.children):
-        if pair is None:
+    for node, operands in enumerate(tree.children):
+        if operands is None:
             continue
-        own = [*steps.pop(pair[0], ()), *steps.pop(pair[1], ()), node]
+        own = [*steps.pop(operands[0], ()), *steps.pop(operands[1], ()), node]
         if len(own) < size and node != tree.root:
             steps[node] = own
             continue
-        pairs = [tree.children[step] or () for step in own]
+        pairs = [pair for step in own if (pair := tree.children[step])]
         tensors = sorted({child for pair in pairs for child in pair}.difference(own))
         number = {tensor: at for at, tensor in enumerate(tensors + own)}
         yield Window(node, tuple(tensors), tuple((number[a], number[b]) for a, b in pairs))

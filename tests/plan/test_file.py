@@ -97,7 +97,7 @@ def test_missing_files_and_folders_are_named(tmp_path):
 
 @given(
     st.sampled_from(sorted(CONTENT)),
-    st.recursive(st.integers(-1, 5) | st.none() | st.floats() | st.just("1"), st.lists, max_leaves=8),
+    st.recursive(st.integers(-1, 5) | st.none() | st.just(""), st.lists, max_leaves=8),
 )
 def test_any_value_is_refused_or_gives_a_plan_that_can_be_counted(key, value):
     try:

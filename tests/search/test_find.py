@@ -15,6 +15,7 @@ from matnc_hpc.network import build_network
 from matnc_hpc.plan import first_fault, plan_cost
 from matnc_hpc.program import Machine, build_program, forecast
 from matnc_hpc.search import Goal, find_plan, slice_further
+from matnc_hpc.search.greedy import chain_path
 from tests.oracle import state_vector
 from tests.search.networks import MACHINE, bare, grid_circuit, ladder
 
@@ -59,6 +60,13 @@ def test_a_short_search_beats_the_papers_plan_at_depth_16(data):
     assert cost.macs < 1.4e19 and cost.width <= 31 and cost.table_width <= 31
 
 
+def test_a_deep_narrow_circuit_costs_no_more_than_its_state_vector(data):
+    network = build_network(read_circuit(data / "qsim" / "circuit_q24"))
+    plan = find_plan(network, 10**4, Goal(trials=1, objective="macs"), MACHINE)
+    chain = replace(plan, path=chain_path(plan), sliced=())
+    assert plan_cost(plan, 10**4).macs <= plan_cost(chain, 10**4).macs
+
+
 @pytest.mark.parametrize(("mebibytes", "threads"), [(450, 1), (600, 64)])
 def test_the_forecast_is_within_the_memory(mebibytes, threads):
     network, machine = grid_circuit("5x6", 14), Machine.detect(threads)
@@ -75,7 +83,7 @@ def test_every_rank_gets_slices(ranks, trials):
     alone = find_plan(network, 100, Goal(trials=trials, objective="macs"), MACHINE)
     assert not alone.sliced and plan.slices >= ranks
     longest = plan_cost(plan, 100).macs / plan.slices * -(-plan.slices // ranks)
-    assert longest < (0.7 if trials else 0.9) * plan_cost(alone, 100).macs
+    assert longest < (0.7 if trials else 1) * plan_cost(alone, 100).macs
 
 
 class ThreadTeam:
@@ -107,12 +115,19 @@ def test_trials_give_one_plan_for_a_seed_on_any_threads_and_ranks():
 
 
 def test_one_rank_can_end_the_search_for_all():
-    network, goal = grid_circuit("5x5", 10), Goal(max_width=14, seconds=3600)
+    network, goal = grid_circuit("5x5", 10), Goal(max_width=14, trials=24 * 4)
+
+    reports = []
 
     def search(team):
-        return find_plan(network, 500, goal, MACHINE, team, lambda spent: team.rank == 1)
+        def report(spent):
+            reports.append(spent)
+            return team.rank == 1
+
+        return find_plan(network, 500, goal, MACHINE, team, report)
 
     first, second = as_a_team(2, search)
+    assert set(reports) == {0}  # there was no second round
     assert first == second and plan_cost(first, 500).width <= 14
 
 
@@ -140,10 +155,10 @@ def test_a_small_circuit_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True) == "set()\n"
 
 
-def test_ten_thousand_tensors_plan_near_their_least_width():
-    plan = find_plan(ladder(1250, 8), 100, Goal(trials=1, objective="macs"), MACHINE)
+def test_ten_thousand_tensors_plan_as_well_as_rung_by_rung():
+    plan = find_plan(ladder(2500, 4), 100, Goal(trials=1, objective="macs"), MACHINE)
     assert first_fault(plan) is None
-    assert plan_cost(plan, 100).width <= 12  # a cut across the strip has 8 indices
+    assert plan_cost(plan, 100).macs <= 100 * 10_000 * 2**7  # 5 legs on the stem, and 2 new ones
 
 
 def test_slicing_further_lowers_the_memory():

@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,12 +19,17 @@ WORD = ir.IntType(64)
 CHUNK = ir.VectorType(WORD, CHUNK_WORDS)
 
 # Without Numba's reference counts, which cost more than a move does. So nothing here allocates.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
 }
+
+
+def intrinsic(typing: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's decorator, whose own annotation counts the typing context as an argument."""
+    return extending.intrinsic(typing)
 
 
 def routine(function: Function) -> Function:

@@ -41,7 +41,7 @@ def _try_rotation(
     state: State,
     model: Model,
     limits: Limits,
-    at: int,
+    at: np.uint32,
     draw: int,
     heat: float,
     fine: float,

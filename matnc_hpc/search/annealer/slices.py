@@ -77,20 +77,20 @@ def _weigh_indices(state: State, limits: Limits, cost: float) -> None:
         if node.excess > 0:
             table = node.left if nodes[node.left].size < nodes[node.right].size else node.right
             _credit(state, state.relief, table, table, min(1.0, nodes[table].size - limits.table))
-            _credit(
-                state, state.relief, np.uint32(at), np.uint32(at), min(1.0, node.rank - limits.rank)
-            )
+            own = np.uint32(at)
+            _credit(state, state.relief, own, own, min(1.0, node.rank - limits.rank))
 
 
 @routine
-def _credit(state: State, account: NDArray[np.float64], a: int, b: int, amount: float) -> None:
+def _credit(
+    state: State, account: NDArray[np.float64], a: np.uint32, b: np.uint32, amount: float
+) -> None:
     """Add a positive amount for each index of a or b that can still be sliced."""
     if amount <= 0:
         return
     for word in range(len(state.live)):
-        bits = (
-            (state.legs[a, word] | state.legs[b, word]) & state.live[word] & ~state.legs[-1, word]
-        )
+        sliceable = state.live[word] & ~state.legs[-1, word]  # the root's legs are the open ones
+        bits = (state.legs[a, word] | state.legs[b, word]) & sliceable
         while bits:
             account[np.uint64(64 * word + lowest_one(bits))] += amount
             bits &= bits - 1

@@ -56,7 +56,7 @@ class Model(NamedTuple):
 
 
 class Operand(NamedTuple):
-    rank: int
+    rank: Any  # np.int64
     size: float
 
 
@@ -71,7 +71,7 @@ def larger(a: float, b: float) -> float:
 
 
 @inlined
-def row_cost(model: Model, span: int, rank: int, a: Operand, b: Operand) -> float:
+def row_cost(model: Model, span: int, rank: Any, a: Operand, b: Operand) -> float:
     cost = two_to(span)
     if model.timed:
         table = a if a.size < b.size else b
@@ -82,13 +82,13 @@ def row_cost(model: Model, span: int, rank: int, a: Operand, b: Operand) -> floa
 
 
 @inlined
-def excess_of(limits: Limits, rank: int, a: Operand, b: Operand) -> float:
+def excess_of(limits: Limits, rank: Any, a: Operand, b: Operand) -> float:
     table = a.size if a.size < b.size else b.size
     return larger(rank - limits.rank, 0.0) + larger(table - limits.table, 0.0)
 
 
 @inlined
-def count_lit(state: State, a: int, b: int) -> int:
+def count_lit(state: State, a: Any, b: Any) -> int:
     count = count_ones(state.lit[a, 0] | state.lit[b, 0])
     for word in range(1, state.lit.shape[1]):
         count += count_ones(state.lit[a, word] | state.lit[b, word])

@@ -1,0 +1,59 @@
+"""How good the planner's plans are. Prints the tables of docs/planner.md.
+
+    python bench/plans.py [PART...] [--only REGEX] [--seeds 0 1 2] [--again] [--quick] [--write]
+
+part     minutes  what
+table         48  Sycamore beside the published figures, three seeds of 120 s each
+claim          0  minimising S_k against minimising one amplitude's cost (from `table`)
+large         22  circuits of Zuchongzhi's sizes, and cotengra's single-amplitude plans
+starts         8  what each kind of start is worth
+batch          1  six open qubits against one amplitude
+runs           5  peak memory against --memory and the forecast; the two objectives, timed
+budget         3  seconds spent on planning against seconds saved
+kept          10  challenge the Sycamore-20 plans in bench/plans/
+
+Each measurement goes into bench/plans/results.json under the name that is printed as it starts,
+and is not made twice. So `table --only 'm20/k3000000.*seed0'` makes one, and `--only none
+--write` none at all.
+"""
+
+import argparse
+
+import plans_book
+import plans_costs
+import plans_runs
+from harness import write_section
+
+PARTS = {
+    "table": plans_costs.table,
+    "claim": plans_costs.claim,
+    "large": plans_costs.large,
+    "starts": plans_costs.starts,
+    "batch": plans_costs.batch,
+    "runs": plans_runs.runs,
+    "budget": plans_runs.budget,
+    "kept": plans_runs.kept,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
+    plans_book.add_arguments(parser)
+    args = parser.parse_args()
+    if unknown := set(args.parts) - PARTS.keys():
+        parser.error(f"no part {unknown.pop()}; choose from {', '.join(PARTS)}")
+    book = plans_book.open_book(parser, args)
+    for name in args.parts or PARTS:
+        text = PARTS[name](book)
+        print(f"\n{text}", flush=True)
+        if args.write:
+            write_section("planner.md", f"plans-{name}", text)
+    if args.write:
+        write_section("planner.md", "plans-hardware", f"Measured on {book.hardware()}.")
+
+
+if __name__ == "__main__":
+    main()

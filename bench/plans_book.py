@@ -1,0 +1,121 @@
+"""The planner's measurements, kept one by one so that hours of them can be made in pieces."""
+
+import json
+import re
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+from harness import DATA, hardware, matnc
+
+from matnc_hpc.circuit import generate
+from matnc_hpc.network import build_network
+from matnc_hpc.output import replacing
+from matnc_hpc.plan import load_plan, plan_cost
+from matnc_hpc.program import Machine
+from matnc_hpc.search import Goal, find_plan
+
+KEPT = Path(__file__).with_name("plans")
+RESULTS = KEPT / "results.json"
+PAPER_K = 3_000_000
+QUICK_SECONDS = 1.5
+
+
+def add_arguments(parser):
+    add = parser.add_argument
+    add("--only", metavar="REGEX", default="", help="make only measurements with such a name")
+    add("--again", action="store_true", help="make them even if results.json has them")
+    add("--seeds", nargs="+", type=int, help="default: 0 1 2")
+    add("--quick", action="store_true", help="one seed, very short searches, and nothing is kept")
+    add("--write", action="store_true", help="put the tables into the docs")
+
+
+def open_book(parser, args):
+    if args.quick and args.write:
+        parser.error("the figures of --quick do not belong in the docs")
+    return Book(args)
+
+
+class Book:
+    def __init__(self, args):
+        self.quick = args.quick
+        self.seeds = args.seeds or ([0] if args.quick else [0, 1, 2])
+        self._only, self._again = re.compile(args.only), args.again
+        self._made = set()
+        self._results = {} if args.quick else _read_results()
+
+    def hardware(self):
+        return "; ".join(sorted({result["hardware"] for result in self._results.values()}))
+
+    def seconds(self, full):
+        return min(full, QUICK_SECONDS) if self.quick else full
+
+    def get(self, name, measure):
+        """The result of that name. Empty if it is not yet made, and not asked for."""
+        stale = name not in self._results or (self._again and name not in self._made)
+        if stale and self._only.search(name):
+            print(f"measuring {name}", file=sys.stderr, flush=True)
+            if not self._made:
+                _compile_annealer()
+            self._results[name] = measure() | {"hardware": hardware()}
+            self._made.add(name)
+            if not self.quick:
+                with replacing(RESULTS) as draft:
+                    results = _read_results() | {name: self._results[name]}
+                    draft.write_text(json.dumps(results, indent=1, sort_keys=True) + "\n")
+        return self._results.get(name, {})
+
+    def searched(self, name, circuit, k, width, seed, *more, seconds=120):
+        """The figures of `matnc plan --objective macs`."""
+
+        def measure():
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder, "plan.json")
+                job = [circuit, "--amplitudes", k, "--max-width", width, "--seed", seed, *more]
+                effort = ["--objective", "macs", "--plan-time", self.seconds(seconds)]
+                found = matnc("plan", *job, *effort, "-o", path)
+                at_3m = plan_cost(load_plan(path), PAPER_K).macs
+            keys = ("macs", "single_macs", "slices", "width", "plan_seconds")
+            return {key: found[key] for key in keys} | {"macs_at_3M": at_3m}
+
+        return self.get(f"{name}/k{k}/w{width}/seed{seed}", measure)
+
+    def sycamore(self, depth, k, width):
+        """One result for each seed."""
+        return [self.searched(f"m{depth}", sycamore(depth), k, width, seed) for seed in self.seeds]
+
+
+def sycamore(depth):
+    return DATA / "google" / f"circuit_n53_m{depth}_s0_e0_pABCDCDAB.qsim"
+
+
+def kept_plan(gibibytes):
+    return KEPT / f"sycamore20_{gibibytes}GiB.json"
+
+
+def median(results, key="macs"):
+    values = [result[key] for result in results if result]
+    return statistics.median(values) if values else None
+
+
+def ratio(above, below):
+    return above / below if above and below else None
+
+
+def short(value, form=".2g"):
+    """A table's cell; a dash for what is not measured."""
+    return "–" if value is None else format(value, form).replace("e+", "e")
+
+
+def each(results, key="macs"):
+    return ", ".join(short(result.get(key)) for result in results)
+
+
+def _compile_annealer():
+    """So that no timed search pays for it."""
+    find_plan(build_network(generate("3x3", 8)), 1, Goal(trials=1), Machine.detect(1))
+
+
+def _read_results():
+    return json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
