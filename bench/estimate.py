@@ -15,7 +15,7 @@ from harness import DATA, hardware, markdown, matnc, write_section
 WORKLOADS = [
     ("google/circuit_n30_m14_s0_e0_pEFGH.qsim", 10_000, ["--max-width", 22]),
     ("google/first6_cycles_n53.qsim", 1_000_000, ["--memory", "2GiB"]),
-    ("grcs/inst_6x6_25_0.txt", 50_000, ["--memory", "8GiB"]),
+    ("grcs/inst_6x6_25_0.txt", 20_000, ["--memory", "8GiB"]),
 ]
 QUICK_WORKLOADS = [("google/circuit_n24_m14_s0_e0_pEFGH.qsim", 1000, ["--max-width", 18])]
 

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from matnc_hpc.program import Program
 
 # The time spent on real work: a share of the forecast for the whole job, within these bounds.
-TIMED_SHARE = 0.25
-SHORTEST_TIMING, LONGEST_TIMING = 2.0, 60.0
+TIMED_SHARE = 0.5
+SHORTEST_TIMING, LONGEST_TIMING = 8.0, 60.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,7 +65,7 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
     plan, program = cluster.fit_program(plan, bitstrings, options, team, args.plan)
     guess = program.blueprint.forecast(k)
     budget = min(max(SHORTEST_TIMING, TIMED_SHARE * guess.seconds), LONGEST_TIMING)
-    console.say(f"timing real work for about {format_seconds(budget)}")
+    console.say(f"timing real work for up to about {format_seconds(budget)}")
     startup, slice_seconds = _time_engine(program, network, budget, args.started)
     with args.alarm.defer():
         checkpoint = team.from_root(lambda: estimate.time_checkpoint(plan, bitstrings))
