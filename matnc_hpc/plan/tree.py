@@ -31,5 +31,6 @@ def tree_of(plan: Plan) -> Tree:
         holders.subtract(shared)
         summed = {index for index in shared if holders[index] == 1} - kept
         legs.append((legs[left] | legs[right]) - summed)
-        lit.append(lit[left] | lit[right])
+        # Most operands are dark, and sharing the other's set keeps a long stem linear in size.
+        lit.append(lit[left] | lit[right] if lit[left] and lit[right] else lit[left] or lit[right])
     return Tree((None,) * len(plan.inputs) + plan.path, tuple(legs), tuple(lit))

@@ -10,7 +10,7 @@ from matnc_hpc.plan import Plan, step_macs, tree_of
 from matnc_hpc.program import Machine
 from matnc_hpc.search.budget import TRIVIAL_SECONDS, Budget
 from matnc_hpc.search.goal import MAX_SLICED, Alone, Goal, Report, Team
-from matnc_hpc.search.greedy import chain_path, front_path, greedy_path
+from matnc_hpc.search.greedy import chain_path, chain_width, front_path, greedy_path
 from matnc_hpc.search.judge import Judge, Verdict
 from matnc_hpc.units import format_bytes
 
@@ -35,21 +35,24 @@ def find_plan(
     shape = Plan(network.inputs, network.outputs, network.open, (), (), network.recipe)
     shape = replace(shape, path=chain_path(shape))
     judge = Judge(shape, k, goal, machine)
-    trees = [
-        shape,
-        *(replace(shape, path=path) for path in (front_path(shape), greedy_path(shape, k))),
+    # A chain that is hopelessly wide would take quadratic time even to count.
+    chains = [shape] if chain_width(shape) <= judge.widest.rank + MAX_SLICED else []
+    trees = chains + [
+        replace(shape, path=path) for path in (front_path(shape), greedy_path(shape, k))
     ]
     macs = [sum(step_macs(tree_of(tree), k)) for tree in trees]
     quick = trees[macs.index(min(macs))]
 
     verdicts: list[Verdict] = []
-    if judge.rough_seconds(min(macs)) < TRIVIAL_SECONDS:
+    wanted = goal.seconds is not None or goal.trials is not None
+    if not wanted and judge.rough_seconds(min(macs)) < TRIVIAL_SECONDS:
         verdicts += filter(None, [judge.fit(quick)])
-    if team.allgather(_worth_searching(shape, goal, verdicts))[0]:
+    trivial = bool(verdicts) and verdicts[0].seconds < TRIVIAL_SECONDS
+    if len(shape.inputs) > 2 and not team.allgather(trivial)[0]:
         verdicts += _search(quick, judge, budget, team, report or (lambda spent: None), mix)
     if not any(team.allgather(bool(verdicts))) and team.rank == 0:
         # Only the chain is sure to keep its tables small.
-        verdicts += filter(None, map(judge.fit, [quick] if quick is shape else [quick, shape]))
+        verdicts += filter(None, map(judge.fit, [quick] if quick is shape else [quick, *chains]))
 
     mine = min(verdicts, key=lambda verdict: verdict.score, default=None)
     scores = team.allgather(mine.score if mine else math.inf)
@@ -73,14 +76,6 @@ def _search(
     variant = team.rank if budget.trials is None else 0
     verdict = judge.fit(anneal_in_windows(quick, judge, budget, report, variant))
     return [verdict] if verdict else []
-
-
-def _worth_searching(shape: Plan, goal: Goal, verdicts: list[Verdict]) -> bool:
-    if len(shape.inputs) < 3:
-        return False
-    if goal.seconds is not None or goal.trials is not None:
-        return True
-    return not verdicts or verdicts[0].seconds > TRIVIAL_SECONDS
 
 
 def _why_no_plan(goal: Goal) -> str:

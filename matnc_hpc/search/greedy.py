@@ -38,6 +38,19 @@ def chain_path(shape: Plan) -> Path:
     return tuple(builder.steps)
 
 
+def chain_width(shape: Plan) -> int:
+    """The most summed indices that `chain_path` holds at once, without building its tensors."""
+    outputs = frozenset(shape.outputs)
+    last = {index: at for at, indices in enumerate(shape.inputs) for index in indices}
+    held: set[int] = set()
+    width = 0
+    for at, indices in enumerate(shape.inputs):
+        held.update(index for index in indices if index not in outputs)
+        held.difference_update(index for index in indices if last[index] == at)
+        width = max(width, len(held))
+    return width
+
+
 def front_path(shape: Plan) -> Path:
     """A chain in breadth-first order from one end: the way through a long, thin network."""
     outputs = frozenset(shape.outputs)

@@ -12,6 +12,7 @@ from matnc_hpc.search.slicing import slice_for_memory, slice_for_ranks, slice_to
 from matnc_hpc.units import format_bytes
 
 WIDEST = 60  # for a goal with no bound: offsets into a tensor must fit 64 bits
+PATIENCE = 12  # further slices in a row that save no memory, before a tree is given up
 LARGEST_SHARE = 0.8  # of the free memory, that one tensor or table may start with
 
 
@@ -20,7 +21,7 @@ class Verdict:
     plan: Plan  # sliced for the goal's MPI ranks
     score: float  # seconds or MACs of the longest share; less is better
     seconds: float
-    memory_bytes: int
+    memory_bytes: int  # 0 where the goal calls for no forecast
 
 
 class Judge:
@@ -49,12 +50,15 @@ class Judge:
 
     def weigh(self, plan: Plan) -> Verdict:
         plan = slice_for_ranks(plan, self.k, self.goal.ranks)
-        guess = forecast(plan, self.k, self.machine)
         share = -(-plan.slices // self.goal.ranks)
-        score = seconds = guess.setup_seconds + share * guess.slice_seconds
-        if self.goal.objective == "macs":
-            score = plan_cost(plan, self.k).macs / plan.slices * share
-        return Verdict(plan, score, seconds, guess.memory_bytes)
+        macs = plan_cost(plan, self.k).macs / plan.slices * share
+        if self.goal.objective == "macs" and self.goal.memory is None:
+            return Verdict(plan, macs, self.rough_seconds(macs * self.goal.ranks), 0)
+        guess = forecast(plan, self.k, self.machine)
+        seconds = guess.setup_seconds + share * guess.slice_seconds
+        return Verdict(
+            plan, seconds if self.goal.objective == "time" else macs, seconds, guess.memory_bytes
+        )
 
     def rough_seconds(self, macs: float) -> float:
         """The least time that so many MACs, or the annealer's cost, take on all MPI ranks."""
@@ -76,7 +80,11 @@ class Judge:
 
     def shrink(self, verdict: Verdict) -> Verdict | None:
         """The same for a plan that is within the widest limits, and has been weighed."""
+        sizes = []
         while not self.fits(verdict):
+            sizes.append(verdict.memory_bytes)
+            if len(sizes) - sizes.index(min(sizes)) > PATIENCE:
+                return None
             # One index halves the tensors at best, and a forecast takes far longer than slicing.
             bits = self.bits_of(verdict.memory_bytes) - self.bits_of(self.goal.memory)
             if (smaller := slice_for_memory(verdict.plan, self.k, max(1, int(bits)))) is None:
@@ -86,7 +94,6 @@ class Judge:
 
 
 def _skeleton(shape: Plan) -> Plan:
-    """The network with every summed index left out, as if all were sliced."""
-    outputs = frozenset(shape.outputs)
-    inputs = tuple(tuple(i for i in indices if i in outputs) for indices in shape.inputs)
-    return replace(shape, inputs=inputs, path=chain_path(shape))
+    """The outputs alone, on one tensor each: no plan of the network can need less."""
+    skeleton = replace(shape, inputs=tuple((index,) for index in shape.outputs) or ((),))
+    return replace(skeleton, path=chain_path(skeleton))
