@@ -5,7 +5,9 @@ A subcommand is a module with `add_arguments(parser)` and `execute(args) -> dict
 """
 
 import argparse
+import atexit
 import contextlib
+import gc
 import importlib
 import json
 import os
@@ -44,6 +46,7 @@ class Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     started = time.monotonic()
+    atexit.register(gc.freeze)  # collecting Numba's objects at exit is a large part of a small run
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
         from matnc_hpc.cluster import join_launch
