@@ -32,7 +32,7 @@ class Strategy:
         sweeps = int(min(max(SWEEPS_FACTOR * total**0.5, low), high))
         if trial.name[1:] == (0, 0):
             return trial.adopt(trial.problem.shape.path, sweeps)
-        if trial.pool and trial.rng.random() < (spent / 0.92) ** 5 + 0.1:
+        if trial.pool and trial.rng.random() < (spent / 0.92) ** 5 + 0.07:
             return _refine(trial, spent, sweeps)
         return self._start(trial, atlas, min(1.0, 4 * spent), sweeps, total > SWEEPS_FOR_KAHYPAR)
 
@@ -54,7 +54,7 @@ class Strategy:
         if kind == "greedy":
             return trial.start(trial.problem.shape.path, rng.uniform(0, 32), sweeps)
         if kind == "nearby":
-            sweep = good[int(len(good) * rng.random() ** 2)].nearby(rng)
+            sweep = good[int(len(good) * rng.random() ** 2.5)].nearby(rng)
         else:
             sweep = Sweep.draw(rng)
         return trial.start(atlas.sweep_path(sweep), sweep.warm_bits, sweeps, sweep)

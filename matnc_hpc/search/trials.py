@@ -19,6 +19,8 @@ LOW_PRICE, FAIR_PRICE, HIGH_PRICE, PROHIBITIVE = 0.003, 0.03, 0.3, 1e3
 HOPELESS_RANKS = 3
 HOPELESS_BITS = 2.5  # or, half way through, this many bits dearer than they are now
 LEADERS = 6
+LEAST_OVERHEAD_BITS = 0.22  # that slicing adds, even to a tree that slices well
+UNSLICED_NOISE_BITS = 1.0  # that a short run may leave to gain
 TABLE_STEP = 0.5  # bits by which the limit on tables moves
 MOST_SQUEEZES = 6
 
@@ -64,12 +66,9 @@ class Trial:
     ) -> Candidate | None:
         """Anneal unsliced for 2^warm_bits bitstrings; then for all, while the limits close in."""
         state, leaders = self._state(path, ()), self.pool[:LEADERS]
-        few = self.problem.for_fewer(state, 2**warm_bits)
-        warming = Schedule(_rounds(0.3 * sweeps), 1 / 2.3, 1 / 6, LOW_PRICE, LOW_PRICE)
-        anneal(few, self.problem.model._replace(fewest_sliced=0), NO_LIMITS, warming)
-        rank = footprint(few).rank
+        cost, rank = self._warm(state, warm_bits, sweeps)
         settled = len(leaders) == LEADERS
-        if settled and rank > max(one.origin.unsliced_rank for one in leaders) + HOPELESS_RANKS:
+        if settled and _is_hopeless(cost, rank, leaders):
             return None
 
         limits = leaders[0].limits if leaders else self.widest
@@ -96,6 +95,14 @@ class Trial:
         floor = self._between(1e-4, 0.1)
         heat = 0.009 * floor**-0.4  # a higher floor heats the cheap steps, which must not melt
         return self._refine(parent, Schedule(_rounds(sweeps), heat, heat / 10, 0.1, 1, floor=floor))
+
+    def _warm(self, state: State, warm_bits: float, sweeps: int) -> tuple[float, float]:
+        """Returns the tree's cost and width, unsliced and for that few bitstrings."""
+        few = self.problem.for_fewer(state, 2**warm_bits)
+        model = self.problem.model._replace(fewest_sliced=0)
+        anneal(few, model, NO_LIMITS, Schedule(_rounds(0.2 * sweeps), 1 / 2.3, 1 / 6, 1, 1))
+        cost, _ = anneal(few, model, NO_LIMITS, Schedule(_rounds(0.04 * sweeps), COLD, 0.02, 1, 1))
+        return cost, footprint(few).rank
 
     def _refine(self, parent: Candidate, schedule: Schedule) -> Candidate:
         state, limits = self._state(parent.path, parent.sliced), parent.limits
@@ -140,6 +147,12 @@ class Trial:
 
     def _between(self, low: float, high: float) -> float:
         return low * (high / low) ** self.rng.random()
+
+
+def _is_hopeless(cost: float, rank: float, leaders: Sequence[Candidate]) -> bool:
+    """Slices and more bitstrings only add to an unsliced tree's cost, so that is a lower bound."""
+    bar = leaders[0].cost + (-LEAST_OVERHEAD_BITS if leaders[0].sliced else UNSLICED_NOISE_BITS)
+    return cost > bar or rank > max(one.origin.unsliced_rank for one in leaders) + HOPELESS_RANKS
 
 
 def _rounds(sweeps: float) -> int:
