@@ -83,5 +83,5 @@ def _why_no_plan(goal: Goal) -> str:
     bounds += [f"--max-width {goal.max_width}"] if goal.max_width is not None else []
     return (
         f"no plan with up to 2^{MAX_SLICED} slices was found within "
-        f"{' and '.join(bounds) or 'any memory'}; raise that, or take a smaller circuit"
+        f"{' and '.join(bounds) or 'any memory'}; raise that or --plan-time"
     )

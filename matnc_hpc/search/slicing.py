@@ -11,6 +11,7 @@ from matnc_hpc.search.goal import MAX_SLICED, Limits
 
 # With 2^5 slices for each MPI rank, shares differ by 3 %, and further slices cannot repay.
 BALANCING_BITS = 5
+NEGLIGIBLE_MACS = 1e9  # so small a job may as well leave no MPI rank idle
 WORTHWHILE = 0.98  # more slices must shorten the longest share to this
 
 
@@ -107,15 +108,17 @@ def slice_further(plan: Plan, k: int) -> Plan:
 
 
 def slice_for_ranks(plan: Plan, k: int, ranks: int) -> Plan:
-    """Give every MPI rank a slice, and go on where that shortens the longest share."""
+    """Slice for as long as every slice can have an MPI rank, then where it shortens the shares."""
     enough = (ranks - 1).bit_length() + (BALANCING_BITS if ranks.bit_count() > 1 else 0)
     if len(plan.sliced) >= enough:
         return plan
     slicer = Slicer(plan, k)
+    # Four slices that cost nearly as much as one would take three ranks twice as long as two do.
+    fewest = ranks if slicer.slice_macs < NEGLIGIBLE_MACS else ranks // 2 + 1
     best, shortest = plan, math.inf
     while True:
         longest = -(-slicer.plan.slices // ranks) * slicer.slice_macs
-        if best.slices < ranks or longest < WORTHWHILE * shortest:
+        if best.slices < fewest or longest < WORTHWHILE * shortest:
             best, shortest = slicer.plan, longest
         if len(slicer.plan.sliced) >= enough or not (overheads := slicer.overheads()):
             return best

@@ -23,6 +23,9 @@ SHORTEST_ROUND_SECONDS = 0.1
 LONGEST_ROUND_SECONDS = 5.0  # a stop that one MPI rank asks for reaches the others between rounds
 FEWEST_TRIALS_A_ROUND = 4
 ROUNDS_PER_FORECAST = 3
+# However little time is left, say after compiling, the search runs so many trials; and the
+# second number for as long as it has found nothing.
+FEWEST_TRIALS, FRUITLESS_TRIALS = 8, 50
 POLL_SECONDS = 0.05
 MOVES_PER_SECOND = 1e7  # on one core, roughly; it only sets the length of a trial
 SWEEPS_PER_TRIAL = 4000  # likewise, for a budget in trials
@@ -51,7 +54,7 @@ class Tournament:
         self._mix = mix
         goal = judge.goal
         self._problem = Problem(
-            shape, judge.k, goal.objective == "time", (goal.ranks - 1).bit_length()
+            shape, judge.k, goal.objective == "time", goal.ranks.bit_length() - 1
         )
         self._atlas = Atlas(shape)
         self._pool: list[Candidate] = []
@@ -148,7 +151,9 @@ class Tournament:
             return orders if budget.spent < 1 else None
         # The last forecast must fit into the budget too.
         left = budget.seconds - budget.elapsed - self._judging / max(1, len(self._verdicts))
-        if left <= 0 and budget.trials_run:
+        if budget.trials_run < (FEWEST_TRIALS if self._pool else FRUITLESS_TRIALS):
+            left = max(left, SHORTEST_ROUND_SECONDS)
+        if left <= 0:
             return None
         # The default budget shrinks as plans improve, so its first rounds are short.
         horizon = (

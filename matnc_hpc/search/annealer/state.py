@@ -52,7 +52,7 @@ class Model(NamedTuple):
     call: float
     stream: float
     cached_bits: float
-    fewest_sliced: int  # so that every MPI rank gets a slice
+    fewest_sliced: int  # to feed the MPI ranks
 
 
 class Operand(NamedTuple):
