@@ -32,6 +32,7 @@ def is_x86() -> bool:
     return platform.machine().lower() in ("x86_64", "amd64")
 
 
+@functools.cache
 def vectors() -> Vectors:
     features = target_features().split(",")
     if "+avx512f" in features:

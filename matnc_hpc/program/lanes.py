@@ -102,7 +102,11 @@ class _Chooser:
         held = last.lanes if last is not None and last.after == before else ()
         alone, kept, summed = before - side, before & after, before - after
         candidates = [held] if held else []
-        for pools in ([alone], [kept], [kept, summed], [kept & side, summed], [summed]):
+        if held and alone.issuperset(held):  # nothing can beat lanes that need no move
+            yield [Move("broadcast", level, before, after, held, operand, side)]
+            return
+        choices = [[alone], [kept], [kept, summed], [kept & side, summed], [summed]]
+        for pools in dict.fromkeys(tuple(filter(None, pools)) for pools in choices):
             candidates.append(self._fill(pools, held, level))
         for lanes in dict.fromkeys(candidates):
             kind = "broadcast" if side.isdisjoint(lanes) else "lanewise"

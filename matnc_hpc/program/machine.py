@@ -1,15 +1,17 @@
 """What a program is built for."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from matnc_hpc.errors import InputError
 from matnc_kernels import cpu, records
 
 REAL_BYTES = {"complex64": 4, "complex128": 8}
-# Two tiles of scratch, and the source and target streaming past them (`bench/kernels.py`).
-TILES_IN_L2 = 4
+# Two tiles of scratch, the source and target streaming past them, and as much again for side tables
+# and for the next tile (`bench/kernels.py --set tile_bits=N`).
+TILES_IN_L2 = 8
 # Bounds on a tile: a smaller one fuses too little, a larger one leaves too few for the threads.
-TILE_BYTES = (1 << 17, 1 << 19)
+TILE_BYTES = (1 << 16, 1 << 19)
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Machine:
     def real_bytes(self) -> int:
         return REAL_BYTES[self.dtype]
 
-    @property
+    @cached_property
     def lane_bits(self) -> int:
         return records.lane_bits(self.real_bytes)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from matnc_hpc.program.lanes import Route
 from matnc_hpc.program.layout import Indices, Layout
@@ -102,16 +103,23 @@ class _Fuser:
             if not can_fuse(run, self.source, self._pinned(count + 1), self.machine):
                 break
             count += 1
-        while count < len(self.moves) and not self._slots_fit(self.moves[count - 1]):
+        while count < len(self.moves) and not self._slots_fit(self.moves[:count]):
             count -= 1
         return count
 
-    def _slots_fit(self, last: Move) -> bool:
+    def _slots_fit(self, run: list[Move]) -> bool:
         """All nodes that share the segment's first step are made together, and need room."""
+        last, nbytes, widths = run[-1], self.machine.nbytes, self.levels.widths
         if last.level <= self.level + 1:
             return True
-        slots = self.levels.fanout(self.level + 1, last.level)
-        return slots == 1 or slots * self.machine.nbytes(last.rank) <= self.machine.spare_bytes // 4
+        # Cut at each fork instead, the run would need a buffer there, and one slot at its end.
+        unfused = nbytes(last.rank) + sum(
+            nbytes(move.rank)
+            for move, following in pairwise(run)
+            if self.level < move.level and widths[move.level] < widths[following.level]
+        )
+        fused = self.levels.fanout(self.level + 1, last.level) * nbytes(last.rank)
+        return fused <= max(unfused, self.machine.spare_bytes // 4)
 
     def _may_overwrite(self, count: int) -> bool:
         last = self.moves[count - 1]
