@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from matnc_kernels.emit import I64, SIGNATURE, Emitter
-from matnc_kernels.jit import entry
+from matnc_kernels.jit import entry, intrinsic
 from matnc_kernels.multiply import emit_multiply
 from matnc_kernels.rearrange import emit_fold, emit_gather, emit_swap
 from matnc_kernels.records import Kernel, kernels

@@ -11,23 +11,29 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import extending
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
 from matnc_kernels.cpu import target_features
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# Numba's own annotations leave out options that are used here, and give an intrinsic the arguments
+# of its definition, not those of its calls.
+_njit: Any = numba.njit
+intrinsic: Any = extending.intrinsic
+
+
+def inner(function: Function, **options: Any) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return cast(
+        Function, _njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    )
 
 
 def borrowing(function: Function) -> Function:
     """As `inner`, for a function that creates no array and so need not count references."""
-    return cast(Function, numba.njit(function, _nrt=False, error_model="numpy", **INNER))
-
-
-def inner(function: Function) -> Function:
-    """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(function, **INNER))
+    return inner(function, _nrt=False, error_model="numpy")
 
 
 class _QuickCache(FunctionCache):
@@ -50,7 +56,7 @@ def entry(function: Function) -> Function:
     Always call it with the same argument types: Numba numbers a function's cache files by
     signature, and processes that save different signatures at once can mix them up.
     """
-    compiled: Any = numba.njit(function, nogil=True, no_cfunc_wrapper=True)
+    compiled = _njit(function, nogil=True, no_cfunc_wrapper=True)
     folder = cache_folder(Path(inspect.getfile(function)).parent)
     if folder is not None:
         # Numba reads the setting once, here, so other users of Numba keep their own.

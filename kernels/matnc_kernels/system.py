@@ -6,10 +6,10 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from matnc_kernels.cpu import is_x86
 from matnc_kernels.emit import I32, I64
+from matnc_kernels.jit import intrinsic
 
 # Bits of x86's MXCSR register.
 FLUSH_TO_ZERO, UNDERFLOW_FLAG = 1 << 15, 1 << 4

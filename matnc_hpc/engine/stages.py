@@ -75,8 +75,8 @@ class ParallelStage:
             yield self._job(part, low, high, source_origin, origin)
             if depth + 1 < len(parts):
                 leaves = self._first_leaves(record)[[low, high]]
-                nodes = self._first_leaves(records[part.stop]).searchsorted(leaves)
-                pending.append((depth + 1, *nodes.tolist(), origin))
+                low, high = self._first_leaves(records[part.stop]).searchsorted(leaves).tolist()
+                pending.append((depth + 1, low, high, origin))
 
     def _first_leaves(self, record: Any) -> NDArray[np.int32]:
         return self.program.records.trie[record["nodes"] :][: record["node_count"] + 1]

@@ -14,9 +14,9 @@ from matnc_hpc.program.stems import Stem, cut_stems, hoisted_tables
 from matnc_hpc.program.tables import Tables, Walk, design_tables
 from matnc_hpc.program.timing import BYTE_SECONDS, FRESH_BYTE_SECONDS, KEY_SECONDS
 
-# The process before it holds any data: Python, NumPy, Numba with LLVM after compiling, HDF5 and
-# MPI, and buffers for reading and writing files.
-PROCESS_BYTES = 400 << 20
+# The process before it holds any data: Python, NumPy, Numba with LLVM after compiling, HDF5, MPI
+# and Qiskit's parser, and buffers for reading and writing files.
+PROCESS_BYTES = 320 << 20
 THREAD_BYTES = 1 << 18
 TENSOR_BYTES = 1 << 14  # the Python objects behind one tensor and its step
 RESULT_COPIES = 4  # in complex128: the sum over slices, in input order, checkpointed and reduced

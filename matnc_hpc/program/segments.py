@@ -164,7 +164,8 @@ class _Fuser:
             stacked = self._by_lifetime(run[-1].after.intersection(outer))
             layouts[-1] = Layout(run[-1].lanes, layouts[-1].order + stacked)
         ops = (
-            make_op(move, *layouts[i : i + 2], outer, self.machine) for i, move in enumerate(run)
+            make_op(move, *ends, outer, self.machine)
+            for move, ends in zip(run, pairwise(layouts), strict=True)
         )
         return Segment(tuple(ops), self.level, outer, summed_bits, in_place)
 
