@@ -5,7 +5,6 @@ import os
 import platform
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -22,20 +21,15 @@ SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PAT
 
 
 def matnc(*arguments, ranks=1, **variables):
-    """Run the command. Its JSON gains `wall` seconds and `peak` bytes, measured from outside."""
+    """Run the command. Its JSON gains `wall`, the seconds from its start to its exit."""
     launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
     line = [*map(str, [*launcher, sys.executable, "-m", "matnc_hpc", *arguments, "--json"])]
     environment = os.environ | {"PATH": SEARCH_PATH} | variables
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as log:
-        began = time.perf_counter()
-        process = subprocess.Popen(line, stdout=out, stderr=log, env=environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        wall = time.perf_counter() - began
-        out.seek(0), log.seek(0)
-        if process.returncode:
-            sys.exit(log.read())
-        return json.load(out) | {"wall": wall, "peak": usage.ru_maxrss * 1024}
+    began = time.perf_counter()
+    done = subprocess.run(line, capture_output=True, text=True, env=environment)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout) | {"wall": time.perf_counter() - began}
 
 
 def cgemm_rate(threads=CORES, size=3072, repeats=3):

@@ -58,7 +58,7 @@ def _plan_and_run(book, job, objective, seconds=10):
         "macs": planned["macs"],
         "plan_seconds": planned["plan_seconds"],
         "memory_bytes": planned["memory_bytes"],
-        "peak": max(run["peak"] for run in done),
+        "peak": max(run["peak_memory_bytes"] for run in done),
         "contract": min(run["seconds"]["contract"] for run in done),
     }
 

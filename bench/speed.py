@@ -104,7 +104,7 @@ def first6(folder, k=1_000_000, sample=500):
     return (
         "Sycamore, 53 qubits, 6 cycles, 1M amplitudes, `--memory 2GiB`",
         f"{figures['wall']:.1f} s, {figures['macs']:.2g} MACs, "
-        f"peak {figures['peak'] / 2**30:.2f} GiB",
+        f"peak {figures['peak_memory_bytes'] / 2**30:.2f} GiB",
         f"cotengra {each * k / CORES:.0f} s, extrapolated from {sample} amplitudes "
         f"at {each * 1e3:.1f} ms each on one core",
         f"{each * k / CORES / figures['wall']:.0f} times faster",

@@ -1,6 +1,6 @@
 """Plan and bitstrings to Program: stems, reuse trees, segments, layouts and the arena."""
 
-from matnc_hpc.program.blueprint import Forecast, forecast
+from matnc_hpc.program.blueprint import PROCESS_BYTES, Forecast, forecast
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.parallel import AMPLITUDES, BOTH, PIECES_WANTED, SERIAL, TILES, Share
 from matnc_hpc.program.program import Program, build_program
@@ -12,6 +12,7 @@ __all__ = [
     "AMPLITUDES",
     "BOTH",
     "PIECES_WANTED",
+    "PROCESS_BYTES",
     "SERIAL",
     "STEP_COSTS",
     "TILES",

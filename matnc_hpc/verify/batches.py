@@ -13,10 +13,10 @@ from matnc_hpc.circuit import Circuit
 from matnc_hpc.cluster import Options, Team, compute, make_plan, resolve
 from matnc_hpc.network import build_network
 from matnc_hpc.plan import Plan
+from matnc_hpc.program import PROCESS_BYTES
 
 OPEN_QUBITS = 6  # a deep circuit's batches then differ in weight by an eighth
 FEWEST_AMPLITUDES, MOST_AMPLITUDES = 1 << 16, 1 << 24  # at once
-PROCESS_BYTES = 256 << 20  # roughly what Python and the libraries take
 BYTES_PER_AMPLITUDE = 256  # of the memory left, so that the results take a small part of it
 
 Floats = NDArray[np.float64]
