@@ -63,7 +63,7 @@ def fit_program(
     assert options.memory is not None
     machine = machine_of(options)
     while True:
-        program = build_program(plan, bitstrings, machine)
+        program = build_program(plan, bitstrings, machine, options.memory)
         # Nodes with other CPUs may lay the same plan out in other sizes.
         needed = int(team.largest(program.memory_bytes))
         if needed <= options.memory:

@@ -55,7 +55,7 @@ def profile_segments(runner: Runner) -> list[SegmentProfile]:
                 rank=max(max(len(op.move.before), len(op.move.after)) for op in segment.ops),
                 macs=int(counters[number, MACS]),
                 nbytes=round(share.nbytes * counters[number, VISITS] / visits[number]),
-                seconds=counters[number, NANOSECONDS] * 1e-9 / threads,
+                seconds=int(counters[number, NANOSECONDS]) * 1e-9 / threads,
             )
         )
     return rows

@@ -15,6 +15,8 @@ from matnc_kernels.records import TASK
 PIECE_SECONDS = 5e-4
 MOST_PIECES = 1 << 20
 
+Leaves = NDArray[np.int32]  # the first leaf of a range, and the one past its end
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -55,28 +57,45 @@ class ParallelStage:
 
     def jobs(self, end: int | None = None) -> Iterator[Job]:
         """The jobs of the segments before `end`, or of all."""
-        records = self.program.records.segments
         parts = [part for part in self.parts() if end is None or part.start < end]
-        # (part, first node, end node, the node in slot 0 of the source)
-        pending = [(0, 0, int(records[self.segments.start]["node_count"]), 0)]
-        while pending:
-            depth, low, high, source_origin = pending.pop()
-            part = parts[depth]
-            record = records[part.start]
-            if part.stop == self.segments.stop:
-                origin = 0
-            elif record["target"] == record["source"]:
-                origin = source_origin
-            else:
-                origin, cut = low, self._cut_before(record, low + int(record["slots"]), high)
-                if cut < high:
-                    pending.append((depth, cut, high, source_origin))
-                high = cut
-            yield self._job(part, low, high, source_origin, origin)
-            if depth + 1 < len(parts):
-                leaves = self._first_leaves(record)[[low, high]]
-                low, high = self._first_leaves(records[part.stop]).searchsorted(leaves).tolist()
-                pending.append((depth + 1, low, high, origin))
+        origins = [0] * len(parts)  # the node in slot 0 of each part's target
+        leaves = self._first_leaves(self.program.records.segments[self.segments.start])[[0, -1]]
+        stack = [self._fill(parts[0], leaves, 0, origins, 0)]
+        while stack:
+            item, depth = next(stack[-1], None), len(stack)
+            if item is None:
+                stack.pop()
+            elif isinstance(item, Job):
+                yield item
+            elif depth < len(parts):
+                stack.append(self._fill(parts[depth], item, origins[depth - 1], origins, depth))
+
+    def _fill(
+        self, part: range, leaves: Leaves, source_origin: int, origins: list[int], depth: int
+    ) -> Iterator[Job | Leaves]:
+        """The jobs of one part for a range of leaves, and the range of each batch that is full.
+
+        A batch that is not full waits for the next range. So a batch of many small tensors can be
+        made from one large parent after another.
+        """
+        record = self.program.records.segments[part.start]
+        first_leaves = self._first_leaves(record)
+        low, high = first_leaves.searchsorted(leaves).tolist()
+        if part.stop == self.segments.stop:
+            yield self._job(part, low, high, source_origin, 0)
+        elif record["target"] == record["source"]:
+            origins[depth] = source_origin
+            yield self._job(part, low, high, source_origin, source_origin)
+            yield leaves
+        else:
+            while low < high:
+                cut = self._cut_before(record, origins[depth] + int(record["slots"]), high)
+                if cut > low:
+                    yield self._job(part, low, cut, source_origin, origins[depth])
+                low = cut
+                if low < high or low == record["node_count"]:
+                    yield first_leaves[[origins[depth], low]]
+                    origins[depth] = low
 
     def _first_leaves(self, record: Any) -> NDArray[np.int32]:
         return self.program.records.trie[record["nodes"] :][: record["node_count"] + 1]

@@ -1,6 +1,7 @@
 """What a program is built for."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from matnc_hpc.errors import InputError
@@ -35,6 +36,16 @@ class Machine:
             raise InputError(f"threads is {threads}: it must be 1 or more")
         tile_bytes = min(max(cpu.l2_bytes() // TILES_IN_L2, TILE_BYTES[0]), TILE_BYTES[1])
         return cls(threads, dtype, (tile_bytes // (2 * REAL_BYTES[dtype])).bit_length() - 1)
+
+    def variants(self) -> Iterator["Machine"]:
+        """Itself, then ever less speedy settings that may need less memory.
+
+        Where segments end decides which buffers are alive together. So a plan that fitted its
+        memory on one CPU could miss it on another, or for the real bitstrings, with no such choice.
+        """
+        for spare_bytes in (self.spare_bytes, self.spare_bytes // 8):
+            for change in (0, 1, -1, 2):
+                yield replace(self, spare_bytes=spare_bytes, tile_bits=self.tile_bits + change)
 
     @property
     def real_bytes(self) -> int:

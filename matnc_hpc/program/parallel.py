@@ -8,6 +8,7 @@ between, a shared batch holds several nodes and threads take both nodes and tile
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 from matnc_hpc.program.levels import Levels
 from matnc_hpc.program.machine import Machine
@@ -68,12 +69,13 @@ def share_out(
         + sum(move_seconds(op.move, machine) * widths[op.move.level] for op in segment.ops)
         for segment, nbytes in zip(segments, moved, strict=True)
     ]
-    slots = [_own_slots(segment, levels, machine) for segment in segments]
+    sizes = _slot_bytes(segments, machine)
+    slots = [_own_slots(*pair, levels, machine) for pair in zip(segments, sizes, strict=True)]
     if machine.threads == 1 or sum(seconds) < machine.serial_seconds:
         modes = [SERIAL] * len(segments)
     else:
-        split = _first_private(segments, slots, levels, machine)
-        slots[:split] = _shared_slots(segments, split, seconds, levels, machine)
+        split = _first_private(segments, sizes, slots, levels, machine)
+        slots[:split] = _shared_slots(segments, sizes, split, seconds, levels, machine)
         wide = PIECES_PER_THREAD * machine.threads
         modes = [
             TILES if segment.tiles >= wide or widths[segment.first_step] == 1 else BOTH
@@ -100,8 +102,16 @@ def wall_seconds(shares: Sequence[Share], levels: Levels, threads: int) -> float
     return seconds
 
 
-def _own_slots(segment: Segment, levels: Levels, machine: Machine) -> int:
-    nbytes = machine.nbytes(segment.target.rank)
+def _slot_bytes(segments: Sequence[Segment], machine: Machine) -> list[int]:
+    """The size of a slot of each segment's target, which segments in place share and may grow."""
+    buffers = list(accumulate(int(not segment.in_place) for segment in segments))
+    ranks: dict[int, int] = {}
+    for buffer, segment in zip(buffers, segments, strict=True):
+        ranks[buffer] = max(ranks.get(buffer, 0), segment.target.rank)
+    return [machine.nbytes(ranks[buffer]) for buffer in buffers]
+
+
+def _own_slots(segment: Segment, nbytes: int, levels: Levels, machine: Machine) -> int:
     wanted = min(BATCH_BYTES, machine.spare_bytes // 16) // nbytes
     if segment.outer and segment.source.rank - segment.target.rank >= SIBLING_SHRINK:
         siblings = levels.fanout(segment.level, segment.end_level)
@@ -114,50 +124,60 @@ def _at_least_a_family(wanted: int, segment: Segment, levels: Levels) -> int:
     return max(family, min(wanted, levels.widths[segment.end_level]))
 
 
-def _shared_room(segment: Segment, machine: Machine) -> int:
-    return machine.spare_bytes * machine.threads // 2 // machine.nbytes(segment.target.rank)
+def _shared_room(nbytes: int, machine: Machine) -> int:
+    return machine.spare_bytes * machine.threads // 2 // nbytes
 
 
 def _first_private(
-    segments: Sequence[Segment], slots: Sequence[int], levels: Levels, machine: Machine
+    segments: Sequence[Segment],
+    sizes: Sequence[int],
+    slots: Sequence[int],
+    levels: Levels,
+    machine: Machine,
 ) -> int:
     """The first segment from which each thread can go on alone; their number if there is none."""
     widths = levels.widths
-    sizes = [n * machine.nbytes(s.target.rank) for s, n in zip(segments[:-1], slots, strict=False)]
+    stack = [
+        size * count * (not s.in_place)
+        for s, size, count in zip(segments, sizes, slots, strict=True)
+    ]
+    own = sum(stack[:-1])  # the last target is the table
     for split, segment in enumerate(segments):
-        if sum(sizes[split:]) > machine.spare_bytes:
-            continue
-        fed = min(
-            (
-                _shared_room(upper, machine) / widths[upper.end_level]
-                for upper in segments[split - 1 : split]
-            ),
-            default=1.0,
-        )
-        enough = fed * widths[segment.first_step] >= PIECES_PER_THREAD * machine.threads
-        if enough and is_plentiful(levels, segment.first_step, machine.threads):
+        # The share of the level's nodes that one batch can hold.
+        fed = _shared_room(sizes[split - 1], machine) / widths[segment.level] if split else 1
+        if (
+            own <= machine.spare_bytes
+            and fed * widths[segment.first_step] >= PIECES_PER_THREAD * machine.threads
+            and is_plentiful(levels, segment.first_step, machine.threads)
+        ):
             return split
+        own -= stack[split]
     return len(segments)
 
 
 def _shared_slots(
     segments: Sequence[Segment],
+    sizes: Sequence[int],
     split: int,
     seconds: Sequence[float],
     levels: Levels,
     machine: Machine,
 ) -> list[int]:
-    """Batches large enough that they, and the batches made from them, keep all threads busy."""
+    """Batches large enough to keep all threads busy, both in making them and in using them."""
     widths = levels.widths
     pieces = PIECES_WANTED * machine.threads
     task_seconds = TASK_SERIALS * machine.serial_seconds * machine.threads
-    # `part` is the share of a level's nodes that one batch should hold.
-    part = 0.0
+    # `used` and `made` are the shares of a level's nodes that one task should have.
+    used = 0.0
     if split < len(segments):
-        part = max(pieces / widths[segments[split].first_step], task_seconds / sum(seconds[split:]))
+        used = max(pieces / widths[segments[split].first_step], task_seconds / sum(seconds[split:]))
     slots = []
-    for segment, work in reversed(list(zip(segments[:split], seconds, strict=False))):
-        part = max(part, pieces / segment.tiles / widths[segment.first_step], task_seconds / work)
-        wanted = min(math.ceil(part * widths[segment.end_level]), _shared_room(segment, machine))
-        slots.append(_at_least_a_family(wanted, segment, levels))
+    for i in reversed(range(split)):
+        segment = segments[i]
+        made = max(pieces / segment.tiles / widths[segment.first_step], task_seconds / seconds[i])
+        wanted = math.ceil(max(made, used) * widths[segment.end_level])
+        slots.append(
+            _at_least_a_family(min(wanted, _shared_room(sizes[i], machine)), segment, levels)
+        )
+        used = max(made, used) if segment.in_place else made
     return slots[::-1]

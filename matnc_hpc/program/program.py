@@ -47,7 +47,10 @@ class Program:
         return self.blueprint.rows[self.blueprint.slice_walks[-1].stem.table]
 
 
-def build_program(plan: Plan, bitstrings: Bitstrings, machine: Machine) -> Program:
+def build_program(
+    plan: Plan, bitstrings: Bitstrings, machine: Machine, memory: int | None = None
+) -> Program:
+    """Where the usual program would not fit `memory`, this is a leaner one, or else the leanest."""
     k = len(bitstrings)
     if not 1 <= k <= MOST_BITSTRINGS:
         raise InputError(f"one run takes from 1 to {MOST_BITSTRINGS:,} bitstrings, not {k:,}")
@@ -61,7 +64,12 @@ def build_program(plan: Plan, bitstrings: Bitstrings, machine: Machine) -> Progr
     stems = cut_stems(tree, k, hoisted)
     forest = grow_forest(plan, tree, stems, bitstrings)
     rows = {node: len(settings) for node, settings in forest.settings.items()}
-    blueprint = draw_blueprint(plan, tree, stems, hoisted, forest.tries, rows, machine)
+    drawn = []
+    for variant in machine.variants():
+        drawn.append(draw_blueprint(plan, tree, stems, hoisted, forest.tries, rows, variant))
+        if memory is None or drawn[-1].forecast(k).memory_bytes <= memory:
+            break
+    blueprint = min(drawn, key=lambda one: one.forecast(k).memory_bytes)
     if blueprint.arena_bytes > MOST_ARENA_BYTES:
         raise InputError(
             "the plan needs more memory than any machine has: plan again with --memory"
@@ -79,7 +87,7 @@ def build_program(plan: Plan, bitstrings: Bitstrings, machine: Machine) -> Progr
         for walks in (blueprint.hoisted_walks, blueprint.slice_walks)
     )
     records = lower(blueprint, forest.tries)
-    memory = blueprint.forecast(k).memory_bytes
+    peak = blueprint.forecast(k).memory_bytes
     return Program(
-        blueprint, records, bitstrings, forest.settings, forest.root_rows, each, once, memory
+        blueprint, records, bitstrings, forest.settings, forest.root_rows, each, once, peak
     )

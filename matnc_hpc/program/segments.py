@@ -74,6 +74,7 @@ class _Fuser:
         self.moves = list(route.moves)  # those not yet in a segment
         self.source, self.level = route.start, 0
         self.owns_source = False  # the table that a stem starts from serves later slices too
+        self.family = 1  # the slots that the source's buffer needs
         steps = range(1, len(stem.tensors))
         self.cuts = set()  # steps that must be the first of their segment
         if machine.threads > 1:
@@ -89,6 +90,8 @@ class _Fuser:
         while self.moves:
             segment = self._take(self._longest())
             found.append(segment)
+            if not segment.in_place:
+                self.family = self.levels.fanout(segment.first_step, segment.end_level)
             self.source, self.level, self.owns_source = segment.target, segment.end_level, True
         return found
 
@@ -128,6 +131,7 @@ class _Fuser:
             and count < len(self.moves)
             and self.source.rank > self.machine.tile_bits
             and self.source.rank - last.rank <= IN_PLACE_SHRINK
+            and (last.rank <= self.source.rank or self.family == 1)  # or every slot would grow
             and len(self.source.lanes) == len(last.lanes)
             and self.levels.widths[self.level] == self.levels.widths[last.level]
             and self.levels.fanout(self.level, last.level) == 1

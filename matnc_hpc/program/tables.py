@@ -1,6 +1,6 @@
 """Everything about making one table, decided from the root down."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from matnc_hpc.plan import Plan, Tree
@@ -10,7 +10,7 @@ from matnc_hpc.program.levels import Levels
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.ops import side_request
 from matnc_hpc.program.parallel import Share, share_out, wall_seconds
-from matnc_hpc.program.segments import fuse
+from matnc_hpc.program.segments import Segment, fuse
 from matnc_hpc.program.stems import Stem
 
 
@@ -37,6 +37,14 @@ class Tables:
     input_layouts: dict[int, Layout]
 
 
+def _whole_levels(segments: Sequence[Segment], widths: Sequence[int]) -> int:
+    """How many leading segments make all their nodes at once, which frees their sources."""
+    for count, segment in enumerate(segments):
+        if widths[segment.first_step] > 1 and not segment.in_place:
+            return count
+    return len(segments)
+
+
 def design_tables(
     plan: Plan,
     tree: Tree,
@@ -57,7 +65,7 @@ def design_tables(
             for op in segment.ops:
                 if op.move.operand is not None:
                     requests[op.move.operand] = side_request(op, segment.outer, machine)
-        trunk = sum(levels[table].widths[segment.end_level] == 1 for segment in segments)
+        trunk = _whole_levels(segments, levels[table].widths)
         groups = [[segment] for segment in segments[:trunk]] + [segments[trunk:]]
         shared = [share_out(group, levels[table], rows, machine) for group in groups if group]
         walks[table] = [

@@ -1,4 +1,8 @@
-"""What work costs on one core. The constants come from `bench/kernels.py`."""
+"""What work costs on one core.
+
+`bench/kernels.py` checks the constants for work in cache; those for main memory come from the
+profiles of the jobs in `bench/speed.py`.
+"""
 
 from typing import NamedTuple
 
@@ -16,7 +20,7 @@ class StepCosts(NamedTuple):
     mac_seconds: float
 
 
-STEP_COSTS = StepCosts(element=4.0, stream=14.0, call=600.0, cached_bits=17, mac_seconds=7.5e-11)
+STEP_COSTS = StepCosts(element=4.0, stream=28.0, call=600.0, cached_bits=17, mac_seconds=7.5e-11)
 
 # Seconds for one core:
 VECTOR_MAC_SECONDS = 16 * STEP_COSTS.mac_seconds
@@ -24,7 +28,7 @@ VECTOR_SECONDS = 2.2e-9  # to read or write a vector's real and imaginary parts 
 FOLD_SECONDS = 4e-9  # to sum their lanes
 GATHER_SECONDS = 1.2e-9  # to move one element alone
 CALL_SECONDS = 2.5e-8  # to start a kernel
-BYTE_SECONDS = 1e-10  # to move a byte to or from main memory
+BYTE_SECONDS = 1.5e-10  # to move a byte to or from main memory
 FRESH_BYTE_SECONDS = 8e-10  # for the system to hand over a byte of the arena
 WAKE_SECONDS = 1.5e-4  # to hand a task to the threads
 KEY_SECONDS = 1.5e-8  # to find one leaf's row in one table

@@ -1,0 +1,44 @@
+"""Schedules for 128 threads, judged from the Program alone."""
+
+import math
+
+import pytest
+
+from matnc_hpc.bitstrings import random_bitstrings
+from matnc_hpc.engine.stages import stages_of
+from matnc_hpc.plan import load_plan
+from matnc_hpc.program import Machine, build_program, forecast
+from tests.test_layout import ROOT
+
+THREADS = 128
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return load_plan(ROOT / "bench" / "plans" / "sycamore20_96GiB.json")
+
+
+def test_the_jobs_of_a_slice_keep_128_threads_busy(plan):
+    program = build_program(plan, random_bitstrings(300_000, 53, 0), Machine.detect(THREADS))
+    blueprint = program.blueprint
+    first = sum(len(walk.shares) for walk in blueprint.hoisted_walks)
+    work = wall = 0
+    for stage in stages_of(program, blueprint.slice_walks, first):
+        for job in stage.jobs():
+            pieces = int(job.tasks[0]["groups"] * job.tasks[0]["chunks"])
+            work += job.seconds
+            wall += job.seconds * math.ceil(pieces / job.threads) / pieces
+    assert work / wall > 0.9 * THREADS
+
+
+def test_each_further_thread_takes_little_memory(plan):
+    one, many = (forecast(plan, 3_000_000, Machine.detect(n)).memory_bytes for n in (1, THREADS))
+    assert many - one < THREADS * (256 << 20)
+
+
+def test_a_program_that_does_not_fit_is_made_leaner(plan):
+    bitstrings, machine = random_bitstrings(30_000, 53, 0), Machine.detect(THREADS)
+    usual = build_program(plan, bitstrings, machine)
+    lean = build_program(plan, bitstrings, machine, usual.memory_bytes - 1)
+    assert lean.memory_bytes < usual.memory_bytes
+    assert lean.macs == usual.macs
