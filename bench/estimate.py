@@ -13,7 +13,7 @@ from harness import DATA, hardware, markdown, matnc, write_section
 
 # Circuit, amplitudes, bound on the plan: many slices, a shallow circuit, and CZ gates.
 WORKLOADS = [
-    ("google/circuit_n30_m14_s0_e0_pEFGH.qsim", 10_000, ["--max-width", 22]),
+    ("google/circuit_n30_m14_s0_e0_pEFGH.qsim", 10_000, ["--max-width", 24]),
     ("google/first6_cycles_n53.qsim", 1_000_000, ["--memory", "2GiB"]),
     ("grcs/inst_6x6_25_0.txt", 20_000, ["--memory", "8GiB"]),
 ]

@@ -16,10 +16,14 @@ from pathlib import Path
 from harness import ROOT, hardware, markdown, matnc, write_section
 
 from matnc_hpc.cluster import DEFAULT_INTERVAL
+from matnc_hpc.plan import load_plan, save_plan
+from matnc_hpc.program import Machine, forecast
+from matnc_hpc.search import slice_further
 from matnc_hpc.units import counted
 from matnc_hpc.verify.estimate import ASSUMED_NETWORK_BYTES_PER_SECOND, Timings, project
 
 PAPER_NODES = 107_520
+LONGEST_SLICE_SECONDS = 2
 AMPLITUDE_BYTES = 16
 
 
@@ -27,12 +31,18 @@ def sweep(folder, rank_counts, threads, quick):
     """The first slices of one deep circuit on each number of ranks; the best of a few runs."""
     circuit, plan = folder / "deep.qsim", folder / "plan.json"
     matnc("generate", "--device", "sycamore53", "--cycles", 12, "-o", circuit)
-    job = [circuit, "--amplitudes", 1000 if quick else 10_000, "--threads", threads]
+    k = 1000 if quick else 10_000
+    job = [circuit, "--amplitudes", k, "--threads", threads]
     matnc("plan", *job, "--max-width", 22, "--plan-time", 2 if quick else 10, "-o", plan)
+    # The search is free to return slices of an hour each.
+    short = load_plan(plan)
+    while forecast(short, k, Machine.detect(threads)).slice_seconds > LONGEST_SLICE_SECONDS:
+        short = slice_further(short, k)
+    save_plan(short, plan)
     run = ["run", *job, "--plan", plan, "-o", folder / "part.h5", "--force"]
     each = matnc(*run, "--slices", "0:1")["seconds"]["contract"]
     common = math.lcm(*rank_counts)
-    slices = common * math.ceil((2 if quick else 25) / each / common)
+    slices = common * math.ceil((2 if quick else 15) / each / common)
     repeats = [
         [matnc(*run, "--slices", f"0:{slices}", ranks=ranks) for ranks in rank_counts]
         for _ in range(1 if quick else 3)
