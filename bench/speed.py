@@ -112,7 +112,7 @@ def first6(folder, k=1_000_000, sample=500):
     )
 
 
-def grcs(folder, k=2_000_000):
+def grcs(folder, k=600_000):
     circuit = DATA / "grcs" / "inst_6x6_25_0.txt"
     path, rows, known = with_known(folder, circuit, circuit.with_suffix(".amplitudes.txt"), k)
     figures, amplitudes = run(folder, circuit, path)

@@ -8,6 +8,7 @@ import time
 from typing import Any
 
 from matnc_hpc.cli import console
+from matnc_hpc.cli.advice import planning_advice
 from matnc_hpc.cli.job import add_job_arguments, options_of, read_job, whole_number
 from matnc_hpc.cli.progress import Progress
 from matnc_hpc.errors import InputError
@@ -57,7 +58,7 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
     print(plan_report.text(figures, args.output))
     if args.alarm.reason:
         console.note(f"stopped by {args.alarm.reason}; the best plan so far is saved")
-    elif advice := plan_report.advice(figures):
+    elif advice := planning_advice(figures["predicted_seconds"], figures["plan_seconds"]):
         console.note(advice)
     if args.plot:
         plan_report.save_plot(plan, k, args.plot)

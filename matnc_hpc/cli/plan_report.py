@@ -11,8 +11,6 @@ from matnc_hpc.search import StemStep, outline
 from matnc_hpc.units import counted, format_bytes, format_seconds
 
 LAYER_LINES = 30  # --json has every layer
-LONG_RUN_SECONDS = 1800.0
-AMPLE_SHARE = 0.02  # of a long run; a search that took less is worth repeating with more
 PART_COLOURS = {"trunk": "#f3eadc", "branch": "#e2efe0", "twig": "#e3ebf6"}
 
 
@@ -64,16 +62,6 @@ def text(figures: dict[str, Any], output: PathLike) -> str:
     if (hidden := len(rows) - LAYER_LINES) > 1:
         rows[LAYER_LINES - 1 : -1] = [f"  and {hidden} more layers, up to"]
     return "\n".join(lines + rows)
-
-
-def advice(figures: dict[str, Any]) -> str | None:
-    run = figures["predicted_seconds"]
-    if run < LONG_RUN_SECONDS or figures["plan_seconds"] > AMPLE_SHARE * run:
-        return None
-    return (
-        f"this job will run for about {format_seconds(run)}, so a longer --plan-time would pay; "
-        "the search uses every core and MPI rank that it is given"
-    )
 
 
 def save_plot(plan: Plan, k: int, path: PathLike) -> None:

@@ -15,12 +15,13 @@ LONGEST_GAP_SECONDS = 300.0
 class Progress:
     """A context manager. `update` takes the amount done in all, which may be fractional."""
 
-    def __init__(self, label: str, total: float = 1.0, done: float = 0.0) -> None:
-        self._label, self._total, self._first = label, total, done
+    def __init__(self, label: str, total: float = 1.0) -> None:
+        self._label, self._total = label, total
         self._began = time.monotonic()
         self._on_terminal = sys.stderr.isatty()
         self._due = BAR_DELAY if self._on_terminal else FIRST_LINE_SECONDS
         self._bar: Any = None
+        self._origin: tuple[float, float] | None = None  # the first update's time and amount
 
     def __enter__(self) -> "Progress":
         return self
@@ -31,12 +32,14 @@ class Progress:
 
     def update(self, done: float) -> None:
         elapsed = time.monotonic() - self._began
+        # The pace is taken from there on, since compiling may come before it.
+        since, first = self._origin = self._origin or (elapsed, done)
         if elapsed < self._due or console.is_muted():
             return
         fraction = min(1.0, done / self._total)
         times = f"{format_seconds(elapsed)} so far"
-        if done > self._first:
-            left = elapsed * max(0.0, self._total - done) / (done - self._first)
+        if done > first:
+            left = (elapsed - since) * max(0.0, self._total - done) / (done - first)
             times += f", {format_seconds(left)} left"
         if self._on_terminal:
             self._draw(fraction, times)

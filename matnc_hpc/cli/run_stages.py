@@ -7,6 +7,7 @@ from typing import Any
 
 from matnc_hpc import cluster
 from matnc_hpc.cli import console, summary
+from matnc_hpc.cli.advice import planning_advice
 from matnc_hpc.cli.job import options_of
 from matnc_hpc.cli.progress import Progress
 from matnc_hpc.cli.run_inputs import RunInputs, empty_result, read_inputs
@@ -37,6 +38,8 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         pace = _first_pace(args, program, k)
     expected = pace.slice_seconds * -(-pending.count // team.size)
     _announce(k, program, pending, expected, team.size, options)
+    if not inputs.plan and (advice := planning_advice(expected, clock.seconds()["plan"])):
+        console.note(advice)
 
     try:
         if expected > pace.interval:
@@ -140,7 +143,7 @@ def _contract(
             else None
         )
         done = ledger.result.summed.count if ledger else 0
-        bar = stack.enter_context(Progress("contracting", done + pending.count, done))
+        bar = stack.enter_context(Progress("contracting", done + pending.count))
 
         def contract(slices: range, poll: cluster.Poll) -> cluster.Amplitudes:
             if engine is None or not slices:

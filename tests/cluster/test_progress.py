@@ -12,13 +12,13 @@ from matnc_hpc.cli import progress
 def watch(monkeypatch, capsys):
     """What is printed while the second half of a job takes an hour."""
 
-    def run(terminal):
+    def run(terminal, delay=0):
         clock = SimpleNamespace(now=0)
         monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
         monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-        with progress.Progress("work", total=2, done=1) as bar:
-            for clock.now in range(3600):
-                bar.update(1 + clock.now / 3600)
+        with progress.Progress("work", total=2) as bar:
+            for clock.now in range(delay, delay + 3600):
+                bar.update(1 + (clock.now - delay) / 3600)
         return capsys.readouterr().err
 
     return run
@@ -33,3 +33,8 @@ def test_a_log_gets_plain_lines_now_and_then(watch):
 def test_a_terminal_gets_one_bar_with_the_time_left(watch):
     text = watch(terminal=True)
     assert "\n" not in text and "\rwork:  75.0% |" in text and "30 min left" in text
+
+
+def test_a_wait_before_the_work_does_not_count_toward_its_pace(watch):
+    lines = watch(terminal=False, delay=10).splitlines()
+    assert lines[:2] == ["work: 50.0%, 10 s so far", "work: 50.1%, 20 s so far, 59.8 min left"]

@@ -1,0 +1,48 @@
+"""complex64 against complex128 on one slice of Sycamore's 20 cycles.
+
+    python bench/precision.py [--write]
+
+The plan is the kept one for 16 GiB, sliced further until a slice takes seconds.
+"""
+
+import argparse
+
+from harness import CORES, DATA, ROOT, distance, write_section
+
+from matnc_hpc.bitstrings import random_bitstrings
+from matnc_hpc.circuit import read_circuit
+from matnc_hpc.engine import Engine
+from matnc_hpc.network import build_network
+from matnc_hpc.plan import load_plan, plan_cost
+from matnc_hpc.program import Machine, build_program, forecast
+from matnc_hpc.search import slice_further
+
+K = 10_000
+LONGEST_SLICE_SECONDS = 10
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--write", action="store_true")
+    args = parser.parse_args()
+    plan = load_plan(ROOT / "bench" / "plans" / "sycamore20_16GiB.json")
+    machines = [Machine.detect(CORES, dtype) for dtype in ("complex64", "complex128")]
+    while forecast(plan, K, machines[1]).slice_seconds > LONGEST_SLICE_SECONDS:
+        plan = slice_further(plan, K)
+    circuit = read_circuit(DATA / "google" / "circuit_n53_m20_s0_e0_pABCDCDAB.qsim")
+    network, bitstrings = build_network(circuit, recipe=plan.recipe), random_bitstrings(K, 53, 0)
+    sums = []
+    for machine in machines:
+        with Engine(build_program(plan, bitstrings, machine), network) as engine:
+            sums.append(engine.contract(range(1)))
+    text = (
+        f"On slice 0 of 2^{len(plan.sliced)}, at width {plan_cost(plan, K).width} and for {K:,} "
+        f"amplitudes of Sycamore's 20 cycles, complex64 is {distance(*sums):.1e} from complex128."
+    )
+    print(text)
+    if args.write:
+        write_section("performance.md", "precision", text)
+
+
+if __name__ == "__main__":
+    main()
