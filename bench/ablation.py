@@ -21,9 +21,9 @@ from matnc_hpc.engine import Engine
 from matnc_hpc.network import build_network
 from matnc_hpc.program import Machine, build_program
 
-# A job for each parallel mode: the circuit, its amplitudes and its width.
+# Jobs of large, middling and small tensors: the circuit, its amplitudes and its width.
 MODE_JOBS = [
-    ("circuit_n30_m14_s0_e0_pEFGH.qsim", 1, 26),
+    ("circuit_n53_m14_s0_e0_pABCDCDAB.qsim", 1, 24),
     ("circuit_n24_m14_s0_e0_pEFGH.qsim", 10_000, 17),
     ("first6_cycles_n53.qsim", 300_000, 24),
 ]

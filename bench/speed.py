@@ -140,7 +140,7 @@ def sycamore20(folder):
     return (
         "Sycamore, 20 cycles, 3M amplitudes, `--memory 16GiB --plan-time 300`",
         f"{seconds:.0f} s for one of {figures['slices']:.2g} slices, "
-        f"{figures['macs']:.2g} MACs in all",
+        f"{figures['macs']:.2g} MACs in all, peak {figures['peak_memory_bytes'] / 2**30:.1f} GiB",
         f"the paper: {PAPER_MACHINE_FLOPS:.2g} flops of machine time",
         f"{PAPER_MACHINE_FLOPS / machine_time:.1f} times less, projected from that slice",
         "none known",
