@@ -68,7 +68,3 @@ def first_differences(keys: Keys) -> NDArray[np.int32]:
         length = np.frexp(change.astype(np.float64))[1]
         np.copyto(found, 64 * (word + 1) - length, where=length > 0)
     return found
-
-
-def unpack(keys: Keys, bits: int) -> NDArray[np.uint8]:
-    return np.unpackbits(keys.astype(">u8").view(np.uint8), axis=1, count=bits)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.plan import Plan, Tree
-from matnc_hpc.program.keys import Keys, distinct, first_differences, select_bits, unpack
+from matnc_hpc.program.keys import Keys, distinct, first_differences, select_bits
 from matnc_hpc.program.stems import Stem, key_bits
 
 
@@ -57,7 +57,7 @@ def grow_forest(plan: Plan, tree: Tree, stems: dict[int, Stem], bitstrings: Bits
             if tree.children[source]:
                 pending[source] = own
             else:
-                settings[source] = unpack(own, len(bits))
+                settings[source] = Bitstrings(own, len(bits)).to_bits()
         depths = _depths(keys, stem)
         widths = np.bincount(depths, minlength=len(stem.known)).cumsum().tolist()
         tries[table] = Trie(depths, widths, rows)

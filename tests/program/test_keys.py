@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from matnc_hpc.bitstrings import Bitstrings
-from matnc_hpc.program.keys import distinct, first_differences, select_bits, unpack
+from matnc_hpc.program.keys import distinct, first_differences, select_bits
 
 
 @given(
@@ -16,6 +16,6 @@ def test_keys_of_any_length_sort_as_their_bits_do(seed, width, ones, shuffled):
     chosen = select_bits(Bitstrings.from_bits(bits).words, positions.tolist())
     keys, places = distinct(chosen, len(positions))
     rows, inverse = np.unique(bits[:, positions], axis=0, return_inverse=True)
-    assert np.array_equal(unpack(keys, len(positions)), rows)
+    assert np.array_equal(Bitstrings(keys, len(positions)).to_bits(), rows)
     assert np.array_equal(places, inverse.ravel())
     assert np.array_equal(first_differences(keys), (rows[1:] != rows[:-1]).argmax(axis=1))
