@@ -88,7 +88,7 @@ TASK = _record(
 )
 
 # Words of `Code.control`, a cache line apart.
-STOP, CLAIMED, UNDERFLOWED, TIMED, CONTROL_WORDS = 0, 8, 16, 24, 32
+STOP, CLAIMED, FINISHED, UNDERFLOWED, TIMED, CONTROL_WORDS = 0, 8, 16, 24, 32, 40
 # The last axis of `Code.counters`. A visit is one node on one tile.
 MACS, VISITS, NANOSECONDS = 0, 1, 2
 
@@ -142,6 +142,16 @@ def kernels() -> dict[Kernel, int]:
         found += [Kernel("swap", size, mask) for mask in range(1 << lane_bits(size))]
         found += [Kernel("fold", size), Kernel("gather", size)]
     return {kernel: number for number, kernel in enumerate(found)}
+
+
+def cut_before(trie: NDArray[np.int32], segment: Any, node: int, low: int, high: int) -> int:
+    """The last place up to `node` where nodes [low, high) can be cut with no MAC done twice."""
+    if node >= high:
+        return high
+    depths, nodes = segment["depths"], segment["nodes"]
+    while node > low and trie[depths + trie[nodes + node]] > segment["level"] + 1:
+        node -= 1
+    return node
 
 
 def deltas(strides: Sequence[Sequence[int]], operands: int) -> list[int]:

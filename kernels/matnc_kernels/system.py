@@ -1,4 +1,4 @@
-"""Intrinsics for what Numba lacks: atomics, a clock and the floating-point mode."""
+"""Intrinsics for what Numba lacks: atomics, waiting, a clock and the floating-point mode."""
 
 import time
 from typing import Any
@@ -32,7 +32,7 @@ def claim(typing: Any, words: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
         word = _word(context, builder, signature, args)
-        return builder.atomic_rmw("add", word, I64(1), "monotonic")
+        return builder.atomic_rmw("add", word, I64(1), "acq_rel")
 
     return types.int64(words, types.int64), generate
 
@@ -42,9 +42,27 @@ def peek(typing: Any, words: Any, index: Any) -> Any:
     """words[index], read anew each time, since another thread writes it."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
-        return builder.load_atomic(_word(context, builder, signature, args), "monotonic", 8)
+        return builder.load_atomic(_word(context, builder, signature, args), "acquire", 8)
 
     return types.int64(words, types.int64), generate
+
+
+@intrinsic
+def give_way(typing: Any) -> Any:
+    """Let another thread have this core, if one is waiting for it."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        return _call(builder, "sched_yield", I32)
+
+    return types.int32(), generate
+
+
+@intrinsic
+def nap(typing: Any, microseconds: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        return _call(builder, "usleep", I32, builder.trunc(args[0], I32))
+
+    return types.int32(types.int64), generate
 
 
 @intrinsic

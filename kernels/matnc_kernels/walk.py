@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from matnc_kernels import records
 from matnc_kernels.dispatch import run_kernel
-from matnc_kernels.jit import borrowing, entry
+from matnc_kernels.jit import borrowing
 from matnc_kernels.records import (
-    CLAIMED,
     MACS,
     NANOSECONDS,
     NEXT_SOURCE,
@@ -30,13 +30,13 @@ from matnc_kernels.records import (
     STOP,
     TARGET,
     TIMED,
-    UNDERFLOWED,
     VISITS,
     Code,
 )
-from matnc_kernels.system import begin_arithmetic, claim, end_arithmetic, nanoseconds, peek
+from matnc_kernels.system import nanoseconds, peek
 
 OP_BYTES = OP.itemsize
+cut_before = borrowing(records.cut_before)
 
 
 @borrowing
@@ -50,16 +50,6 @@ def node_holding(trie: NDArray[np.int32], nodes: int, count: int, leaf: int) -> 
         else:
             high = middle - 1
     return low
-
-
-@borrowing
-def cut_before(trie: NDArray[np.int32], segment: Any, node: int, low: int, high: int) -> int:
-    """The last place up to `node` where nodes [low, high) can be cut with no MAC done twice."""
-    if node >= high:
-        return high
-    while node > low and trie[segment.depths + trie[segment.nodes + node]] > segment.level + 1:
-        node -= 1
-    return node
 
 
 @borrowing
@@ -89,7 +79,7 @@ def run_family(
     tables = (code.addresses, strides, trie)
     segment, scratch = code.segments[number], code.scratch[thread]
     first_op, last_op = segment.first_op, segment.end_op - 1
-    records, pool = np.int64(ops.ctypes.data), np.int64(strides.ctypes.data)
+    first_record, pool = np.int64(ops.ctypes.data), np.int64(strides.ctypes.data)
     for tile in range(tiles[0] << segment.summed_bits, tiles[1] << segment.summed_bits):
         following = (tile + 1) & ((1 << segment.tile_bits) - 1)
         source_tile = source + tile_offset(strides, segment.source_strides, tile)
@@ -129,7 +119,7 @@ def run_family(
                 if index == last_op:
                     result, adding = target_tile, later_tile
                 x, y = (side, stem) if op.flipped else (stem, side)
-                kernel, record = code.kernels[op.kernel], records + index * OP_BYTES
+                kernel, record = code.kernels[op.kernel], first_record + index * OP_BYTES
                 run_kernel(kernel, record, pool, x, y, result, ahead, adding)
                 stem = result
                 macs += op.macs
@@ -196,24 +186,3 @@ def run_piece(code: Code, task: Any, piece: int, thread: int, stack: NDArray[np.
             cursor[number] = node_holding(trie, nodes, count, trie[segment.nodes + low])
             end[number] = node_holding(trie, nodes, count, trie[segment.nodes + high])
             source_origin[number] = origin
-
-
-@entry
-def work(code: Code, tasks: NDArray[Any], thread: int, stack: NDArray[np.int64]) -> None:
-    """Claim pieces of the tasks, in order, until none is left or the stop flag is up.
-
-    Nothing makes a piece wait for an earlier one, so tasks that depend on one another must be
-    given to one thread only.
-    """
-    mode = begin_arithmetic()
-    piece = claim(code.control, CLAIMED)
-    before = 0
-    for index in range(len(tasks)):
-        task = tasks[index]
-        pieces = task.groups * task.chunks
-        while piece < before + pieces:
-            run_piece(code, task, piece - before, thread, stack)
-            piece = claim(code.control, CLAIMED)
-        before += pieces
-    if end_arithmetic(mode):
-        code.control[UNDERFLOWED] = 1

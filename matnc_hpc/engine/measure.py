@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from matnc_hpc.engine.runner import Runner
-from matnc_hpc.engine.stages import Stage
+from matnc_hpc.engine.stages import Stage, jobs_of
 from matnc_hpc.program import SERIAL, Share
 from matnc_kernels.records import MACS, NANOSECONDS, TIMED, VISITS
 
@@ -108,9 +108,9 @@ def _time_part(runner: Runner, stage: Stage, part: range, budget: float) -> floa
         if time.perf_counter() - began > budget and counters[:, :, VISITS].any(axis=0).all():
             raise _OutOfTime
 
-    jobs = (job for job in stage.jobs(part.stop) if job.tasks[0]["first_segment"] == part.start)
+    tasks = (task for task in stage.tasks(part.stop) if task.first_segment in part)
     try:
-        runner.run(jobs, poll)
+        runner.run(jobs_of(tasks, runner.program.machine.threads), poll)
         return time.perf_counter() - began
     except _OutOfTime:
         seconds, done = time.perf_counter() - began, counters.sum(axis=0)

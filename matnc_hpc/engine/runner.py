@@ -1,19 +1,22 @@
 """Running a program's jobs on a pool of threads."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.engine.arena import Arena
-from matnc_hpc.engine.stages import Job, stages_of
+from matnc_hpc.engine.stages import Job, Stage, jobs_of, stages_of
 from matnc_hpc.network import Network
 from matnc_hpc.program import Machine, Program
 from matnc_kernels.records import (
     CLAIMED,
     CONTROL_WORDS,
+    FINISHED,
     MACS,
     OP,
     SEGMENT,
@@ -36,7 +39,7 @@ Poll = Callable[[], None]
 def warm_up(machine: Machine | None = None) -> None:
     """Load the kernels, compiling them if this CPU has not run them before."""
     from matnc_kernels.dispatch import kernel_table
-    from matnc_kernels.walk import work
+    from matnc_kernels.work import work
 
     table = kernel_table(machine.real_bytes if machine else 4)
     words = np.zeros(CONTROL_WORDS, np.int64)
@@ -50,7 +53,7 @@ class Runner:
 
     def __init__(self, program: Program, network: Network, timed: bool = False) -> None:
         from matnc_kernels.dispatch import kernel_table
-        from matnc_kernels.walk import work
+        from matnc_kernels.work import work
 
         self._work = work
         self.program = program
@@ -74,6 +77,8 @@ class Runner:
         self._hoisted = stages_of(program, blueprint.hoisted_walks, 0)
         first = sum(len(walk.shares) for walk in blueprint.hoisted_walks)
         self.stages = stages_of(program, blueprint.slice_walks, first)
+        # Most slices are one job, which then serves them all.
+        self._first_jobs = list(islice(self._jobs(self.stages), 2))
         self.pool = ThreadPoolExecutor(threads, thread_name_prefix="matnc")
         self.poll_seconds = POLL_SECONDS
         self._polled = time.monotonic()
@@ -92,21 +97,28 @@ class Runner:
 
     def hoist(self, poll: Poll) -> None:
         """Make the tables that all slices share, unless that has been done."""
-        self.run((job for stage in self._hoisted for job in stage.jobs()), poll)
+        self.run(self._jobs(self._hoisted), poll)
         self._hoisted = []
 
     def run_slice(self, number: int, poll: Poll) -> NDArray[np.complexfloating]:
         """The root's table for one slice. The next slice overwrites it."""
         self.hoist(poll)
         self.arena.select_slice(number)
-        self.run((job for stage in self.stages for job in stage.jobs()), poll)
+        self.run(self._first_jobs if len(self._first_jobs) == 1 else self._jobs(self.stages), poll)
         return self.arena.root()
 
     def run(self, jobs: Iterable[Job], poll: Poll) -> None:
-        for job in jobs:
-            self._run_job(job, poll)
+        pending = iter(jobs)
+        job = next(pending, None)
+        while job:
+            with self._running(job, poll):
+                job = next(pending, None)
             if time.monotonic() - self._polled >= self.poll_seconds:
                 self._poll(poll)
+
+    def _jobs(self, stages: Iterable[Stage]) -> Iterator[Job]:
+        tasks = (task for stage in stages for task in stage.tasks())
+        return jobs_of(tasks, self.program.machine.threads)
 
     def _poll(self, poll: Poll) -> None:
         self._polled = time.monotonic()
@@ -115,14 +127,17 @@ class Runner:
     def _share(self, job: Job, thread: int) -> None:
         self._work(self.code, job.tasks, thread, self._stacks[thread])
 
-    def _run_job(self, job: Job, poll: Poll) -> None:
+    @contextmanager
+    def _running(self, job: Job, poll: Poll) -> Iterator[None]:
+        """Start the threads on a job, and see it to its end on leaving."""
         control = self.code.control
-        control[STOP] = control[CLAIMED] = 0
+        control[STOP] = control[CLAIMED] = control[FINISHED] = 0
         joins = job.seconds < SHORT_JOB_SECONDS * job.threads
         futures = []
         try:
             for thread in range(joins, job.threads):
                 futures.append(self.pool.submit(self._share, job, thread))
+            yield
             if joins:
                 self._share(job, 0)
             while futures and wait(futures, self.poll_seconds).not_done:

@@ -24,7 +24,7 @@ class Machine:
     tile_bits: int  # a tile holds up to 2^tile_bits elements
     run_bits: int = 3  # a tile is made of runs of 2^run_bits neighbouring vectors or more
     spare_bytes: int = 64 << 20  # per thread, for buffers that only serve speed
-    serial_seconds: float = 4e-4  # less work than this does not repay waking the threads
+    serial_seconds: float = 6e-5  # less work than this does not repay moving it between cores
     fuse_steps: bool = True  # the two switches of the ablation in `bench/`
     fuse_bright_steps: bool = True
 

@@ -16,7 +16,7 @@ from matnc_hpc.program.segments import PIECES_PER_THREAD, Segment, is_plentiful
 from matnc_hpc.program.timing import (
     BYTE_SECONDS,
     STEP_COSTS,
-    WAKE_SECONDS,
+    MEETING_SECONDS,
     is_streamed,
     move_seconds,
 )
@@ -89,7 +89,7 @@ def share_out(
 
 
 def wall_seconds(shares: Sequence[Share], levels: Levels, threads: int) -> float:
-    """The predicted time of a walk, with its idle threads and its waking."""
+    """The predicted time of a walk, with its idle threads and their meetings."""
     seconds = 0.0
     for share in shares:
         segment = share.segment
@@ -98,7 +98,7 @@ def wall_seconds(shares: Sequence[Share], levels: Levels, threads: int) -> float
             continue
         tasks = math.ceil(levels.widths[segment.end_level] / share.slots)
         pieces = segment.tiles * max(1, levels.widths[segment.first_step] // tasks)
-        seconds += share.seconds * math.ceil(pieces / threads) / pieces + tasks * WAKE_SECONDS
+        seconds += share.seconds * math.ceil(pieces / threads) / pieces + tasks * MEETING_SECONDS
     return seconds
 
 

@@ -30,7 +30,7 @@ GATHER_SECONDS = 1.2e-9  # to move one element alone
 CALL_SECONDS = 2.5e-8  # to start a kernel
 BYTE_SECONDS = 1.5e-10  # to move a byte to or from main memory
 FRESH_BYTE_SECONDS = 8e-10  # for the system to hand over a byte of the arena
-WAKE_SECONDS = 1.5e-4  # to hand a task to the threads
+MEETING_SECONDS = 1e-5  # for the threads to finish one task and start the next
 KEY_SECONDS = 1.5e-8  # to find one leaf's row in one table
 
 

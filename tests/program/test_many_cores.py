@@ -18,16 +18,15 @@ def plan():
     return load_plan(ROOT / "bench" / "plans" / "sycamore20_96GiB.json")
 
 
-def test_the_jobs_of_a_slice_keep_128_threads_busy(plan):
+def test_the_tasks_of_a_slice_keep_128_threads_busy(plan):
     program = build_program(plan, random_bitstrings(300_000, 53, 0), Machine.detect(THREADS))
     blueprint = program.blueprint
     first = sum(len(walk.shares) for walk in blueprint.hoisted_walks)
     work = wall = 0
     for stage in stages_of(program, blueprint.slice_walks, first):
-        for job in stage.jobs():
-            pieces = int(job.tasks[0]["groups"] * job.tasks[0]["chunks"])
-            work += job.seconds
-            wall += job.seconds * math.ceil(pieces / job.threads) / pieces
+        for task in stage.tasks():
+            work += task.seconds
+            wall += task.seconds * math.ceil(task.pieces / THREADS) / task.pieces
     assert work / wall > 0.9 * THREADS
 
 
