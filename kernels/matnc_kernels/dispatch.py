@@ -11,6 +11,7 @@ from llvmlite import ir
 from numba import types
 from numpy.typing import NDArray
 
+from matnc_kernels.cache import note_compiled
 from matnc_kernels.emit import I64, SIGNATURE, Emitter
 from matnc_kernels.jit import entry, intrinsic
 from matnc_kernels.multiply import emit_multiply
@@ -20,6 +21,7 @@ from matnc_kernels.records import Kernel, kernels
 EMITTERS = {
     "broadcast": emit_multiply,
     "lanewise": emit_multiply,
+    "streaming": emit_multiply,
     "swap": emit_swap,
     "fold": emit_fold,
     "gather": emit_gather,
@@ -62,6 +64,7 @@ def kernel_table(real_bytes: int) -> NDArray[np.int64]:
     """The address of each kernel of one precision, by its number."""
     table = np.zeros(len(kernels()), np.int64)
     (_list_single if real_bytes == 4 else _list_double)(table)
+    note_compiled(real_bytes)
     return table
 
 

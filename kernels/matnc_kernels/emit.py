@@ -71,10 +71,10 @@ class Emitter:
     def multiply_add(self, a: Value, b: Value, c: Value) -> Value:
         return self.call(f"llvm.fmuladd.{self.suffix()}", self.vector, a, b, c)
 
-    def prefetch(self, address: Value) -> None:
+    def prefetch(self, address: Value, *offsets: Value) -> None:
         """Ask for a line in the second-level cache."""
         read, second_level, data = I32(0), I32(2), I32(1)
-        line = self.pointer(ir.IntType(8), address)
+        line = self.pointer(ir.IntType(8), address, *offsets)
         self.call("llvm.prefetch.p0", ir.VoidType(), line, read, second_level, data)
 
     def shuffle(self, a: Value, b: Value, picks: Sequence[int]) -> Value:

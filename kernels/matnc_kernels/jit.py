@@ -1,12 +1,7 @@
 """Numba compilation with a disk cache that survives edits, read-only installs and mixed CPUs."""
 
-import functools
-import hashlib
 import inspect
-import os
-import sys
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -15,7 +10,7 @@ from numba import extending
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-from matnc_kernels.cpu import target_features
+from matnc_kernels.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Numba's own annotations leave out options that are used here, and give an intrinsic the arguments
@@ -67,31 +62,3 @@ def entry(function: Function) -> Function:
         finally:
             settings.CACHE_DIR = theirs
     return cast(Function, compiled)
-
-
-@functools.cache
-def cache_folder(package: Path) -> Path | None:
-    """A writable folder for this source and this CPU, or None where there is none."""
-    # Numba itself notices edits to a function's own file only, not to what it calls.
-    key = hashlib.sha256(f"{numba.__version__} {sys.version} {target_features()}".encode())
-    for source in sorted(package.glob("*.py")):
-        key.update(source.read_bytes())
-    for root in _cache_roots():
-        folder = root / f"{package.name}-{key.hexdigest()[:16]}"
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The cache holds machine code, so one that another user made is not to be trusted.
-            if root.stat().st_uid == os.getuid():
-                folder.mkdir(exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-                return folder
-        except OSError:
-            continue
-    return None
-
-
-def _cache_roots() -> Iterator[Path]:
-    if chosen := os.environ.get("MATNC_CACHE"):
-        yield Path(chosen)
-    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "matnc"
-    yield Path(tempfile.gettempdir()) / f"matnc-{os.getuid()}"

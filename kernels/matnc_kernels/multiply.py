@@ -5,13 +5,14 @@
 
 The step does not touch the lanes, so no shuffle is needed. Where y differs from lane to lane, it is
 read as vectors instead. Each turn of the inner loop also prefetches one line that a later op will
-need, which is about the rate at which one core can draw on main memory.
+need, which is about the rate at which one core can draw on main memory. A streaming kernel
+is bound by memory anyway, and prefetches as many lines as it reads.
 """
 
 from llvmlite import ir
 
 from matnc_kernels.emit import I64, Emitter, Value, X, Y, Z
-from matnc_kernels.records import Kernel
+from matnc_kernels.records import LINE_BYTES, Kernel
 
 # With this few products in a block, each partial sum gets a register, or the multiply-adds would
 # wait for one another.
@@ -27,10 +28,14 @@ def emit_multiply(emit: Emitter, kernel: Kernel) -> None:
     adding = builder.icmp_signed("!=", emit.accumulate, I64(0))
     chains = 2 if len(x_offsets) * len(y_offsets) <= FEW_PRODUCTS else 1
     parts = (I64(0), emit.vector_bytes)
+    wanted: list[tuple[Value, ...]] = [()]
+    if kernel.kind == "streaming":
+        lines = range(0, 2 * emit.lanes * kernel.real_bytes, LINE_BYTES)
+        wanted = [(offset, I64(line)) for offset in y_offsets for line in lines]
     zero = ir.Constant(emit.vector, None)
 
     def read_y(address: Value, offset: Value) -> list[Value]:
-        if kernel.kind == "lanewise":
+        if kernel.kind != "broadcast":
             return [emit.load(emit.vector, address, offset, part) for part in parts]
         return [
             emit.broadcast(emit.load(emit.real, address, at, offset)) for at in (I64(0), y_imag)
@@ -47,7 +52,8 @@ def emit_multiply(emit: Emitter, kernel: Kernel) -> None:
             for part in (0, 1)
         }
         with emit.loop(turns, deltas, [x_block, y_block, ahead_block]) as (x, y, ahead):
-            emit.prefetch(ahead)
+            for offsets in wanted:
+                emit.prefetch(ahead, *offsets)
             xs = [[emit.load(emit.vector, x, at, part) for part in parts] for at in x_offsets]
             for j, offset in enumerate(y_offsets):
                 y_re, y_im = read_y(y, offset)

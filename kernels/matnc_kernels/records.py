@@ -112,6 +112,7 @@ class Kernel(NamedTuple):
 
     broadcast  z += x * y, with 2^p vectors of x and 2^q scalars of y in registers
     lanewise   the same with vectors of y
+    streaming  lanewise, prefetching as much of a later y as it reads of this one
     swap       exchange the lanes in the bit mask p with other indices; p = 0 copies
     fold       sum each vector's lanes into a scalar
     gather     move scalars one at a time, summing over the inner loop
@@ -138,7 +139,8 @@ def kernels() -> dict[Kernel, int]:
     found = []
     for size in (4, 8):
         shapes = [(p, q) for p in range(3) for q in range(3) if p + q <= block_bits()]
-        found += [Kernel(kind, size, p, q) for kind in ("broadcast", "lanewise") for p, q in shapes]
+        for kind in ("broadcast", "lanewise", "streaming"):
+            found += [Kernel(kind, size, p, q) for p, q in shapes]
         found += [Kernel("swap", size, mask) for mask in range(1 << lane_bits(size))]
         found += [Kernel("fold", size), Kernel("gather", size)]
     return {kernel: number for number, kernel in enumerate(found)}

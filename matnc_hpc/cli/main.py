@@ -37,6 +37,7 @@ COMMANDS = {
 PARALLEL_COMMANDS = ("run", "plan", "estimate", "sample")  # rank 0 runs the others alone
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 75
+OBJECTS_PER_COLLECTION = 50_000
 
 
 class Parser(argparse.ArgumentParser):
@@ -46,7 +47,9 @@ class Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     started = time.monotonic()
-    atexit.register(gc.freeze)  # collecting Numba's objects at exit is a large part of a small run
+    # Collecting Numba's objects, as they are made and at exit, is a large part of a small run.
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
         from matnc_hpc.cluster import join_launch

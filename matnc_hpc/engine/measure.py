@@ -54,7 +54,7 @@ def profile_segments(runner: Runner) -> list[SegmentProfile]:
                 steps=segment.end_level - segment.level,
                 rank=max(max(len(op.move.before), len(op.move.after)) for op in segment.ops),
                 macs=int(counters[number, MACS]),
-                nbytes=round(share.nbytes * counters[number, VISITS] / visits[number]),
+                nbytes=round(share.nbytes * (counters[number, VISITS] / visits[number])),
                 seconds=int(counters[number, NANOSECONDS]) * 1e-9 / threads,
             )
         )

@@ -137,7 +137,9 @@ class ParallelStage:
         else:
             chunks = min(shares[0].segment.tiles, pieces)
         groups = min(high - low, -(-pieces // chunks))
-        return Task(part.start, part.stop, low, high, source_origin, origin, groups, chunks, seconds)
+        return Task(
+            part.start, part.stop, low, high, source_origin, origin, groups, chunks, seconds
+        )
 
 
 Stage = SerialStage | ParallelStage

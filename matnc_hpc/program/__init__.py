@@ -1,8 +1,9 @@
 """Plan and bitstrings to Program: stems, reuse trees, segments, layouts and the arena."""
 
-from matnc_hpc.program.blueprint import PROCESS_BYTES, Forecast, forecast
+from matnc_hpc.program.blueprint import Forecast, forecast
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.parallel import AMPLITUDES, BOTH, PIECES_WANTED, SERIAL, TILES, Share
+from matnc_hpc.program.process import most_process_bytes
 from matnc_hpc.program.program import Program, build_program
 from matnc_hpc.program.stems import stem_of
 from matnc_hpc.program.tables import Walk
@@ -12,7 +13,6 @@ __all__ = [
     "AMPLITUDES",
     "BOTH",
     "PIECES_WANTED",
-    "PROCESS_BYTES",
     "SERIAL",
     "STEP_COSTS",
     "TILES",
@@ -24,5 +24,6 @@ __all__ = [
     "Walk",
     "build_program",
     "forecast",
+    "most_process_bytes",
     "stem_of",
 ]

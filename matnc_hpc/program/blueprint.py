@@ -14,9 +14,6 @@ from matnc_hpc.program.stems import Stem, cut_stems, hoisted_tables
 from matnc_hpc.program.tables import Tables, Walk, design_tables
 from matnc_hpc.program.timing import BYTE_SECONDS, FRESH_BYTE_SECONDS, KEY_SECONDS
 
-# The process before it holds any data: Python, NumPy, Numba with LLVM after compiling, HDF5, MPI
-# and Qiskit's parser, and buffers for reading and writing files.
-PROCESS_BYTES = 320 << 20
 THREAD_BYTES = 1 << 18
 TENSOR_BYTES = 1 << 14  # the Python objects behind one tensor and its step
 RESULT_COPIES = 4  # in complex128: the sum over slices, in input order, checkpointed and reduced
@@ -29,6 +26,7 @@ class Forecast:
     memory_bytes: int  # the peak of the whole process
     slice_seconds: float
     setup_seconds: float
+    page_seconds: float  # the part of the set-up in which the system hands over the arena
     seconds: float  # the set-up and all slices
 
 
@@ -62,7 +60,7 @@ class Blueprint:
         tries = self._trie_bytes()
         running = self.arena_bytes + RESULT_COPIES * results
         memory = (
-            PROCESS_BYTES
+            self.machine.process_bytes
             + self.machine.threads * (THREAD_BYTES + 48 * len(self.scratch))
             + TENSOR_BYTES * len(self.plan.inputs)
             + given
@@ -70,13 +68,10 @@ class Blueprint:
             + max(running, tries, k * words * SORTING_BYTES)
         )
         each = SLICE_SECONDS + 2 * results * BYTE_SECONDS + sum(w.seconds for w in self.slice_walks)
-        setup = (
-            sum(walk.seconds for walk in self.hoisted_walks)
-            + self.arena_bytes * FRESH_BYTE_SECONDS / self.machine.threads
-            + tries / 4 * KEY_SECONDS
-        )
+        pages = self.arena_bytes * FRESH_BYTE_SECONDS / self.machine.threads
+        setup = sum(walk.seconds for walk in self.hoisted_walks) + pages + tries / 4 * KEY_SECONDS
         slices = 2.0 ** len(self.plan.sliced) if len(self.plan.sliced) < 1000 else math.inf
-        return Forecast(memory, each, setup, setup + each * slices)
+        return Forecast(memory, each, setup, pages, setup + each * slices)
 
     def _trie_bytes(self) -> int:
         entries = 0

@@ -95,7 +95,7 @@ class _Writer:
             if (operand := op.move.operand) is not None
             and is_streamed(self.blueprint.rows[operand], len(op.move.side))
         }
-        prefetches = plan_prefetches(segment, sides, self.blueprint.machine)
+        prefetches = plan_prefetches(segment, sides, widths, self.blueprint.machine)
         for position, (op, ahead) in enumerate(zip(segment.ops, prefetches, strict=True)):
             places = {
                 "ahead": ahead.what + first_op * (ahead.what >= 0),
@@ -156,8 +156,9 @@ class _Writer:
             blocks.insert(0, [x.imag, 0, x.imag, 0])
             for row, index in zip(unrolled, op.unrolled, strict=True):
                 row[2] = op.result.strides[x.lanes[op.result.lanes.index(index)]]
+        kernel = op.kernel._replace(kind="streaming") if ahead.streaming else op.kernel
         return {
-            "kernel": kernels()[op.kernel],
+            "kernel": kernels()[kernel],
             "blocks": 1 << len(blocks),
             "block_deltas": self._pool(deltas(blocks, 4)),
             "sums": 1 << len(op.sums),

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from matnc_hpc.errors import InputError
-from matnc_kernels import cpu, records
+from matnc_hpc.program.process import process_bytes
+from matnc_kernels import cache, cpu, records
 
 REAL_BYTES = {"complex64": 4, "complex128": 8}
 # Two tiles of scratch, the source and target streaming past them, and as much again for side tables
@@ -22,6 +23,7 @@ class Machine:
     threads: int
     dtype: str
     tile_bits: int  # a tile holds up to 2^tile_bits elements
+    process_bytes: int  # the memory that is taken before any data
     run_bits: int = 3  # a tile is made of runs of 2^run_bits neighbouring vectors or more
     spare_bytes: int = 64 << 20  # per thread, for buffers that only serve speed
     serial_seconds: float = 6e-5  # less work than this does not repay moving it between cores
@@ -35,7 +37,9 @@ class Machine:
         if threads < 1:
             raise InputError(f"threads is {threads}: it must be 1 or more")
         tile_bytes = min(max(cpu.l2_bytes() // TILES_IN_L2, TILE_BYTES[0]), TILE_BYTES[1])
-        return cls(threads, dtype, (tile_bytes // (2 * REAL_BYTES[dtype])).bit_length() - 1)
+        tile_bits = (tile_bytes // (2 * REAL_BYTES[dtype])).bit_length() - 1
+        compiles = not cache.was_compiled(REAL_BYTES[dtype])
+        return cls(threads, dtype, tile_bits, process_bytes(compiles))
 
     def variants(self) -> Iterator["Machine"]:
         """Itself, then ever less speedy settings that may need less memory.

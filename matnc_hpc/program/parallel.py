@@ -15,8 +15,8 @@ from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.segments import PIECES_PER_THREAD, Segment, is_plentiful
 from matnc_hpc.program.timing import (
     BYTE_SECONDS,
-    STEP_COSTS,
     MEETING_SECONDS,
+    STEP_COSTS,
     is_streamed,
     move_seconds,
 )

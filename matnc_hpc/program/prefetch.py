@@ -5,7 +5,7 @@ So each step, as it multiplies, prefetches a part of what will soon come from ma
 tile of the source, the next block of a large side table, or this tile of the target.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from matnc_hpc.program.layout import Layout
@@ -19,6 +19,7 @@ class Prefetch:
     what: int = NONE  # NEXT_SOURCE, TARGET, or the position of an op, for its side table
     offset: int = 0  # in reals, as the strides are
     strides: Mapping[int, int] = field(default_factory=dict)  # for the indices of the op's loops
+    streaming: bool = False  # the op asks for its next side block as it reads this one
 
 
 def _line_strides(layout: Layout, segment: Segment, machine: Machine) -> list[int]:
@@ -28,7 +29,7 @@ def _line_strides(layout: Layout, segment: Segment, machine: Machine) -> list[in
 
 
 def plan_prefetches(
-    segment: Segment, sides: Mapping[int, Layout], machine: Machine
+    segment: Segment, sides: Mapping[int, Layout], widths: Sequence[int], machine: Machine
 ) -> list[Prefetch]:
     """One for each op. `sides` are the side tables that lie in main memory, by op."""
     streams = dict(sides)
@@ -43,6 +44,13 @@ def plan_prefetches(
     }
     found = [Prefetch()] * len(segment.ops)
     last = len(segment.ops) - 1
+    visits = [widths[op.move.level] for op in segment.ops]
+    for position, layout in sides.items():
+        turns = sum(min(visits[p], visits[position]) << len(bits) for p, bits in loops.items())
+        lines = visits[position] << len(_line_strides(layout, segment, machine))
+        if segment.ops[position].move.kind == "lanewise" and turns < lines:
+            found[position] = Prefetch(position, 0, layout.strides, streaming=True)
+            del streams[position], loops[position]
     for what, layout in streams.items():
         strides = _line_strides(layout, segment, machine)
         done = 0  # lines

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.plan import Plan, plan_cost
-from matnc_hpc.program import STEP_COSTS, Machine, forecast
+from matnc_hpc.program import STEP_COSTS, Machine, forecast, most_process_bytes
 from matnc_hpc.search.goal import Goal, Limits
 from matnc_hpc.search.greedy import chain_path
 from matnc_hpc.search.slicing import slice_for_memory, slice_for_ranks, slice_to_fit
@@ -14,6 +14,8 @@ from matnc_hpc.units import format_bytes
 WIDEST = 60  # for a goal with no bound: offsets into a tensor must fit 64 bits
 PATIENCE = 12  # further slices in a row that save no memory, before a tree is given up
 LARGEST_SHARE = 0.8  # of the free memory, that one tensor or table may start with
+NOTABLE_SHARE = 0.01  # of the run
+FORECAST_SECONDS = 1e-3  # that a forecast takes, for each tensor
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,14 @@ class Verdict:
     score: float  # seconds or MACs of the longest share; less is better
     seconds: float
     memory_bytes: int  # 0 where the goal calls for no forecast
+    page_seconds: float = 0.0  # the part of `seconds` that goes on getting that memory
 
 
 class Judge:
     """Raises InputError at once where no plan of the network `shape` can meet the goal."""
 
     def __init__(self, shape: Plan, k: int, goal: Goal, machine: Machine) -> None:
+        machine = replace(machine, process_bytes=most_process_bytes())
         self.k, self.goal, self.machine = k, goal, machine
         width = float(WIDEST if goal.max_width is None else min(goal.max_width, WIDEST))
         if len(shape.open) > width:
@@ -56,9 +60,8 @@ class Judge:
             return Verdict(plan, macs, self.rough_seconds(macs * self.goal.ranks), 0)
         guess = forecast(plan, self.k, self.machine)
         seconds = guess.setup_seconds + share * guess.slice_seconds
-        return Verdict(
-            plan, seconds if self.goal.objective == "time" else macs, seconds, guess.memory_bytes
-        )
+        score = seconds if self.goal.objective == "time" else macs
+        return Verdict(plan, score, seconds, guess.memory_bytes, guess.page_seconds)
 
     def rough_seconds(self, macs: float) -> float:
         """The least time that so many MACs, or the annealer's cost, take on all MPI ranks."""
@@ -90,6 +93,18 @@ class Judge:
             if (smaller := slice_for_memory(verdict.plan, self.k, max(1, int(bits)))) is None:
                 return None
             verdict = self.weigh(smaller)
+        return self._trim(verdict) if self.goal.objective == "time" else verdict
+
+    def _trim(self, verdict: Verdict) -> Verdict:
+        """Slice on while that saves more time on fresh pages than it costs."""
+        forecasting = FORECAST_SECONDS * len(verdict.plan.inputs)
+        while verdict.page_seconds / 2 > max(NOTABLE_SHARE * verdict.seconds, forecasting):
+            if (smaller := slice_for_memory(verdict.plan, self.k)) is None:
+                break
+            trimmed = self.weigh(smaller)
+            if trimmed.score >= verdict.score or not self.fits(trimmed):
+                break
+            verdict = trimmed
         return verdict
 
 

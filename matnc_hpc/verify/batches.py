@@ -13,7 +13,7 @@ from matnc_hpc.circuit import Circuit
 from matnc_hpc.cluster import Options, Team, compute, make_plan, resolve
 from matnc_hpc.network import build_network
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import PROCESS_BYTES
+from matnc_hpc.program import most_process_bytes
 
 OPEN_QUBITS = 6  # a deep circuit's batches then differ in weight by an eighth
 FEWEST_AMPLITUDES, MOST_AMPLITUDES = 1 << 16, 1 << 24  # at once
@@ -42,7 +42,7 @@ class Batches:
 
         `kept_bytes` is the memory that the caller holds meanwhile.
         """
-        room = self.memory - kept_bytes - PROCESS_BYTES
+        room = self.memory - kept_bytes - most_process_bytes()
         amplitudes = min(MOST_AMPLITUDES, max(FEWEST_AMPLITUDES, room // BYTES_PER_AMPLITUDE))
         step = min(len(rows), max(1, amplitudes >> len(self.open_qubits)))
         last_weights_bytes = 8 * step << len(self.open_qubits)

@@ -1,0 +1,59 @@
+"""Where compiled code is kept. Importing this module does not load Numba."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+from matnc_kernels.cpu import target_features
+
+
+@functools.cache
+def cache_folder(package: Path) -> Path | None:
+    """A writable folder for this source and this CPU, or None where there is none."""
+    # Numba itself notices edits to a function's own file only, not to what it calls.
+    key = hashlib.sha256(f"{version('numba')} {sys.version} {target_features()}".encode())
+    for source in sorted(package.glob("*.py")):
+        key.update(source.read_bytes())
+    for root in _cache_roots():
+        folder = root / f"{package.name}-{key.hexdigest()[:16]}"
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds machine code, so one that another user made is not to be trusted.
+            if root.stat().st_uid == os.getuid():
+                folder.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
+        except OSError:
+            continue
+    return None
+
+
+def _cache_roots() -> Iterator[Path]:
+    if chosen := os.environ.get("MATNC_CACHE"):
+        yield Path(chosen)
+    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "matnc"
+    yield Path(tempfile.gettempdir()) / f"matnc-{os.getuid()}"
+
+
+@functools.cache
+def was_compiled(real_bytes: int) -> bool:
+    """Whether the kernels of this precision were on disk when this process first asked."""
+    mark = _mark(real_bytes)
+    return mark is not None and mark.exists()
+
+
+def note_compiled(real_bytes: int) -> None:
+    if not was_compiled(real_bytes) and (mark := _mark(real_bytes)):
+        with contextlib.suppress(OSError):
+            mark.touch()
+
+
+def _mark(real_bytes: int) -> Path | None:
+    folder = cache_folder(Path(__file__).parent)
+    return folder / f"compiled-{real_bytes}" if folder else None
