@@ -28,7 +28,10 @@ class Verdict:
 
 
 class Judge:
-    """Raises InputError at once where no plan of the network `shape` can meet the goal."""
+    """Raises InputError at once where no plan of the network `shape` can meet the goal.
+
+    Its forecasts leave room for the largest process that might run the plan.
+    """
 
     def __init__(self, shape: Plan, k: int, goal: Goal, machine: Machine) -> None:
         machine = replace(machine, process_bytes=most_process_bytes())

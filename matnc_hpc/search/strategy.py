@@ -8,7 +8,11 @@ from matnc_hpc.search.bisection import bisection_path
 from matnc_hpc.search.starts import Atlas, Sweep, draw_warm_bits
 from matnc_hpc.search.trials import Candidate, Trial
 
+# Tuned on the rows of `bench/plans.py table`.
 LINES_KEPT = 24
+LEAST_REFINING = 0.07  # the share of trials that refine a line, at first;
+LAST_START = 0.92  # it rises steeply, until no start is drawn past this share of the budget
+REFINEMENTS = {"reheat": 0.5, "reslice": 0.35, "polish": 0.15}
 SWEEPS_OF_A_START = (150, 6000)  # between these, the square root of the budget times
 SWEEPS_FACTOR = 1.6
 SWEEPS_FOR_KAHYPAR = 2e5  # a smaller budget does not repay loading it
@@ -32,7 +36,7 @@ class Strategy:
         sweeps = int(min(max(SWEEPS_FACTOR * total**0.5, low), high))
         if trial.name[1:] == (0, 0):
             return trial.adopt(trial.problem.shape.path, sweeps)
-        if trial.pool and trial.rng.random() < (spent / 0.92) ** 5 + 0.07:
+        if trial.pool and trial.rng.random() < (spent / LAST_START) ** 5 + LEAST_REFINING:
             return _refine(trial, spent, sweeps)
         return self._start(trial, atlas, min(1.0, 4 * spent), sweeps, total > SWEEPS_FOR_KAHYPAR)
 
@@ -69,7 +73,7 @@ def _refine(trial: Trial, spent: float, sweeps: int) -> Candidate:
 
     parent = min(trial.pool, key=promise)
     sweeps = int(sweeps * (0.7 + 4 * spent**3 * rng.random()))
-    kind = rng.choice(["reheat", "reslice", "polish"], p=[0.5, 0.35, 0.15])
+    kind = rng.choice(list(REFINEMENTS), p=list(REFINEMENTS.values()))
     if kind == "reslice":
         return trial.reslice(parent, draw_warm_bits(rng), sweeps)
     return (trial.reheat if kind == "reheat" else trial.polish)(parent, sweeps)

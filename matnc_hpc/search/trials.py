@@ -14,6 +14,12 @@ from matnc_hpc.search.starts import Sweep
 # Heats are 1 / β. These and the prices were tuned on the rows of `bench/plans.py table`.
 # Below β = 1.2 or so a tree melts, and just above that it moves most freely.
 HOT, WARM, COLD, FROZEN = 1 / 1.5, 1 / 3, 1 / 10, 1 / 20
+UNSLICED_HEATS = 1 / 2.3, 1 / 6  # with no limits to meet, a tree needs less heat to move
+STILL = 1 / 50
+# Shares of a trial's sweeps: unsliced, cooling that off, each half of the sliced run, removing the
+# last excess, and fitting narrower limits.
+UNSLICED, COOLING, HALF, QUENCH, SQUEEZE = 0.2, 0.04, 0.35, 0.02, 0.2
+WIDENING_CHANCE = 0.3  # that a refinement tries limits one step wider
 LOW_PRICE, FAIR_PRICE, HIGH_PRICE, PROHIBITIVE = 0.003, 0.03, 0.3, 1e3
 # A start is given up if it is this much wider than the leaders were before slicing,
 HOPELESS_RANKS = 3
@@ -72,7 +78,7 @@ class Trial:
             return None
 
         limits = leaders[0].limits if leaders else self.widest
-        half, slack = _rounds(0.35 * sweeps), max(0.0, rank - limits.rank)
+        half, slack = _rounds(HALF * sweeps), max(0.0, rank - limits.rank)
         cost, _ = self._run(state, limits, Schedule(half, HOT, WARM, LOW_PRICE, FAIR_PRICE, slack))
         if settled and cost > leaders[-1].cost + HOPELESS_BITS:
             return None
@@ -100,13 +106,14 @@ class Trial:
         """Returns the tree's cost and width, unsliced and for that few bitstrings."""
         few = self.problem.for_fewer(state, 2**warm_bits)
         model = self.problem.model._replace(fewest_sliced=0)
-        anneal(few, model, NO_LIMITS, Schedule(_rounds(0.2 * sweeps), 1 / 2.3, 1 / 6, 1, 1))
-        cost, _ = anneal(few, model, NO_LIMITS, Schedule(_rounds(0.04 * sweeps), COLD, 0.02, 1, 1))
+        anneal(few, model, NO_LIMITS, Schedule(_rounds(UNSLICED * sweeps), *UNSLICED_HEATS, 1, 1))
+        cooling = Schedule(_rounds(COOLING * sweeps), COLD, STILL, 1, 1)
+        cost, _ = anneal(few, model, NO_LIMITS, cooling)
         return cost, footprint(few).rank
 
     def _refine(self, parent: Candidate, schedule: Schedule) -> Candidate:
         state, limits = self._state(parent.path, parent.sliced), parent.limits
-        if self.rng.random() < 0.3:
+        if self.rng.random() < WIDENING_CHANCE:
             table = min(limits.table + TABLE_STEP, self.widest.table)
             limits = Limits(min(max(limits.rank, math.floor(table)), self.widest.rank), table)
         self._run(state, limits, schedule)
@@ -122,9 +129,9 @@ class Trial:
         self, state: State, limits: Limits, sweeps: int, origin: Origin
     ) -> Candidate | None:
         """Remove all excess; then narrow the limits for as long as memory is short."""
-        rounds = 4 + _rounds(0.02 * sweeps)
-        quench = Schedule(rounds, 0.05, 0.01, PROHIBITIVE, PROHIBITIVE, floor=1e-3)
-        squeeze = Schedule(_rounds(0.2 * sweeps), WARM, COLD, FAIR_PRICE, HIGH_PRICE)
+        rounds = 4 + _rounds(QUENCH * sweeps)
+        quench = Schedule(rounds, FROZEN, STILL / 2, PROHIBITIVE, PROHIBITIVE, floor=1e-3)
+        squeeze = Schedule(_rounds(SQUEEZE * sweeps), WARM, COLD, FAIR_PRICE, HIGH_PRICE)
         for _ in range(MOST_SQUEEZES):
             cost, excess = self._run(state, limits, quench)
             if excess > 0:
