@@ -27,6 +27,7 @@ class Options(TypedDict, total=False):
     dtype: Any
     max_width: int | None
     plan_time: float | None
+    plan_trials: int | None
     objective: Literal["time", "macs"]
     seed: int
 

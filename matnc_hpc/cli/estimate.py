@@ -1,19 +1,14 @@
 """matnc estimate: time real work here, and project the cost of the whole job."""
 
 import argparse
-import time
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matnc_hpc.cli import console
 from matnc_hpc.cli.job import add_job_arguments, options_of, read_job, seconds, whole_number
 from matnc_hpc.cli.progress import Progress
 from matnc_hpc.errors import InputError
 from matnc_hpc.units import counted, format_bytes, format_seconds
-
-if TYPE_CHECKING:
-    from matnc_hpc.network import Network
-    from matnc_hpc.program import Program
 
 # The time spent on real work: a share of the forecast for the whole job, within these bounds.
 TIMED_SHARE = 0.5
@@ -66,7 +61,7 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
     guess = program.blueprint.forecast(k)
     budget = min(max(SHORTEST_TIMING, TIMED_SHARE * guess.seconds), LONGEST_TIMING)
     console.say(f"timing real work for up to about {format_seconds(budget)}")
-    startup, slice_seconds = _time_engine(program, network, budget, args.started)
+    startup, slice_seconds = estimate.time_engine(program, network, budget, args.started)
     with args.alarm.defer():
         checkpoint = team.from_root(lambda: estimate.time_checkpoint(plan, bitstrings))
     timings = estimate.Timings(
@@ -106,20 +101,6 @@ def _check_device(args: argparse.Namespace) -> None:
         raise InputError("the quantum speed-up needs both --fidelity and --device-seconds")
     if args.fidelity is not None and not (0 < args.fidelity <= 1 and args.device_seconds > 0):
         raise InputError("give a --fidelity above 0 and at most 1, and --device-seconds above 0")
-
-
-def _time_engine(
-    program: "Program", network: "Network", budget: float, started: float
-) -> tuple[float, float]:
-    """The seconds from the command's start to its first slice, and those of one slice."""
-    from matnc_hpc.engine import Engine, warm_up
-
-    warm_up(program.machine)
-    with Engine(program, network) as engine:
-        startup = time.monotonic() - started
-        each = engine.time_slice(budget)
-    # What is hoisted out of the slices is taken to run at their rate.
-    return startup + each * program.hoisted_macs / max(1, program.slice_macs), each
 
 
 def _report(answer: dict[str, Any]) -> str:

@@ -59,6 +59,12 @@ def add_option_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-width", metavar="W", type=whole_number(0), help="bound tensors by 2^W entries")
     add("--plan-time", metavar="SECONDS", type=seconds, help="time for the search for a plan")
     add(
+        "--plan-trials",
+        metavar="N",
+        type=whole_number(1),
+        help="in place of --plan-time: N runs of the annealer, for the same plan every time",
+    )
+    add(
         "--objective",
         choices=("time", "macs"),
         default="time",

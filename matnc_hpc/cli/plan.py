@@ -61,7 +61,9 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
     elif advice := planning_advice(figures["predicted_seconds"], figures["plan_seconds"]):
         console.note(advice)
     if args.plot:
-        plan_report.save_plot(plan, k, args.plot)
+        from matnc_hpc.verify.stem_plot import save_stem_plot
+
+        save_stem_plot(plan, k, args.plot)
     return figures
 
 

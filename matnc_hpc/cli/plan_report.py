@@ -1,17 +1,16 @@
-"""What a user needs to judge a plan: figures, text and a plot."""
+"""What a user needs to judge a plan: its figures, as a JSON object and as text."""
 
 import itertools
 from collections.abc import Sequence
 from typing import Any
 
-from matnc_hpc.output import PathLike, replacing
+from matnc_hpc.output import PathLike
 from matnc_hpc.plan import Plan, plan_cost
 from matnc_hpc.program import Machine, forecast
 from matnc_hpc.search import StemStep, outline
 from matnc_hpc.units import counted, format_bytes, format_seconds
 
 LAYER_LINES = 30  # --json has every layer
-PART_COLOURS = {"trunk": "#f3eadc", "branch": "#e2efe0", "twig": "#e3ebf6"}
 
 
 def figures(plan: Plan, k: int, machine: Machine, ranks: int, seconds: float) -> dict[str, Any]:
@@ -62,39 +61,6 @@ def text(figures: dict[str, Any], output: PathLike) -> str:
     if (hidden := len(rows) - LAYER_LINES) > 1:
         rows[LAYER_LINES - 1 : -1] = [f"  and {hidden} more layers, up to"]
     return "\n".join(lines + rows)
-
-
-def save_plot(plan: Plan, k: int, path: PathLike) -> None:
-    from matplotlib.figure import Figure  # not pyplot, which would look for a display
-    from matplotlib.ticker import MaxNLocator, PercentFormatter
-
-    from matnc_hpc.verify import check_plot_name
-
-    steps = outline(plan, k)
-    figure = Figure(figsize=(8, 4.5), layout="constrained")
-    costs = figure.subplots()
-    ranks = costs.twinx()
-    start = -0.5
-    for part, group in itertools.groupby(step.part for step in steps):
-        end = start + len(list(group))
-        costs.axvspan(start, end, color=PART_COLOURS[part], label=part)
-        start = end
-    shares = list(itertools.accumulate(step.share for step in steps))
-    costs.plot(shares, color="#1f5fa8", linewidth=2, label="MACs so far")
-    ranks.plot([step.rank for step in steps], color="#b8620a", drawstyle="steps-mid", label="rank")
-    costs.set(
-        xlabel="step along the stem", ylabel="MACs so far", xlim=(-0.5, start), ylim=(0, 1.02)
-    )
-    costs.yaxis.set_major_formatter(PercentFormatter(1))
-    ranks.set(ylabel="rank", ylim=(0, None))
-    ranks.yaxis.set_major_locator(MaxNLocator(integer=True))
-    costs.set_title(
-        f"{plan_cost(plan, k).macs:.3g} MACs for {counted(k, 'bitstring')}, "
-        f"in {counted(plan.slices, 'slice')}"
-    )
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
-    with replacing(path) as draft:
-        figure.savefig(draft, format=check_plot_name(path), dpi=150)
 
 
 def _layers(steps: Sequence[StemStep]) -> list[dict[str, Any]]:

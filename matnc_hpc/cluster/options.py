@@ -22,6 +22,7 @@ class Options:
     dtype: str = "complex64"
     max_width: int | None = None
     plan_time: float | None = None
+    plan_trials: int | None = None
     objective: str = "time"
     seed: int = 0
 
@@ -30,6 +31,9 @@ class Options:
         _check_number("threads", self.threads, Integral, 1, MAX_THREADS)
         _check_number("max_width", self.max_width, Integral, 0)
         _check_number("plan_time", self.plan_time, Real, 0)
+        _check_number("plan_trials", self.plan_trials, Integral, 1)
+        if self.plan_time is not None and self.plan_trials is not None:
+            raise InputError("the search is given both a time and a number of trials; give one")
         _check_number("seed", self.seed, Integral, 0)
         if self.dtype not in ("complex64", "complex128"):
             raise InputError(f"dtype is {self.dtype!r}; choose 'complex64' or 'complex128'")

@@ -44,6 +44,7 @@ def make_plan(
         memory=None if unbounded else options.memory,
         max_width=options.max_width,
         seconds=options.plan_time,
+        trials=options.plan_trials,
         objective=options.objective,
         seed=options.seed,
         ranks=ranks or team.size,

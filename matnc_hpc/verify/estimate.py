@@ -10,7 +10,10 @@ import numpy as np
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.cluster import DEFAULT_INTERVAL, Team, zero_amplitudes
+from matnc_hpc.engine import Engine, warm_up
+from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan
+from matnc_hpc.program import Program
 from matnc_hpc.result import Result, SliceSet, write_result
 
 ASSUMED_NETWORK_BYTES_PER_SECOND = 1e9  # 10 Gbit Ethernet; interconnects are faster
@@ -69,6 +72,18 @@ def quantum_speedup(classical_seconds: float, device_seconds: float, fidelity: f
     2.4
     """
     return classical_seconds / (device_seconds / fidelity)
+
+
+def time_engine(
+    program: Program, network: Network, budget: float, started: float
+) -> tuple[float, float]:
+    """The seconds from the command's start to its first slice, and those of one slice."""
+    warm_up(program.machine)
+    with Engine(program, network) as engine:
+        startup = time.monotonic() - started
+        each = engine.time_slice(budget)
+    # What is hoisted out of the slices is taken to run at their rate.
+    return startup + each * program.hoisted_macs / max(1, program.slice_macs), each
 
 
 def time_hop(plan: Plan, k: int, team: Team) -> float:

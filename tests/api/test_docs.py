@@ -62,7 +62,8 @@ def test_what_is_refused(tmp_path):
 
 def test_the_commands_recover_the_fidelity(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for line in re.findall(r"^matnc (.*)", VERIFY, re.MULTILINE):
+    readme = section((DOCS.parent / "README.md").read_text(encoding="utf-8"), "Run")
+    for line in re.findall(r"\bmatnc ([^#\n]*)", readme):
         answer, _ = matnc(capsys, *line.split())
     assert answer["linear"] == pytest.approx(0.3, abs=3 * answer["linear_error"])
     assert answer["warnings"] == []

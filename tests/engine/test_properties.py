@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from matnc_hpc.circuit import generate
 from matnc_hpc.engine import Engine
-from matnc_hpc.network import build_network
-from matnc_hpc.program import AMPLITUDES, BOTH, SERIAL, TILES, build_program
+from matnc_hpc.network import Network, build_network
+from matnc_hpc.program import AMPLITUDES, BOTH, SERIAL, TILES, Machine, build_program
+from matnc_kernels.records import kernels
 from tests.engine import cases
 from tests.oracle import state_vector
 
@@ -83,6 +84,30 @@ def test_long_stems_run_fused_and_in_every_mode(dtype):
                 ran["forks inside"] += widths[segment.end_level] > widths[segment.first_step]
     wanted = {SERIAL, TILES, BOTH, AMPLITUDES, "in place", "summed over tiles", "forks inside"}
     assert set(+ran) == wanted
+
+
+@pytest.mark.parametrize("threads", [1, 2, 9])
+def test_a_slice_may_take_many_calls_of_the_kernels(threads, monkeypatch):
+    monkeypatch.setattr("matnc_hpc.engine.stages.JOB_TASKS", 2)
+    rng = np.random.default_rng(2)
+    network, path = cases.long_stem(rng, 12, 11, 7)
+    plan, bits = cases.plan_for(rng, network, path, 2), cases.random_bits(rng, "all", 7)
+    got = contract(network, plan, bits, replace(cases.small_tiles(rng, threads), serial_seconds=0))
+    assert cases.distance(got, cases.einsum_along(network, path, bits)) < 1e-11
+
+
+@pytest.mark.parametrize("dtype", TOLERANCE)
+def test_long_rows_of_a_large_table_are_streamed(dtype):
+    rng = np.random.default_rng(3)
+    inputs = ((*range(6), *range(12, 24)), (*range(6, 12), *range(12, 24)))
+    network = Network(inputs, tuple(cases.random_array(rng, 18) for _ in inputs), (*range(12),))
+    bits = rng.integers(0, 2, (1000, 12), np.uint8)
+    plan = cases.plan_for(rng, network, [(0, 1)])
+    program = build_program(plan, cases.packed(bits), Machine.detect(2, dtype))
+    assert "streaming" in {list(kernels())[op["kernel"]].kind for op in program.records.ops}
+    with Engine(program, network) as engine:
+        got = engine.contract(range(1))
+    assert cases.distance(got, cases.einsum_rows(network, bits)) < TOLERANCE[dtype]
 
 
 @pytest.mark.parametrize("switch", ["fuse_steps", "fuse_bright_steps"])

@@ -46,6 +46,16 @@ def test_the_figures_follow_from_the_file(command, tmp_path, capsys):
     assert sum(layer["share"] for layer in figures["layers"]) == pytest.approx(1)
 
 
+def test_a_number_of_trials_gives_the_same_file_again(command, tmp_path, capsys):
+    def planned(*more):
+        assert main([*command, "--max-width", "9", "--plan-trials", "6", *more]) == 0
+        return (tmp_path / "plan.json").read_text()
+
+    assert planned() == planned() != planned("--seed", "1")
+    assert main([*command, "--plan-trials", "6", "--plan-time", "1"]) == 2
+    assert "both a time and a number of trials" in capsys.readouterr().err
+
+
 def test_the_report_and_the_plot(command, tmp_path, capsys):
     assert main([*command, "--plot", f"{tmp_path}/stem.png"]) == 0
     printed = capsys.readouterr()

@@ -13,9 +13,10 @@ from matnc_hpc.engine import Engine
 from matnc_hpc.errors import InputError
 from matnc_hpc.network import build_network
 from matnc_hpc.plan import Plan, first_fault, plan_cost
-from matnc_hpc.program import Machine, build_program, forecast
+from matnc_hpc.program import Machine, build_program, forecast, most_process_bytes
 from matnc_hpc.search import Goal, find_plan, slice_further
 from matnc_hpc.search.greedy import chain_path
+from matnc_hpc.search.judge import Judge
 from matnc_hpc.search.slicing import slice_for_ranks
 from tests.oracle import state_vector
 from tests.search.networks import MACHINE, bare, grid_circuit, ladder
@@ -68,12 +69,25 @@ def test_a_deep_narrow_circuit_costs_no_more_than_its_state_vector(data):
     assert plan_cost(plan, 10**4).macs <= plan_cost(chain, 10**4).macs
 
 
-@pytest.mark.parametrize(("mebibytes", "threads"), [(450, 1), (600, 64)])
-def test_the_forecast_is_within_the_memory(mebibytes, threads):
+@pytest.mark.parametrize(("mebibytes", "threads"), [(130, 1), (280, 64)])
+def test_the_forecast_is_within_the_memory_even_for_the_largest_process(mebibytes, threads):
     network, machine = grid_circuit("5x6", 14), Machine.detect(threads)
-    plan = find_plan(network, 10**4, Goal(memory=mebibytes << 20, trials=8), machine)
+    memory = most_process_bytes() + (mebibytes << 20)
+    plan = find_plan(network, 10**4, Goal(memory=memory, trials=8), machine)
     assert plan.sliced
-    assert forecast(plan, 10**4, machine).memory_bytes <= mebibytes << 20
+    largest = replace(machine, process_bytes=most_process_bytes())
+    assert forecast(plan, 10**4, largest).memory_bytes <= memory
+
+
+@pytest.mark.parametrize("objective", ["time", "macs"])
+def test_a_large_table_is_sliced_only_where_its_pages_count(objective):
+    # Two tables of 2^14 entries a row, which meet in one dot product for each bitstring.
+    inputs = [(*range(7 * j, 7 * j + 7), *range(28 + j % 2, 42, 2)) for j in range(4)]
+    whole = Plan(tuple(inputs), tuple(range(28)), (), ((0, 1), (2, 3), (4, 5)))
+    judge = Judge(whole, 20_000, Goal(memory=8 << 30, objective=objective), MACHINE)
+    before, after = judge.weigh(whole), judge.fit(whole)
+    assert (after.memory_bytes < before.memory_bytes / 2) == (objective == "time")
+    assert after.score <= before.score
 
 
 @pytest.mark.parametrize("trials", [None, 4])
