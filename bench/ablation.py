@@ -1,18 +1,15 @@
-"""What reuse and fusion each gain on Sycamore circuits, and what two threads gain in each mode.
+"""What reuse and fusion each gain on Sycamore circuits.
 
-    python bench/ablation.py fusion [--depths 16 18 20] [--write]
-    python bench/ablation.py threads [--write]
+    python bench/ablation.py [--depths 16 18 20] [--write]
 
-`fusion` projects whole runs from timed parts of a slice. Each depth gets two plans, one for a
-single amplitude and one for all of them.
+It projects whole runs from timed parts of a slice. Each depth gets two plans, one for a single
+amplitude and one for all of them.
 """
 
 import argparse
-import time
-from collections import Counter
 from dataclasses import replace
 
-from harness import CORES, DATA, hardware, markdown, write_section
+from harness import CORES, DATA, hardware, markdown, publish
 
 from matnc_hpc import make_plan
 from matnc_hpc.bitstrings import random_bitstrings
@@ -20,13 +17,6 @@ from matnc_hpc.circuit import read_circuit
 from matnc_hpc.engine import Engine
 from matnc_hpc.network import build_network
 from matnc_hpc.program import Machine, build_program
-
-# Jobs of large, middling and small tensors: the circuit, its amplitudes and its width.
-MODE_JOBS = [
-    ("circuit_n53_m14_s0_e0_pABCDCDAB.qsim", 1, 24),
-    ("circuit_n24_m14_s0_e0_pEFGH.qsim", 10_000, 17),
-    ("first6_cycles_n53.qsim", 300_000, 24),
-]
 
 
 def projected(network, plan, k, machine, budget):
@@ -61,53 +51,15 @@ def fusion(args):
     return f"`--memory {args.memory} --plan-time {args.plan_time:g}`:\n\n{table}"
 
 
-def threads_row(name, k, width, seconds=3):
-    circuit = read_circuit(DATA / "google" / name)
-    network, plan = build_network(circuit), make_plan(circuit, k, max_width=width, plan_time=3)
-    bitstrings = random_bitstrings(k, circuit.num_qubits, 0)
-    one, two = (build_program(plan, bitstrings, Machine.detect(threads)) for threads in (1, 2))
-    with Engine(one, network) as alone, Engine(two, network, profile=True) as shared:
-        slices = range(min(plan.slices, max(1, round(seconds / alone.time_slice(1)))))
-        times = [[timed(engine, slices) for engine in (alone, shared)] for _ in range(3)]
-        modes = Counter()
-        for segment in shared.profile():
-            modes[segment.mode] += segment.seconds
-    slow, fast = map(min, zip(*times, strict=True))
-    mode, spent = modes.most_common(1)[0]
-    job = f"`{name}`, k = {k:,}, width {width}"
-    return [
-        job,
-        f"`{mode}`, {spent / modes.total():.0%}",
-        f"{slow:.2f}",
-        f"{fast:.2f}",
-        f"{slow / fast:.2f}",
-    ]
-
-
-def timed(engine, slices):
-    began = time.perf_counter()
-    engine.contract(slices)
-    return time.perf_counter() - began
-
-
-def threads(args):
-    header = ["job", "main mode, share of the time", "one thread, s", "two, s", "speed-up"]
-    return markdown(header, [threads_row(*job) for job in MODE_JOBS])
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["fusion", "threads"])
     parser.add_argument("--depths", nargs="+", type=int, default=[16, 18, 20])
-    parser.add_argument("--memory", default="16GiB")
-    parser.add_argument("--plan-time", type=float, default=30)
-    parser.add_argument("--sample", type=float, default=15, help="seconds timed for each figure")
+    parser.add_argument("--memory", default="4GiB")
+    parser.add_argument("--plan-time", type=float, default=15)
+    parser.add_argument("--sample", type=float, default=6, help="seconds timed for each figure")
     parser.add_argument("--write", action="store_true")
     args = parser.parse_args()
-    text = f"{hardware()}.\n\n" + {"fusion": fusion, "threads": threads}[args.part](args)
-    print(text)
-    if args.write:
-        write_section("performance.md", args.part, text)
+    publish(f"{hardware()}, {fusion(args)}", "performance.md", "fusion", args.write)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from harness import DATA, hardware, markdown, matnc, write_section
+from harness import DATA, hardware, markdown, matnc, publish
 
 # Circuit, amplitudes, bound on the plan: many slices, a shallow circuit, and CZ gates.
 WORKLOADS = [
@@ -46,9 +46,7 @@ def main():
     text = (
         f"{hardware()}.\n\n{markdown(['circuit', 'amplitudes', 'slices', *times, 'error'], rows)}"
     )
-    print(text)
-    if args.write:
-        write_section("cluster.md", "estimate", text)
+    publish(text, "cluster.md", "estimate", args.write)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import math
 import tempfile
 from pathlib import Path
 
-from harness import hardware, markdown, matnc, write_section
+from harness import hardware, markdown, matnc, publish
 
 from matnc_hpc.bitstrings import random_bitstrings
 
@@ -52,9 +52,7 @@ def main():
         "bytes per k",
     ]
     text = f"{hardware()}.\n\n{markdown(header, rows)}"
-    print(text)
-    if args.write:
-        write_section("performance.md", "growth", text)
+    publish(text, "performance.md", "growth", args.write)
 
 
 if __name__ == "__main__":

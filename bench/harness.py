@@ -69,3 +69,10 @@ def write_section(page, name, text):
     if not end:
         sys.exit(f"docs/{page} has no section marked {name}")
     path.write_text(f"{before}<!-- {name} -->\n{text}\n{end}{after}")
+
+
+def publish(text, page, name, write):
+    """Print a benchmark's outcome and, if asked, put it into its section of the docs."""
+    print(text, flush=True)
+    if write:
+        write_section(page, name, text)

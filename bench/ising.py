@@ -13,7 +13,7 @@ import time
 
 import cotengra
 import numpy as np
-from harness import ROOT, hardware, markdown, write_section
+from harness import ROOT, hardware, markdown, publish
 from threadpoolctl import threadpool_limits
 
 import matnc_hpc
@@ -109,9 +109,7 @@ def main():
         f"{markdown(header, [row])}\n\nOne thread each; only matnc's time includes its planning. "
         f"Measured on {hardware()}."
     )
-    print(text)
-    if args.write:
-        write_section("api.md", "ising", text)
+    publish(text, "api.md", "ising", args.write)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from harness import cgemm_rate, hardware, markdown, write_section
+from harness import cgemm_rate, hardware, markdown, publish
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.engine import Engine
@@ -72,9 +72,7 @@ def main():
     rows = [[rank, *(cell(rank, summed, machine) for summed in SUMMED)] for rank in STEPS_BY_RANK]
     table = markdown(["stem's rank", *(f"{2**s} x {2**s}" for s in SUMMED)], rows)
     text = f"{hardware()}. cgemm on one core: {cgemm_rate(1, 2048) / 1e9:.0f} Gflop/s.\n\n{table}"
-    print(text)
-    if args.write:
-        write_section("performance.md", "kernels", text)
+    publish(text, "performance.md", "kernels", args.write)
 
 
 if __name__ == "__main__":

@@ -2,15 +2,15 @@
 
     python bench/paper.py [--plot speedup.png] [--only REGEX] [--seeds 0] [--quick] [--write]
 
-The table of depths shares its searches with `bench/plans.py table`, and needs two more for each
-seed, of 120 s each. All else comes at once from the plan for 96 GiB in bench/plans/.
+The table of depths shares its searches with `bench/plans.py table`, and needs two more of
+120 s each. All else comes at once from the plan for 96 GiB in bench/plans/.
 """
 
 import argparse
 import json
 
 import plans_book
-from harness import DATA, markdown, write_section
+from harness import DATA, markdown, publish
 from plans_book import PAPER_K, kept_plan, median, ratio, short
 
 from matnc_hpc.plan import load_plan, plan_cost, plan_from_json
@@ -30,7 +30,8 @@ ENTRY_BYTES = 8
 def depths(book):
     rows = []
     for depth, theirs in DEPTHS.items():
-        ours = [median(book.sycamore(depth, k, 31)) for k in (1, MILLION)]
+        single = book.sycamore(depth, 1, 31, None if depth == 20 else book.seeds[:1])
+        ours = [median(single), median(book.sycamore(depth, MILLION, 31))]
         rows.append([depth])
         for one, many in (theirs, ours):
             rows[-1] += [short(one), short(many), short(ratio(one, ratio(many, MILLION)), ",.0f")]
@@ -124,11 +125,11 @@ def main():
         "paper-widths": widths(plans),
         "paper-traversals": traversals(plans),
     }
-    print("\n\n".join(tables.values()))
+    for name, text in tables.items():
+        publish(text, "paper.md", name, args.write)
+        print()
     if args.plot:
         draw(plans, args.plot)
-    for name, text in tables.items() if args.write else ():
-        write_section("paper.md", name, text)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,11 @@
 part     minutes  what
 table         48  Sycamore beside the published figures, three seeds of 120 s each
 claim          0  minimising S_k against minimising one amplitude's cost (from `table`)
-large         22  circuits of Zuchongzhi's sizes, and cotengra's single-amplitude plans
-starts         8  what each kind of start is worth
+large         18  circuits of Zuchongzhi's sizes, and cotengra's single-amplitude plans
+starts         5  what each kind of start is worth
 batch          1  six open qubits against one amplitude
 runs           5  peak memory against --memory and the forecast; the two objectives, timed
-budget         3  seconds spent on planning against seconds saved
+budget         2  seconds spent on planning against seconds saved
 kept          10  challenge the Sycamore-20 plans in bench/plans/
 
 Each measurement goes into bench/plans/results.json under the name that is printed as it starts,
@@ -22,7 +22,7 @@ import argparse
 import plans_book
 import plans_costs
 import plans_runs
-from harness import write_section
+from harness import publish
 
 PARTS = {
     "table": plans_costs.table,
@@ -47,12 +47,9 @@ def main():
         parser.error(f"no part {unknown.pop()}; choose from {', '.join(PARTS)}")
     book = plans_book.open_book(parser, args)
     for name in args.parts or PARTS:
-        text = PARTS[name](book)
-        print(f"\n{text}", flush=True)
-        if args.write:
-            write_section("planner.md", f"plans-{name}", text)
-    if args.write:
-        write_section("planner.md", "plans-hardware", f"Measured on {book.hardware()}.")
+        publish(PARTS[name](book), "planner.md", f"plans-{name}", args.write)
+        print()
+    publish(f"Measured on {book.hardware()}.", "planner.md", "plans-hardware", args.write)
 
 
 if __name__ == "__main__":

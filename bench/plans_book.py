@@ -2,18 +2,19 @@
 
 import json
 import re
+import shutil
 import statistics
 import sys
 import tempfile
 from pathlib import Path
 
-from harness import DATA, hardware, matnc
+from harness import CORES, DATA, hardware, matnc
 
 from matnc_hpc.circuit import generate
 from matnc_hpc.network import build_network
 from matnc_hpc.output import replacing
 from matnc_hpc.plan import load_plan, plan_cost
-from matnc_hpc.program import Machine
+from matnc_hpc.program import Machine, forecast
 from matnc_hpc.search import Goal, find_plan
 
 KEPT = Path(__file__).with_name("plans")
@@ -81,9 +82,10 @@ class Book:
 
         return self.get(f"{name}/k{k}/w{width}/seed{seed}", measure)
 
-    def sycamore(self, depth, k, width):
+    def sycamore(self, depth, k, width, seeds=None):
         """One result for each seed."""
-        return [self.searched(f"m{depth}", sycamore(depth), k, width, seed) for seed in self.seeds]
+        circuit = sycamore(depth)
+        return [self.searched(f"m{depth}", circuit, k, width, seed) for seed in seeds or self.seeds]
 
 
 def sycamore(depth):
@@ -92,6 +94,18 @@ def sycamore(depth):
 
 def kept_plan(gibibytes):
     return KEPT / f"sycamore20_{gibibytes}GiB.json"
+
+
+def keep_if_faster(new, gibibytes):
+    """Let a Sycamore-20 plan take the place of the kept one, if its forecast is better."""
+
+    def seconds_of(path):
+        guess = forecast(load_plan(path), PAPER_K, Machine.detect(CORES))
+        return guess.seconds if guess.memory_bytes <= gibibytes << 30 else float("inf")
+
+    old = kept_plan(gibibytes)
+    if not old.exists() or seconds_of(new) < seconds_of(old):
+        shutil.copyfile(new, old)
 
 
 def median(results, key="macs"):

@@ -33,6 +33,7 @@ LARGE = {
     "n56": ("Zuchongzhi's size, 56 qubits, depth 20", DATA / "zuchongzhi/circuit_n56_m20.qsim"),
     "n60": ("Zuchongzhi's size, 60 qubits, depth 24", DATA / "zuchongzhi/circuit_n60_m24.qsim"),
 }
+COTENGRA_WAYS = ["slicing_reconf", "simulated_annealing"]
 NONE = Strategy(sweeps=0, bisections=0, nearby=0, greedy=0)
 MIXES = {
     "greedy": replace(NONE, greedy=1),
@@ -86,44 +87,44 @@ def _renumbered(folder, seed):
 
 
 def large(book):
+    def theirs(name, way):
+        circuit, seconds = LARGE[name][1], book.seconds(120)
+        return book.get(f"cotengra/{name}/{way}", lambda: _cotengra(circuit, way, seconds))
+
+    ways = ["slicing"] if book.quick else COTENGRA_WAYS
+    way = min(ways, key=lambda way: theirs("m20", way).get("macs", math.inf))
     rows = []
     for name, (label, circuit) in LARGE.items():
         one, many = (book.searched(name, circuit, k, 31, 0).get("macs") for k in (1, PAPER_K))
-        theirs = book.get(f"cotengra/{name}", lambda c=circuit: _cotengra(c, book.seconds(120)))
-        peer = [short(theirs.get("macs")), short(theirs.get("seconds"), ".0f")]
-        rows.append([label, *peer, short(one), short(many)])
-    header = ["circuit, width 31", "cotengra, 1 amplitude", "its seconds", "ours, 1 amplitude"]
-    return markdown([*header, f"ours, {PAPER_K:,}"], rows)
+        peer = theirs(name, way)
+        cells = [short(peer.get("macs")), short(peer.get("seconds"), ".0f")]
+        rows.append([label, *cells, short(one), short(many)])
+    header = ["circuit, width 31", f"cotengra with `{way}_opts`, 1 amplitude", "its seconds"]
+    return markdown([*header, "ours, 1 amplitude", f"ours, {PAPER_K:,}"], rows)
 
 
-def _cotengra(circuit, seconds):
-    """The better of its two ways to slice, each given the whole time, on our simplified network."""
+def _cotengra(circuit, way, seconds):
+    """Its best plan of our simplified network, with one of its ways to slice."""
     import cotengra
 
     network = build_network(read_circuit(circuit))
     outputs = set(network.outputs)
     inputs = [[cotengra.get_symbol(i) for i in legs if i not in outputs] for legs in network.inputs]
     sizes = {symbol: 2 for symbols in inputs for symbol in symbols}
-    quick = seconds < 10
-    ways = [
-        {"slicing_reconf_opts": {"target_size": 2**31}},
-        {"simulated_annealing_opts": {"target_size": 2**31}},
-    ]
-    best = {"macs": math.inf}
-    for way in [{"slicing_opts": {"target_size": 2**31}}] if quick else ways:
-        search = cotengra.HyperOptimizer(
-            methods=["kahypar"],
-            minimize="flops",
-            max_time=seconds,
-            max_repeats=10**6,
-            parallel=CORES,
-            **way,
-        )
-        began = time.perf_counter()
-        tree = search.search(inputs, (), sizes)
-        if tree.max_size() <= 2**31 and tree.contraction_cost() < best["macs"]:
-            best = {"macs": float(tree.contraction_cost()), "seconds": time.perf_counter() - began}
-    return best
+    search = cotengra.HyperOptimizer(
+        methods=["kahypar"],
+        minimize="flops",
+        max_time=seconds,
+        max_repeats=10**6,
+        parallel=CORES,
+        **{f"{way}_opts": {"target_size": 2**31}},
+    )
+    began = time.perf_counter()
+    tree = search.search(inputs, (), sizes)
+    seconds = time.perf_counter() - began
+    if tree.max_size() > 2**31:  # its annealer may stop short of the target
+        tree.slice_(target_size=2**31)
+    return {"macs": float(tree.contraction_cost()), "seconds": seconds}
 
 
 def claim(book):
@@ -139,7 +140,7 @@ def claim(book):
 
 def starts(book):
     def measure(mix, seed):
-        goal = Goal(max_width=31, seconds=book.seconds(30), objective="macs", seed=seed)
+        goal = Goal(max_width=31, seconds=book.seconds(20), objective="macs", seed=seed)
         network = build_network(read_circuit(sycamore(20)))
         plan = find_plan(network, PAPER_K, goal, Machine.detect(CORES), mix=mix)
         return {"macs": plan_cost(plan, PAPER_K).macs}

@@ -1,11 +1,10 @@
 """Plans as they run: memory against its forecast, the two objectives, the budget, kept plans."""
 
-import shutil
 import tempfile
 from pathlib import Path
 
 from harness import CORES, DATA, markdown, matnc
-from plans_book import PAPER_K, kept_plan, ratio, short, sycamore
+from plans_book import PAPER_K, keep_if_faster, kept_plan, ratio, short, sycamore
 
 from matnc_hpc.plan import load_plan, plan_cost
 from matnc_hpc.program import Machine, forecast
@@ -25,6 +24,7 @@ CIRCUITS = {
     "cz-deep": ("CZ, 24 qubits, deep", "qsim/circuit_q24", 100_000, "1GiB"),
     "adder": ("adder, 64 qubits", "qasmbench/adder_n64.qasm", 1_000_000, "1GiB"),
 }
+AIMS = ("time", "macs")
 REPEATS = 2
 KEPT_GIBIBYTES = (16, 96)
 
@@ -34,10 +34,9 @@ def runs(book):
     for name, (label, circuit, k, memory) in CIRCUITS.items():
         k = k // 1000 if book.quick else k
         job = [DATA / circuit, "--amplitudes", k, "--memory", memory]
-        timed, counted = (
-            book.get(f"runs/{name}/{aim}", lambda job=job, aim=aim: _plan_and_run(book, job, aim))
-            for aim in ("time", "macs")
-        )
+        searches = {aim: ["--objective", aim, "--plan-time", book.seconds(10)] for aim in AIMS}
+        found = book.get(f"runs/{name}", lambda j=job, s=searches: _plan_and_run(book, j, s))
+        timed, counted = (found.get(aim, {}) for aim in AIMS)
         peak, promised = timed.get("peak"), timed.get("memory_bytes")
         sizes = [parse_bytes(memory), promised, peak]
         seconds = [short(result.get("contract"), ".2f") for result in (timed, counted)]
@@ -47,28 +46,32 @@ def runs(book):
     return markdown([*header, "seconds, objective time", "seconds, objective macs"], rows)
 
 
-def _plan_and_run(book, job, objective, seconds=10):
+def _plan_and_run(book, job, searches, repeats=REPEATS):
+    """The figures of each named search. Their plans run in turn, to share the machine's noise."""
     with tempfile.TemporaryDirectory() as folder:
-        plan = Path(folder, "plan.json")
-        effort = [] if seconds is None else ["--plan-time", book.seconds(seconds)]
-        planned = matnc("plan", *job, "--objective", objective, *effort, "-o", plan)
-        run = ["run", *job, "--plan", plan, "-o", Path(folder, "out.h5"), "--force"]
-        done = [matnc(*run) for _ in range(1 if book.quick else REPEATS)]
+        files = {name: Path(folder, f"{name}.json") for name in searches}
+        plans = {name: matnc("plan", *job, *searches[name], "-o", files[name]) for name in files}
+        run = ["run", *job, "-o", Path(folder, "out.h5"), "--force", "--plan"]
+        rounds = [
+            {name: matnc(*run, files[name]) for name in files}
+            for _ in range(1 if book.quick else repeats)
+        ]
     return {
-        "macs": planned["macs"],
-        "plan_seconds": planned["plan_seconds"],
-        "memory_bytes": planned["memory_bytes"],
-        "peak": max(run["peak_memory_bytes"] for run in done),
-        "contract": min(run["seconds"]["contract"] for run in done),
+        name: {key: planned[key] for key in ("macs", "plan_seconds", "memory_bytes")}
+        | {
+            "peak": max(runs[name]["peak_memory_bytes"] for runs in rounds),
+            "contract": min(runs[name]["seconds"]["contract"] for runs in rounds),
+        }
+        for name, planned in plans.items()
     }
 
 
 def budget(book):
     job = [DATA / N30, "--amplitudes", 10 if book.quick else 10_000]
-    rows = []
-    for seconds in (None, 1) if book.quick else (None, 1, 3, 10, 30):
-        name = seconds or "default"
-        found = book.get(f"budget/{name}", lambda s=seconds: _plan_and_run(book, job, "time", s))
+    searches = {"default": []} | {str(s): ["--plan-time", book.seconds(s)] for s in (2, 5, 15)}
+    results, rows = book.get("budget", lambda: _plan_and_run(book, job, searches, 1)), []
+    for name in searches:
+        found = results.get(name, {})
         spent = [short(found.get(key), ".1f") for key in ("plan_seconds", "contract")]
         rows.append([name, short(found.get("macs")), *spent])
     return markdown(["--plan-time", "MACs", "seconds to plan", "seconds to contract"], rows)
@@ -92,14 +95,10 @@ def kept(book):
 
 
 def _challenge(book, gibibytes, seed):
-    def seconds_of(path):
-        guess = forecast(load_plan(path), PAPER_K, Machine.detect(CORES))
-        return guess.seconds if guess.memory_bytes <= gibibytes << 30 else float("inf")
-
     with tempfile.TemporaryDirectory() as folder:
-        new, old = Path(folder, "plan.json"), kept_plan(gibibytes)
+        new = Path(folder, "plan.json")
         job = [sycamore(20), "--amplitudes", PAPER_K, "--memory", f"{gibibytes}GiB"]
         found = matnc("plan", *job, "--plan-time", book.seconds(300), "--seed", seed, "-o", new)
-        if not book.quick and (not old.exists() or seconds_of(new) < seconds_of(old)):
-            shutil.copyfile(new, old)
+        if not book.quick:
+            keep_if_faster(new, gibibytes)
     return {key: found[key] for key in ("macs", "width", "memory_bytes", "predicted_seconds")}

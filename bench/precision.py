@@ -7,7 +7,7 @@ The plan is the kept one for 16 GiB, sliced further until a slice takes seconds.
 
 import argparse
 
-from harness import CORES, DATA, ROOT, distance, write_section
+from harness import CORES, DATA, ROOT, distance, publish
 
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import read_circuit
@@ -39,9 +39,7 @@ def main():
         f"On slice 0 of 2^{len(plan.sliced)}, at width {plan_cost(plan, K).width} and for {K:,} "
         f"amplitudes of Sycamore's 20 cycles, complex64 is {distance(*sums):.1e} from complex128."
     )
-    print(text)
-    if args.write:
-        write_section("performance.md", "precision", text)
+    publish(text, "performance.md", "precision", args.write)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from harness import hardware, markdown, write_section
+from harness import hardware, markdown, publish
 
 from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
 
@@ -84,9 +84,7 @@ def main():
         "peak",
     ]
     text = f"{markdown(header, table)}\n\nMeasured on {hardware()}."
-    print(text)
-    if args.write:
-        write_section("bitstrings.md", "reading", text)
+    publish(text, "bitstrings.md", "reading", args.write)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,67 @@
+"""Two threads against one, on a job for each parallel mode."""
+
+import statistics
+import time
+from collections import Counter
+
+from harness import DATA, cgemm_rate, markdown
+
+from matnc_hpc import make_plan
+from matnc_hpc.bitstrings import random_bitstrings
+from matnc_hpc.circuit import generate, read_circuit
+from matnc_hpc.engine import Engine
+from matnc_hpc.network import build_network
+from matnc_hpc.program import Machine, build_program
+
+PAIRS = 7
+SECONDS = 1.0  # of each run on one thread, where a slice is shorter
+
+
+def jobs():
+    """Large tensors, a few of middling size, and many small ones: name, circuit, k and width."""
+    deep = read_circuit(DATA / "google" / "circuit_n53_m14_s0_e0_pABCDCDAB.qsim")
+    shallow = read_circuit(DATA / "google" / "first6_cycles_n53.qsim")
+    return [
+        ("Sycamore, 14 cycles", deep, 1, 24),
+        ("a grid of 4 x 40, 8 cycles", generate("4x40", 8), 6, 16),
+        ("Sycamore, 6 cycles", shallow, 50_000, 24),
+    ]
+
+
+def table():
+    header = ["job", "main mode, share of the time", "one thread, s", "two, s", "speed-up"]
+    return markdown([*header, "`cgemm`'s"], [row(*job) for job in jobs()])
+
+
+def row(name, circuit, k, width):
+    network, plan = build_network(circuit), make_plan(circuit, k, max_width=width, plan_time=3)
+    bitstrings = random_bitstrings(k, circuit.num_qubits, 0)
+    one, two = (
+        build_program(plan, bitstrings, Machine.detect(threads, "complex64")) for threads in (1, 2)
+    )
+    with Engine(one, network) as alone, Engine(two, network, profile=True) as shared:
+        first = [timed(engine, 1) for engine in (alone, shared)]  # pays for the pages
+        count = max(1, round(SECONDS / first[0]))
+        pairs, limits = [], []
+        for _ in range(PAIRS):
+            pairs.append([timed(engine, count) for engine in (alone, shared)])
+            limits.append(cgemm_rate(2, 1024, 2) / cgemm_rate(1, 1024, 2))
+        modes = Counter()
+        for segment in shared.profile():
+            modes[segment.mode] += segment.seconds
+    mode, spent = modes.most_common(1)[0]
+    figures = [*zip(*pairs, strict=True), [slow / fast for slow, fast in pairs], limits]
+    return [
+        f"{name}, k = {k:,}, width {width}",
+        f"`{mode}`, {spent / modes.total():.0%}",
+        *(f"{statistics.median(values):.2f}" for values in figures),
+    ]
+
+
+def timed(engine, count):
+    """The seconds for so many slices, going round again where the plan has fewer."""
+    slices = engine.program.plan.slices
+    began = time.perf_counter()
+    for start in range(0, count, slices):
+        engine.contract(range(min(slices, count - start)))
+    return time.perf_counter() - began
