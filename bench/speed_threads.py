@@ -23,7 +23,7 @@ def jobs():
     shallow = read_circuit(DATA / "google" / "first6_cycles_n53.qsim")
     return [
         ("Sycamore, 14 cycles", deep, 1, 24),
-        ("a grid of 4 x 40, 8 cycles", generate("4x40", 8), 6, 16),
+        ("a grid of 4 x 25, 8 cycles", generate("4x25", 8), 6, 16),
         ("Sycamore, 6 cycles", shallow, 50_000, 24),
     ]
 

@@ -14,6 +14,9 @@ from matnc_kernels.records import TASK, cut_before
 # A thread's own subtrees are handed out about this long at a time, where there are enough.
 PIECE_SECONDS = 5e-4
 MOST_PIECES = 1 << 20
+# Nodes that share a segment's first step stay together, and each cut searches back for the first of
+# them. So cuts that are much finer than such families only take time.
+GROUPS_PER_FAMILY = 4
 JOB_TASKS = 1024  # Python lists the next so many while the threads run these
 
 Leaves = NDArray[np.int32]  # the first leaf of a range, and the one past its end
@@ -72,6 +75,7 @@ class ParallelStage:
 
     segments: range
     shares: Sequence[Share]
+    widths: Sequence[int]  # of its reuse tree
     program: Program
 
     def parts(self) -> list[range]:
@@ -136,7 +140,8 @@ class ParallelStage:
             pieces = max(pieces, min(int(seconds / PIECE_SECONDS), MOST_PIECES))
         else:
             chunks = min(shares[0].segment.tiles, pieces)
-        groups = min(high - low, -(-pieces // chunks))
+        families = -(-self.widths[shares[0].segment.first_step] * (high - low) // nodes)
+        groups = min(high - low, -(-pieces // chunks), GROUPS_PER_FAMILY * families)
         return Task(
             part.start, part.stop, low, high, source_origin, origin, groups, chunks, seconds
         )
@@ -161,5 +166,8 @@ def stages_of(program: Program, walks: Sequence[Walk], first_segment: int) -> li
             ]
             stages.append(SerialStage(range(run[0][0].start, run[-1][0].stop), tasks))
         else:
-            stages += [ParallelStage(own, walk.shares, program) for own, walk in run]
+            widths = program.blueprint.widths
+            stages += [
+                ParallelStage(own, w.shares, widths[w.stem.table], program) for own, w in run
+            ]
     return stages

@@ -30,6 +30,16 @@ def test_the_tasks_of_a_slice_keep_128_threads_busy(plan):
     assert work / wall > 0.9 * THREADS
 
 
+def test_work_is_cut_little_finer_than_it_can_be_shared(plan):
+    program = build_program(plan, random_bitstrings(300_000, 53, 0), Machine.detect(2))
+    first = sum(len(walk.shares) for walk in program.blueprint.hoisted_walks)
+    stage = stages_of(program, program.blueprint.slice_walks, first)[-1]
+    private = stage.parts()[-1].start
+    families = stage.widths[stage.shares[private - stage.segments.start].segment.first_step]
+    groups = [task.groups for task in stage.tasks() if task.first_segment == private]
+    assert families / 2 < sum(groups) <= 4 * (families + len(groups))
+
+
 def test_each_further_thread_takes_little_memory(plan):
     one, many = (forecast(plan, 3_000_000, Machine.detect(n)).memory_bytes for n in (1, THREADS))
     assert many - one < THREADS * (256 << 20)
