@@ -13,6 +13,9 @@ from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.segments import Segment
 from matnc_kernels.records import LINE_BYTES, NEXT_SOURCE, NONE, TARGET
 
+# One core draws more from memory in 4 runs than in 1 or 16 (`bench/speed.py grcs`).
+STREAM_BITS = 2
+
 
 @dataclass(frozen=True)
 class Prefetch:
@@ -26,6 +29,13 @@ def _line_strides(layout: Layout, segment: Segment, machine: Machine) -> list[in
     """The strides that lead to every cache line of a tile, smallest first."""
     strides = [layout.imag, *(s for i, s in layout.strides.items() if i not in segment.outer)]
     return sorted(stride for stride in strides if stride * machine.real_bytes >= LINE_BYTES)
+
+
+def _interleaved(loops: Sequence[int], layout: Layout) -> dict[int, int]:
+    """Strides for the loops that go through a side block in several runs at once."""
+    indices = [index for index in loops if index in layout.strides]
+    strides = [layout.strides[index] for index in indices]
+    return dict(zip(indices, strides[-STREAM_BITS:] + strides[:-STREAM_BITS], strict=True))
 
 
 def plan_prefetches(
@@ -49,8 +59,8 @@ def plan_prefetches(
         turns = sum(min(visits[p], visits[position]) << len(bits) for p, bits in loops.items())
         lines = visits[position] << len(_line_strides(layout, segment, machine))
         if segment.ops[position].move.kind == "lanewise" and turns < lines:
-            found[position] = Prefetch(position, 0, layout.strides, streaming=True)
-            del streams[position], loops[position]
+            found[position] = Prefetch(position, 0, _interleaved(loops.pop(position), layout), True)
+            del streams[position]
     for what, layout in streams.items():
         strides = _line_strides(layout, segment, machine)
         done = 0  # lines
