@@ -140,7 +140,7 @@ def claim(book):
 
 def starts(book):
     def measure(mix, seed):
-        goal = Goal(max_width=31, seconds=book.seconds(20), objective="macs", seed=seed)
+        goal = Goal(max_width=31, seconds=book.seconds(15), objective="macs", seed=seed)
         network = build_network(read_circuit(sycamore(20)))
         plan = find_plan(network, PAPER_K, goal, Machine.detect(CORES), mix=mix)
         return {"macs": plan_cost(plan, PAPER_K).macs}
