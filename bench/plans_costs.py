@@ -1,6 +1,5 @@
 """The MACs of our plans beside published ones, cotengra's, and those of cut-down searches."""
 
-import math
 import tempfile
 import time
 from dataclasses import replace
@@ -87,20 +86,20 @@ def _renumbered(folder, seed):
 
 
 def large(book):
-    def theirs(name, way):
-        circuit, seconds = LARGE[name][1], book.seconds(120)
-        return book.get(f"cotengra/{name}/{way}", lambda: _cotengra(circuit, way, seconds))
-
-    ways = ["slicing"] if book.quick else COTENGRA_WAYS
-    way = min(ways, key=lambda way: theirs("m20", way).get("macs", math.inf))
     rows = []
     for name, (label, circuit) in LARGE.items():
-        one, many = (book.searched(name, circuit, k, 31, 0).get("macs") for k in (1, PAPER_K))
-        peer = theirs(name, way)
-        cells = [short(peer.get("macs")), short(peer.get("seconds"), ".0f")]
-        rows.append([label, *cells, short(one), short(many)])
-    header = ["circuit, width 31", f"cotengra with `{way}_opts`, 1 amplitude", "its seconds"]
-    return markdown([*header, "ours, 1 amplitude", f"ours, {PAPER_K:,}"], rows)
+        one, many = (book.searched(name, circuit, k, 31, 0) for k in (1, PAPER_K))
+        figures = one.get("macs"), many.get("macs")
+        rows.append([label, "matnc", short(one.get("plan_seconds"), ".0f"), *map(short, figures)])
+    label, circuit = LARGE["m20"]
+    for way in ["slicing"] if book.quick else COTENGRA_WAYS:
+        peer = book.get(
+            f"cotengra/m20/{way}", lambda w=way: _cotengra(circuit, w, book.seconds(120))
+        )
+        cells = short(peer.get("seconds"), ".0f"), short(peer.get("macs")), ""
+        rows.insert(1, [label, f"cotengra, `{way}_opts`", *cells])
+    header = ["circuit, width 31", "planner", "seconds", "MACs, 1 amplitude"]
+    return markdown([*header, f"MACs, {PAPER_K:,}"], rows)
 
 
 def _cotengra(circuit, way, seconds):

@@ -20,7 +20,7 @@ class StepCosts(NamedTuple):
     mac_seconds: float
 
 
-STEP_COSTS = StepCosts(element=2.0, stream=28.0, call=600.0, cached_bits=17, mac_seconds=7.5e-11)
+STEP_COSTS = StepCosts(element=2.0, stream=16.0, call=600.0, cached_bits=17, mac_seconds=7.5e-11)
 
 # Seconds for one core:
 VECTOR_MAC_SECONDS = 16 * STEP_COSTS.mac_seconds

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from matnc_hpc.search.annealer import SWEEPS_PER_ROUND, Problem, Schedule, State, anneal, footprint
+from matnc_hpc.search.annealer.state import Model
 from matnc_hpc.search.goal import NO_LIMITS, Limits
 from matnc_hpc.search.starts import Sweep
 
@@ -20,6 +21,9 @@ STILL = 1 / 50
 # last excess, and fitting narrower limits.
 UNSLICED, COOLING, HALF, QUENCH, SQUEEZE = 0.2, 0.04, 0.35, 0.02, 0.2
 WIDENING_CHANCE = 0.3  # that a refinement tries limits one step wider
+# A search for time leads this share of its starts by MACs alone at first. The step in the price of
+# a table that leaves the cache would bar the way to some valleys.
+LED_BY_MACS = 0.5
 LOW_PRICE, FAIR_PRICE, HIGH_PRICE, PROHIBITIVE = 0.003, 0.03, 0.3, 1e3
 # A start is given up if it is this much wider than the leaders were before slicing,
 HOPELESS_RANKS = 3
@@ -72,14 +76,19 @@ class Trial:
     ) -> Candidate | None:
         """Anneal unsliced for 2^warm_bits bitstrings; then for all, while the limits close in."""
         state, leaders = self._state(path, ()), self.pool[:LEADERS]
-        cost, rank = self._warm(state, warm_bits, sweeps)
+        model = self.problem.model
+        if model.timed and self.rng.random() < LED_BY_MACS:
+            model = model._replace(timed=False)
+        cost, rank = self._warm(state, model, warm_bits, sweeps)
         settled = len(leaders) == LEADERS
         if settled and _is_hopeless(cost, rank, leaders):
             return None
 
         limits = leaders[0].limits if leaders else self.widest
         half, slack = _rounds(HALF * sweeps), max(0.0, rank - limits.rank)
-        cost, _ = self._run(state, limits, Schedule(half, HOT, WARM, LOW_PRICE, FAIR_PRICE, slack))
+        cost, _ = anneal(
+            state, model, limits, Schedule(half, HOT, WARM, LOW_PRICE, FAIR_PRICE, slack)
+        )
         if settled and cost > leaders[-1].cost + HOPELESS_BITS:
             return None
         self._run(state, limits, Schedule(half, WARM, COLD, FAIR_PRICE, HIGH_PRICE))
@@ -102,10 +111,12 @@ class Trial:
         heat = 0.009 * floor**-0.4  # a higher floor heats the cheap steps, which must not melt
         return self._refine(parent, Schedule(_rounds(sweeps), heat, heat / 10, 0.1, 1, floor=floor))
 
-    def _warm(self, state: State, warm_bits: float, sweeps: int) -> tuple[float, float]:
+    def _warm(
+        self, state: State, model: Model, warm_bits: float, sweeps: int
+    ) -> tuple[float, float]:
         """Returns the tree's cost and width, unsliced and for that few bitstrings."""
         few = self.problem.for_fewer(state, 2**warm_bits)
-        model = self.problem.model._replace(fewest_sliced=0)
+        model = model._replace(fewest_sliced=0)
         anneal(few, model, NO_LIMITS, Schedule(_rounds(UNSLICED * sweeps), *UNSLICED_HEATS, 1, 1))
         cooling = Schedule(_rounds(COOLING * sweeps), COLD, STILL, 1, 1)
         cost, _ = anneal(few, model, NO_LIMITS, cooling)
