@@ -9,7 +9,8 @@ amplitude and one for all of them.
 import argparse
 from dataclasses import replace
 
-from harness import CORES, DATA, hardware, markdown, publish
+from harness import CORES, hardware, markdown, publish
+from plans_book import sycamore
 
 from matnc_hpc import make_plan
 from matnc_hpc.bitstrings import random_bitstrings
@@ -27,7 +28,7 @@ def projected(network, plan, k, machine, budget):
 
 
 def fusion_row(depth, args, k=1_000_000):
-    circuit = read_circuit(DATA / "google" / f"circuit_n53_m{depth}_s0_e0_pABCDCDAB.qsim")
+    circuit = read_circuit(sycamore(depth))
     network, fused = build_network(circuit), Machine.detect(CORES)
     one, many = (
         make_plan(circuit, n, memory=args.memory, plan_time=args.plan_time) for n in (1, k)

@@ -7,7 +7,8 @@ The plan is the kept one for 16 GiB, sliced further until a slice takes seconds.
 
 import argparse
 
-from harness import CORES, DATA, ROOT, distance, publish
+from harness import CORES, distance, publish
+from plans_book import kept_plan, sycamore
 
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import read_circuit
@@ -25,11 +26,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--write", action="store_true")
     args = parser.parse_args()
-    plan = load_plan(ROOT / "bench" / "plans" / "sycamore20_16GiB.json")
+    plan = load_plan(kept_plan(16))
     machines = [Machine.detect(CORES, dtype) for dtype in ("complex64", "complex128")]
     while forecast(plan, K, machines[1]).slice_seconds > LONGEST_SLICE_SECONDS:
         plan = slice_further(plan, K)
-    circuit = read_circuit(DATA / "google" / "circuit_n53_m20_s0_e0_pABCDCDAB.qsim")
+    circuit = read_circuit(sycamore(20))
     network, bitstrings = build_network(circuit, recipe=plan.recipe), random_bitstrings(K, 53, 0)
     sums = []
     for machine in machines:

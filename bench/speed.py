@@ -5,6 +5,8 @@
 With no workload named it runs them all, in about half an hour. --avx2 runs each job a second time,
 with Numba held to AVX2. --write puts the tables and the plot into docs/performance.md. Unset
 OPENBLAS_CORETYPE and OPENBLAS_L2_SIZE for this command.
+
+With or without --write, `sycamore20` replaces bench/plans/sycamore20_16GiB.json if it finds better.
 """
 
 import argparse

@@ -21,6 +21,7 @@ GOOGLE = DATA / "google"
 AGREEMENT = 1e-4
 PAPER_MACHINE_FLOPS = 107_520 * 14e12 * 203 * 3600
 N40_CREDITED_MACS = 6e12
+UNKNOWN = "none known"
 
 
 class Row(NamedTuple):
@@ -28,7 +29,7 @@ class Row(NamedTuple):
     ours: str
     peer: str = ""
     verdict: str = ""
-    error: str = "none known"
+    error: str = UNKNOWN
     ratio: float = 0.0  # the verdict as a number, for the plot
 
 
@@ -76,10 +77,10 @@ def against_peer(job, figures, peer, seconds, error):
     return Row(job, spent(figures), peer, f"{ratio:.1f} times faster", error, ratio)
 
 
-def against_cgemm(job, figures, macs, limit, *error):
+def against_cgemm(job, figures, macs, limit, error=UNKNOWN):
     share = 8 * macs / figures["wall"] / limit
     peer = f"`cgemm` {limit / 1e9:.0f} Gflop/s"
-    return Row(job, spent(figures), peer, f"{share:.0%} of `cgemm`", *error, ratio=share)
+    return Row(job, spent(figures), peer, f"{share:.0%} of `cgemm`", error, share)
 
 
 def n12(folder, builds):

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 
 from harness import DATA, cgemm_rate, markdown
+from plans_book import sycamore
 
 from matnc_hpc import make_plan
 from matnc_hpc.bitstrings import random_bitstrings
@@ -19,7 +20,7 @@ SECONDS = 1.0  # of each run on one thread, where a slice is shorter
 
 def jobs():
     """Large tensors, a few of middling size, and many small ones: name, circuit, k and width."""
-    deep = read_circuit(DATA / "google" / "circuit_n53_m14_s0_e0_pABCDCDAB.qsim")
+    deep = read_circuit(sycamore(14))
     shallow = read_circuit(DATA / "google" / "first6_cycles_n53.qsim")
     return [
         ("Sycamore, 14 cycles", deep, 1, 24),
@@ -36,9 +37,7 @@ def table():
 def row(name, circuit, k, width):
     network, plan = build_network(circuit), make_plan(circuit, k, max_width=width, plan_time=3)
     bitstrings = random_bitstrings(k, circuit.num_qubits, 0)
-    one, two = (
-        build_program(plan, bitstrings, Machine.detect(threads, "complex64")) for threads in (1, 2)
-    )
+    one, two = (build_program(plan, bitstrings, Machine.detect(threads)) for threads in (1, 2))
     with Engine(one, network) as alone, Engine(two, network, profile=True) as shared:
         first = [timed(engine, 1) for engine in (alone, shared)]  # pays for the pages
         count = max(1, round(SECONDS / first[0]))
