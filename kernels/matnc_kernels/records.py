@@ -133,6 +133,12 @@ def block_bits() -> int:
     return vectors().registers.bit_length() - 3
 
 
+def register_block(vectors: int, scalars: int) -> tuple[int, int]:
+    """p and q for a step with so many indices, outside the lanes, that only x or only y has."""
+    q = min(scalars, 2, block_bits() - bool(vectors))
+    return min(vectors, 2, block_bits() - q), q
+
+
 @functools.cache
 def kernels() -> dict[Kernel, int]:
     """Every kernel for this CPU, numbered."""

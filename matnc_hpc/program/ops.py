@@ -6,7 +6,7 @@ from matnc_hpc.program.lanes import ANY_LAYOUT_RANK
 from matnc_hpc.program.layout import Indices, Layout, Request
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.moves import Move
-from matnc_kernels.records import Kernel, block_bits
+from matnc_kernels.records import Kernel, register_block
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,7 @@ def make_op(move: Move, source: Layout, result: Layout, outer: Indices, machine:
     alone = [index for index in kept if index not in move.side]
     new = [index for index in written if index not in move.before]
     vectors, scalars = (new, alone) if move.flipped else (alone, new)
-    q = min(len(scalars), 2, block_bits() - bool(vectors))
-    p = min(len(vectors), 2, block_bits() - q)
+    p, q = register_block(len(vectors), len(scalars))
     unrolled = (*vectors[:p], *scalars[:q])
     # New indices run fastest, so that the stem's part is used up while it is in the first cache.
     blocks = tuple(index for index in (*new, *kept) if index not in unrolled)
