@@ -7,8 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from matnc_hpc.search.annealer import SWEEPS_PER_ROUND, Problem, Schedule, State, anneal, footprint
-from matnc_hpc.search.annealer.state import Model
+from matnc_hpc.search.annealer import (
+    SWEEPS_PER_ROUND,
+    Model,
+    Problem,
+    Schedule,
+    State,
+    anneal,
+    footprint,
+)
 from matnc_hpc.search.goal import NO_LIMITS, Limits
 from matnc_hpc.search.starts import Sweep
 
@@ -21,7 +28,7 @@ STILL = 1 / 50
 # last excess, and fitting narrower limits.
 UNSLICED, COOLING, HALF, QUENCH, SQUEEZE = 0.2, 0.04, 0.35, 0.02, 0.2
 WIDENING_CHANCE = 0.3  # that a refinement tries limits one step wider
-# A search for time leads this share of its starts by MACs alone at first. The step in the price of
+# A search for time leads this share of its starts by MACs alone at first. The rise in the price of
 # a table that leaves the cache would bar the way to some valleys.
 LED_BY_MACS = 0.5
 LOW_PRICE, FAIR_PRICE, HIGH_PRICE, PROHIBITIVE = 0.003, 0.03, 0.3, 1e3

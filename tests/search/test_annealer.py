@@ -12,6 +12,7 @@ from matnc_hpc.plan import expected_rows, first_fault, log_sizes, plan_cost, tre
 from matnc_hpc.program import STEP_COSTS
 from matnc_hpc.search import Goal, find_plan
 from matnc_hpc.search.annealer import Problem, Schedule, anneal
+from matnc_hpc.search.annealer.state import OUTER_CACHE_BITS
 from matnc_hpc.search.goal import NO_LIMITS, Limits
 from tests.search.networks import MACHINE, random_network, random_tree
 
@@ -47,8 +48,8 @@ def test_its_time_follows_the_step_model(seed):
         side = min(reversed(pair), key=sizes.__getitem__)
         row = 2 ** len(a | b) + STEP_COSTS.call
         row += STEP_COSTS.element * (2 ** max(len(a), len(b)) + 2 ** len(tree.legs[node]))
-        if sizes[side] > STEP_COSTS.cached_bits:
-            row += STEP_COSTS.stream * 2 ** len(tree.legs[side])
+        ramp = [STEP_COSTS.cached_bits, STEP_COSTS.cached_bits + OUTER_CACHE_BITS]
+        row += np.interp(sizes[side], ramp, [0, STEP_COSTS.stream]) * 2 ** len(tree.legs[side])
         total += row * expected_rows(len(tree.lit[node]), k)
     assert 2**cost == pytest.approx(total)
 

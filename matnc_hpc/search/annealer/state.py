@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 from matnc_hpc.search.annealer.bits import count_ones, count_union, inlined, routine, two_to
 from matnc_hpc.search.goal import Limits
 
+# Over so many doublings a table goes from all in cache to all in main memory. A sudden step in its
+# price would have tables split to just fit, which gains nothing.
+OUTER_CACHE_BITS = 3
+
 # Unsigned numbers of nodes spare every look-up Numba's test for a negative index.
 NODE = np.dtype(
     [
@@ -77,7 +81,8 @@ def row_cost(model: Model, span: int, rank: Any, a: Operand, b: Operand) -> floa
         table = a if a.size < b.size else b
         cost += model.call
         cost += model.element * (two_to(a.rank if a.rank > b.rank else b.rank) + two_to(rank))
-        cost += model.stream * two_to(table.rank) if table.size > model.cached_bits else 0.0
+        uncached = min(larger(table.size - model.cached_bits, 0.0) / OUTER_CACHE_BITS, 1.0)
+        cost += model.stream * uncached * two_to(table.rank)
     return cost
 
 
