@@ -2,12 +2,16 @@
 
 import math
 import time
+from collections.abc import Sequence
 
 from matnc_hpc.search.goal import Goal
 
-# The default budget (`bench/plans.py budget`). Past this share of the run, doubling the search
-# would have to shorten the run by as much again, which it seldom does.
-SHARE_OF_RUN = 0.2
+# The default budget, as a share of the run (`bench/plans.py budget`). Past the larger, doubling the
+# search would have to shorten the run by as much again, which it seldom does.
+LEAST_SHARE, MOST_SHARE = 0.04, 0.2
+# More search gains less than the best plan has gained over the last of this many unrelated ones.
+RIVALS = 8
+DOUBTING_SECONDS = 3.0  # until then lines may agree only because none of them is finished
 LONGEST_DEFAULT_SECONDS = 60.0
 TRIVIAL_SECONDS = 0.7  # a run this short is over before the annealer has loaded
 
@@ -20,6 +24,12 @@ class Budget:
         self._began = time.monotonic()
         self.trials_run = 0
         self.run_seconds = math.inf
+        self._gain = 1.0  # the share of the run that more search might save
+
+    def compare(self, costs: Sequence[float]) -> None:
+        """Cut the default short where unrelated lines agree. `costs` are log2, the best first."""
+        agreed = 2.0 ** -abs(costs[RIVALS - 1] - costs[0]) if len(costs) >= RIVALS else 0.0
+        self._gain = 1 - agreed
 
     def loaded(self) -> None:
         """The annealer is ready. Only a time that the user gave counts its compilation."""
@@ -36,7 +46,8 @@ class Budget:
             return math.inf
         if self._goal.seconds is not None:
             return self._goal.seconds
-        return min(SHARE_OF_RUN * self.run_seconds, LONGEST_DEFAULT_SECONDS)
+        worth = max(max(self._gain, LEAST_SHARE) * self.run_seconds, DOUBTING_SECONDS)
+        return min(worth, MOST_SHARE * self.run_seconds, LONGEST_DEFAULT_SECONDS)
 
     @property
     def elapsed(self) -> float:

@@ -31,6 +31,9 @@ MOVES_PER_SECOND = 1e7  # on one core, roughly; it only sets the length of a tri
 SWEEPS_PER_TRIAL = 4000  # likewise, for a budget in trials
 JUDGING_SHARE = 0.05  # of the time, that forecasts may take
 FINALISTS = 4
+# The annealer does not see lanes or tiles, so of candidates this close any may be the fastest. Past
+# this share of the budget, a search for time gives them forecasts, which may then take longer.
+CLOSE_BITS, RUNOFF_SPENT, RUNOFF_SHARE = 0.15, 0.5, 0.25
 
 
 @dataclass(frozen=True)
@@ -92,11 +95,8 @@ class Tournament:
             threads.submit(self._work, turn, numbers, orders, began + orders.seconds)
             for _ in range(self._judge.machine.threads)
         ]
-        # A forecast on the way sets the room, and may find that a passing leader is the fastest.
-        goal = self._judge.goal
-        due = turn % ROUNDS_PER_FORECAST == 2 and (goal.memory or goal.objective == "time")
-        if due and self._team.rank == 0 and self._pool and self._may_judge():
-            self._weigh(self._pool[0])
+        if self._team.rank == 0 and self._pool:
+            self._weigh_meanwhile(turn, orders)
         while True:
             self._stopping |= bool(self._report(self._budget.spent))
             late = time.monotonic() - began > orders.seconds_left
@@ -145,6 +145,7 @@ class Tournament:
             guess = self._judge.rough_seconds(2.0 ** min(self._pool[0].cost, 900))
             known = [verdict.seconds for verdict in self._verdicts.values() if verdict]
             budget.run_seconds = min(budget.run_seconds, 1.5 * guess, *known)
+            budget.compare([candidate.cost for candidate in self._pool])
         if budget.trials is not None:
             sweeps = budget.trials * SWEEPS_PER_TRIAL
             orders = Orders(budget.spent, math.inf, math.inf, sweeps, self._room)
@@ -165,15 +166,27 @@ class Tournament:
         seconds = min(max(horizon / ROUNDS, SHORTEST_ROUND_SECONDS), LONGEST_ROUND_SECONDS, left)
         return Orders(budget.spent, seconds, left, moves / len(self._atlas.places), self._room)
 
-    def _may_judge(self) -> bool:
+    def _weigh_meanwhile(self, turn: int, orders: Orders) -> None:
+        """A forecast on the way sets the room, and may find the fastest plan."""
+        goal, leader = self._judge.goal, self._pool[0]
+        timed = goal.objective == "time"
+        close = [one for one in self._pool if abs(one.cost - leader.cost) < CLOSE_BITS]
+        if timed and orders.spent > RUNOFF_SPENT and len(close) > 1:
+            waiting = [one for one in close if _key(one) not in self._verdicts]
+            if waiting and self._may_judge(RUNOFF_SHARE, orders.seconds_left):
+                self._weigh(waiting[0])
+        elif turn % ROUNDS_PER_FORECAST == 2 and (goal.memory or timed) and self._may_judge():
+            self._weigh(leader)
+
+    def _may_judge(self, share: float = JUDGING_SHARE, seconds_left: float = math.inf) -> bool:
         if self._budget.trials is not None:
             return True
         each = self._judging / len(self._verdicts) if self._verdicts else 0.1
-        return not self._stopping and self._judging + each < JUDGING_SHARE * self._budget.elapsed
+        allowed = min(share * self._budget.elapsed - self._judging, seconds_left)
+        return not self._stopping and each < allowed
 
     def _weigh(self, candidate: Candidate) -> None:
-        key = candidate.path.tobytes() + repr(candidate.sliced).encode()
-        if key in self._verdicts:
+        if (key := _key(candidate)) in self._verdicts:
             return
         began, judge = time.monotonic(), self._judge
         path = tuple((a, b) for a, b in candidate.path.tolist())
@@ -183,3 +196,7 @@ class Tournament:
             self._room = candidate.memory_bits + spare
         self._verdicts[key] = judge.shrink(verdict)
         self._judging += time.monotonic() - began
+
+
+def _key(candidate: Candidate) -> bytes:
+    return candidate.path.tobytes() + repr(candidate.sliced).encode()
