@@ -25,7 +25,7 @@ CIRCUITS = {
     "adder": ("adder, 64 qubits", "qasmbench/adder_n64.qasm", 1_000_000, "1GiB"),
 }
 AIMS = ("time", "macs")
-REPEATS = 2
+REPEATS = 3
 KEPT_GIBIBYTES = (16, 96)
 
 
@@ -39,7 +39,9 @@ def runs(book):
         timed, counted = (found.get(aim, {}) for aim in AIMS)
         peak, promised = timed.get("peak"), timed.get("memory_bytes")
         sizes = [parse_bytes(memory), promised, peak]
-        seconds = [short(result.get("contract"), ".2f") for result in (timed, counted)]
+        seconds = [
+            ", ".join(f"{s:.2f}" for s in one.get("contract", ())) for one in (timed, counted)
+        ]
         mebibytes = [short(ratio(size, 2**20), ",.0f") for size in sizes]
         rows.append([label, f"{k:,}", *mebibytes, short(ratio(peak, promised), ".0%"), *seconds])
     header = ["circuit", "amplitudes", "--memory, MiB", "forecast", "peak", "peak / forecast"]
@@ -60,7 +62,7 @@ def _plan_and_run(book, job, searches, repeats=REPEATS):
         name: {key: planned[key] for key in ("macs", "plan_seconds", "memory_bytes")}
         | {
             "peak": max(runs[name]["peak_memory_bytes"] for runs in rounds),
-            "contract": min(runs[name]["seconds"]["contract"] for runs in rounds),
+            "contract": sorted(runs[name]["seconds"]["contract"] for runs in rounds),
         }
         for name, planned in plans.items()
     }
@@ -72,8 +74,8 @@ def budget(book):
     results, rows = book.get("budget", lambda: _plan_and_run(book, job, searches, 1)), []
     for name in searches:
         found = results.get(name, {})
-        spent = [short(found.get(key), ".1f") for key in ("plan_seconds", "contract")]
-        rows.append([name, short(found.get("macs")), *spent])
+        spent = [found.get("plan_seconds"), min(found.get("contract", ()), default=None)]
+        rows.append([name, short(found.get("macs")), *(short(s, ".1f") for s in spent)])
     return markdown(["--plan-time", "MACs", "seconds to plan", "seconds to contract"], rows)
 
 
