@@ -8,7 +8,7 @@ between, a shared batch holds several nodes and threads take both nodes and tile
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from matnc_hpc.program.levels import Levels
 from matnc_hpc.program.machine import Machine
@@ -40,14 +40,33 @@ class Share:
     nbytes: int  # moved to and from main memory, over all nodes
 
 
-def traffic(segment: Segment, levels: Levels, rows: Mapping[int, int], machine: Machine) -> int:
+def _spilled(segments: Sequence[Segment], levels: Levels) -> list[bool]:
+    """Whether each buffer of a walk outgrows the cache: its source, then each segment's target."""
+    nodes = [1]
+    for segment in segments[:-1]:
+        family = levels.fanout(segment.first_step, segment.end_level)
+        nodes.append(nodes[-1] if segment.in_place else family)
+    nodes.append(levels.widths[segments[-1].end_level])
+    ranks = [segments[0].source.rank, *(segment.target.rank for segment in segments)]
+    return [n << rank >= 1 << STEP_COSTS.cached_bits for n, rank in zip(nodes, ranks, strict=True)]
+
+
+def _traffic(
+    segment: Segment,
+    spilled: tuple[bool, bool],
+    levels: Levels,
+    rows: Mapping[int, int],
+    machine: Machine,
+) -> int:
     cached, widths = STEP_COSTS.cached_bits, levels.widths
     source, target = segment.source, segment.target
     nbytes = 0
-    if source.rank >= cached:
+    if spilled[0]:
         rereads = sum(index not in source.strides for index in segment.outer)
-        nbytes += widths[segment.first_step] * machine.nbytes(source.rank + rereads)
-    if target.rank >= cached:
+        # A small node stays in cache while all its children are made.
+        readers = widths[segment.first_step if source.rank >= cached else segment.level]
+        nbytes += readers * machine.nbytes(source.rank + rereads)
+    if spilled[1]:
         nbytes += widths[segment.end_level] * machine.nbytes(target.rank)
     for move in (op.move for op in segment.ops):
         if move.operand is not None and is_streamed(rows[move.operand], len(move.side)):
@@ -63,7 +82,10 @@ def share_out(
 ) -> list[Share]:
     """Plan segments that are walked together: one of the trunk, or all those after it."""
     widths = levels.widths
-    moved = [traffic(segment, levels, rows, machine) for segment in segments]
+    moved = [
+        _traffic(segment, spilled, levels, rows, machine)
+        for segment, spilled in zip(segments, pairwise(_spilled(segments, levels)), strict=True)
+    ]
     seconds = [
         BYTE_SECONDS * nbytes
         + sum(move_seconds(op.move, machine) * widths[op.move.level] for op in segment.ops)

@@ -31,6 +31,7 @@ VECTOR_MAC_SECONDS = 16 * STEP_COSTS.mac_seconds
 VECTOR_SECONDS = 2.2e-9  # to read or write a vector's real and imaginary parts in cache
 FOLD_SECONDS = 4e-9  # to sum their lanes
 GATHER_SECONDS = 1.2e-9  # to move one element alone
+TOTAL_SECONDS = 8e-9  # to start and store one sum of such elements
 CALL_SECONDS = 5e-8  # to start a kernel
 BYTE_SECONDS = 1.5e-10  # to move a byte to or from main memory
 FRESH_BYTE_SECONDS = 8e-10  # for the system to hand over a byte of the arena
@@ -54,7 +55,9 @@ def move_seconds(move: Move, machine: Machine) -> float:
     """One move on one row, with its operands in cache."""
     lanes = machine.lane_bits
     if move.kind == "gather":
-        return CALL_SECONDS + GATHER_SECONDS * 2.0 ** len(move.before.union(move.lanes))
+        totals = 2.0**move.rank if move.summed else 0.0
+        elements = 2.0 ** len(move.before.union(move.lanes))
+        return CALL_SECONDS + GATHER_SECONDS * elements + TOTAL_SECONDS * totals
     read = 2.0 ** max(len(move.before) - lanes, 0)
     if move.kind == "fold":
         return CALL_SECONDS + FOLD_SECONDS * read
