@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from harness import CORES, DATA, markdown, matnc
-from plans_book import PAPER_K, keep_if_faster, kept_plan, ratio, short, sycamore
+from plans_book import PAPER_K, keep_if_faster, kept_plan, short, sycamore
 
 from matnc_hpc.plan import load_plan, plan_cost
 from matnc_hpc.program import Machine, forecast
@@ -25,7 +25,6 @@ CIRCUITS = {
     "adder": ("adder, 64 qubits", "qasmbench/adder_n64.qasm", 1_000_000, "1GiB"),
 }
 AIMS = ("time", "macs")
-REPEATS = 3
 KEPT_GIBIBYTES = (16, 96)
 
 
@@ -34,36 +33,38 @@ def runs(book):
     for name, (label, circuit, k, memory) in CIRCUITS.items():
         k = k // 1000 if book.quick else k
         job = [DATA / circuit, "--amplitudes", k, "--memory", memory]
-        searches = {aim: ["--objective", aim, "--plan-time", book.seconds(10)] for aim in AIMS}
-        found = book.get(f"runs/{name}", lambda j=job, s=searches: _plan_and_run(book, j, s))
-        timed, counted = (found.get(aim, {}) for aim in AIMS)
-        peak, promised = timed.get("peak"), timed.get("memory_bytes")
-        sizes = [parse_bytes(memory), promised, peak]
+        found = [_both_objectives(book, name, job, seed) for seed in book.seeds]
+        if not all(found):
+            continue
+        highest = max((one["time"] for one in found), key=lambda one: one["peak"])
+        sizes = [parse_bytes(memory), highest["memory_bytes"], highest["peak"]]
+        shares = sorted(one["time"]["peak"] / one["time"]["memory_bytes"] for one in found)
         seconds = [
-            ", ".join(f"{s:.2f}" for s in one.get("contract", ())) for one in (timed, counted)
+            ", ".join(f"{s:.2f}" for s in sorted(one[aim]["contract"] for one in found))
+            for aim in AIMS
         ]
-        mebibytes = [short(ratio(size, 2**20), ",.0f") for size in sizes]
-        rows.append([label, f"{k:,}", *mebibytes, short(ratio(peak, promised), ".0%"), *seconds])
+        mebibytes = [f"{size / 2**20:,.0f}" for size in sizes]
+        rows.append([label, f"{k:,}", *mebibytes, f"{shares[0]:.0%} to {shares[-1]:.0%}", *seconds])
     header = ["circuit", "amplitudes", "--memory, MiB", "forecast", "peak", "peak / forecast"]
     return markdown([*header, "seconds, objective time", "seconds, objective macs"], rows)
 
 
-def _plan_and_run(book, job, searches, repeats=REPEATS):
-    """The figures of each named search. Their plans run in turn, to share the machine's noise."""
+def _both_objectives(book, name, job, seed):
+    effort = ["--plan-time", book.seconds(10), "--seed", seed]
+    searches = {aim: ["--objective", aim, *effort] for aim in AIMS}
+    return book.get(f"runs/{name}/seed{seed}", lambda: _plan_and_run(job, searches))
+
+
+def _plan_and_run(job, searches):
+    """The figures of each named search. Their plans run back to back, to share the noise."""
     with tempfile.TemporaryDirectory() as folder:
         files = {name: Path(folder, f"{name}.json") for name in searches}
         plans = {name: matnc("plan", *job, *searches[name], "-o", files[name]) for name in files}
         run = ["run", *job, "-o", Path(folder, "out.h5"), "--force", "--plan"]
-        rounds = [
-            {name: matnc(*run, files[name]) for name in files}
-            for _ in range(1 if book.quick else repeats)
-        ]
+        ran = {name: matnc(*run, files[name]) for name in files}
     return {
         name: {key: planned[key] for key in ("macs", "plan_seconds", "memory_bytes")}
-        | {
-            "peak": max(runs[name]["peak_memory_bytes"] for runs in rounds),
-            "contract": sorted(runs[name]["seconds"]["contract"] for runs in rounds),
-        }
+        | {"peak": ran[name]["peak_memory_bytes"], "contract": ran[name]["seconds"]["contract"]}
         for name, planned in plans.items()
     }
 
@@ -71,10 +72,10 @@ def _plan_and_run(book, job, searches, repeats=REPEATS):
 def budget(book):
     job = [DATA / N30, "--amplitudes", 10 if book.quick else 10_000]
     searches = {"default": []} | {str(s): ["--plan-time", book.seconds(s)] for s in (2, 5, 15)}
-    results, rows = book.get("budget", lambda: _plan_and_run(book, job, searches, 1)), []
+    results, rows = book.get("budget", lambda: _plan_and_run(job, searches)), []
     for name in searches:
         found = results.get(name, {})
-        spent = [found.get("plan_seconds"), min(found.get("contract", ()), default=None)]
+        spent = [found.get("plan_seconds"), found.get("contract")]
         rows.append([name, short(found.get("macs")), *(short(s, ".1f") for s in spent)])
     return markdown(["--plan-time", "MACs", "seconds to plan", "seconds to contract"], rows)
 
