@@ -8,7 +8,7 @@ claim          0  minimising S_k against minimising one amplitude's cost (from `
 large         22  circuits of Zuchongzhi's sizes, and cotengra's single-amplitude Sycamore plans
 starts         4  what each kind of start is worth
 batch          1  six open qubits against one amplitude
-runs           8  peak memory against --memory and the forecast; the two objectives, timed
+runs          12  peak memory against --memory and the forecast; the two objectives, timed
 budget         2  seconds spent on planning against seconds saved
 kept          10  challenge the Sycamore-20 plans in bench/plans/
 

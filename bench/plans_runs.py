@@ -1,6 +1,7 @@
 """Plans as they run: memory against its forecast, the two objectives, the budget, kept plans."""
 
 import tempfile
+import time
 from pathlib import Path
 
 from harness import CORES, DATA, markdown, matnc
@@ -25,6 +26,8 @@ CIRCUITS = {
     "adder": ("adder, 64 qubits", "qasmbench/adder_n64.qasm", 1_000_000, "1GiB"),
 }
 AIMS = ("time", "macs")
+# Short jobs are repeated: the first run also waits for a virtual machine to be given its pages.
+REPEAT_SECONDS = 20
 KEPT_GIBIBYTES = (16, 96)
 
 
@@ -52,19 +55,24 @@ def runs(book):
 def _both_objectives(book, name, job, seed):
     effort = ["--plan-time", book.seconds(10), "--seed", seed]
     searches = {aim: ["--objective", aim, *effort] for aim in AIMS}
-    return book.get(f"runs/{name}/seed{seed}", lambda: _plan_and_run(job, searches))
+    return book.get(f"runs/{name}/seed{seed}", lambda: _plan_and_run(book, job, searches))
 
 
-def _plan_and_run(job, searches):
-    """The figures of each named search. Their plans run back to back, to share the noise."""
+def _plan_and_run(book, job, searches):
+    """The figures of each named search. Their plans run in turn, to share the machine's noise."""
     with tempfile.TemporaryDirectory() as folder:
         files = {name: Path(folder, f"{name}.json") for name in searches}
         plans = {name: matnc("plan", *job, *searches[name], "-o", files[name]) for name in files}
         run = ["run", *job, "-o", Path(folder, "out.h5"), "--force", "--plan"]
-        ran = {name: matnc(*run, files[name]) for name in files}
+        rounds, end = [], time.monotonic() + book.seconds(REPEAT_SECONDS)
+        while not rounds or time.monotonic() < end:
+            rounds.append({name: matnc(*run, files[name]) for name in files})
     return {
         name: {key: planned[key] for key in ("macs", "plan_seconds", "memory_bytes")}
-        | {"peak": ran[name]["peak_memory_bytes"], "contract": ran[name]["seconds"]["contract"]}
+        | {
+            "peak": max(runs[name]["peak_memory_bytes"] for runs in rounds),
+            "contract": min(runs[name]["seconds"]["contract"] for runs in rounds),
+        }
         for name, planned in plans.items()
     }
 
@@ -72,7 +80,7 @@ def _plan_and_run(job, searches):
 def budget(book):
     job = [DATA / N30, "--amplitudes", 10 if book.quick else 10_000]
     searches = {"default": []} | {str(s): ["--plan-time", book.seconds(s)] for s in (2, 5, 15)}
-    results, rows = book.get("budget", lambda: _plan_and_run(job, searches)), []
+    results, rows = book.get("budget", lambda: _plan_and_run(book, job, searches)), []
     for name in searches:
         found = results.get(name, {})
         spent = [found.get("plan_seconds"), found.get("contract")]
