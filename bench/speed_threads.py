@@ -14,8 +14,8 @@ from matnc_hpc.engine import Engine
 from matnc_hpc.network import build_network
 from matnc_hpc.program import Machine, build_program
 
-PAIRS = 7
-SECONDS = 1.0  # of each run on one thread, where a slice is shorter
+PAIRS = 31  # single pairs scatter from 1.2 to 2 on a shared machine
+SECONDS = 0.4  # of each run on one thread, where a slice is shorter
 
 
 def jobs():
