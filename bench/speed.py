@@ -2,9 +2,9 @@
 
     python bench/speed.py [WORKLOAD ...] [--avx2] [--write]
 
-With no workload named it runs them all, in about half an hour. --avx2 runs each job a second time,
-with Numba held to AVX2. --write puts the tables and the plot into docs/performance.md. Unset
-OPENBLAS_CORETYPE and OPENBLAS_L2_SIZE for this command.
+With no workload named it runs them all, in 30 to 60 minutes. --avx2 runs each job a second time,
+with Numba held to AVX2. --write puts the tables and the plot into docs/performance.md, beside those
+of other kinds of CPU. Unset OPENBLAS_CORETYPE and OPENBLAS_L2_SIZE for this command.
 
 With or without --write, `sycamore20` replaces bench/plans/sycamore20_16GiB.json if it finds better.
 """
@@ -20,10 +20,7 @@ from harness import ROOT, hardware, markdown, publish, write_section
 from speed_jobs import GOOGLE, Row
 
 SAVED = ROOT / "bench" / "speed.json"
-BUILDS = {
-    "native": {},
-    "avx2": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi"},
-}
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi"}
 JOBS = ("n12", "n30", "first6", "grcs", "n40", "sycamore20")
 WORKLOADS = (*JOBS, "threads")
 HEADER = ["job", "matnc, whole command", "peer", "ratio", "distance to known amplitudes"]
@@ -50,7 +47,9 @@ def main():
     args = parser.parse_args()
     if unknown := set(args.workloads) - set(WORKLOADS):
         parser.error(f"no workload is called {unknown.pop()}")
-    builds = BUILDS if args.avx2 else {"native": BUILDS["native"]}
+    builds = {hardware(): {}}
+    if args.avx2:
+        builds[f"{hardware()}, with Numba held to AVX2"] = AVX2
     print(hardware())
     with tempfile.TemporaryDirectory() as name:
         folder, small = Path(name), GOOGLE / "circuit_n12_m14_s0_e0_pEFGH.qsim"
@@ -69,12 +68,13 @@ def main():
 
 def record(build, workload, row):
     saved = json.loads(SAVED.read_text()) if SAVED.exists() else {}
-    rows = saved.setdefault(build, {})
-    rows[workload] = row
+    saved.setdefault(build, {})[workload] = row
     SAVED.write_text(json.dumps(saved, indent=1) + "\n")
-    table = markdown(HEADER, [rows[name][:-1] for name in JOBS if name in rows])
-    intro = f"{hardware()}:\n\n" * (build == "native")
-    write_section("performance.md", f"speed-{build}", intro + table)
+    tables = [
+        f"{title}:\n\n" + markdown(HEADER, [rows[name][:-1] for name in JOBS if name in rows])
+        for title, rows in saved.items()
+    ]
+    write_section("performance.md", "speed", "\n\n".join(tables))
     draw(saved, ROOT / "docs" / "speed.png")
 
 
@@ -82,17 +82,19 @@ def draw(saved, path):
     from matplotlib.figure import Figure
     from matplotlib.ticker import PercentFormatter
 
-    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
     gains, shares = figure.subplots(1, 2, width_ratios=(3, 2))
+    height = 0.8 / len(saved)
     for axes, (title, form, labels) in zip((gains, shares), PANELS, strict=True):
-        for shift, (build, rows) in zip((-0.2, 0.2), saved.items(), strict=False):
+        for number, (build, rows) in enumerate(saved.items()):
+            shift = (number - (len(saved) - 1) / 2) * height
             found = {at: Row(*rows[job]).ratio for at, job in enumerate(labels) if job in rows}
-            bars = axes.barh([at + shift for at in found], list(found.values()), 0.38, label=build)
+            bars = axes.barh([at + shift for at in found], list(found.values()), height)
             axes.bar_label(bars, fmt=form, padding=3)
         axes.set_yticks(range(len(labels)), labels.values())
         axes.set(xlabel=title, ylim=(len(labels) - 0.5, -0.5))
     gains.set(xscale="log", xlim=(1, 1000))
-    gains.legend(frameon=False)
+    figure.legend(gains.containers, saved, loc="outside lower center", frameon=False)
     shares.set_xlim(0, 1)
     shares.xaxis.set_major_formatter(PercentFormatter(1))
     figure.savefig(path, dpi=130)

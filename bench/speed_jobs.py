@@ -121,8 +121,9 @@ def first6(folder, builds, k=1_000_000, sample=500):
         yield against_peer(job, figures, peer, seconds, agree(amplitudes[rows], known))
 
 
-def grcs(folder, builds, k=1_200_000):
+def grcs(folder, builds, pilot=500_000):
     circuit = DATA / "grcs" / "inst_6x6_25_0.txt"
+    k = int(round(pilot * 60 / run(folder, circuit, "--amplitudes", pilot)[0]["wall"], -5))
     path, rows, known = with_known(folder, circuit, circuit.with_suffix(".amplitudes.txt"), k)
     job = f"GRCS, 36 qubits, CZ gates, {k:,} amplitudes"
     for build in builds:

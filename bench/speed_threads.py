@@ -3,8 +3,9 @@
 import statistics
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
-from harness import DATA, cgemm_rate, markdown
+from harness import DATA, hardware, markdown
 from plans_book import sycamore
 
 from matnc_hpc import make_plan
@@ -22,29 +23,38 @@ def jobs():
     """Large tensors, a few of middling size, and many small ones: name, circuit, k and width."""
     deep = read_circuit(sycamore(14))
     shallow = read_circuit(DATA / "google" / "first6_cycles_n53.qsim")
+    few_tiles = Machine.detect(2).tile_bits + 2  # too few for the threads to share a single node
     return [
         ("Sycamore, 14 cycles", deep, 1, 24),
-        ("a grid of 4 x 25, 8 cycles", generate("4x25", 8), 6, 16),
+        ("a grid of 4 x 25, 8 cycles", generate("4x25", 8), 6, few_tiles),
         ("Sycamore, 6 cycles", shallow, 50_000, 24),
     ]
 
 
 def table():
     header = ["job", "main mode, share of the time", "one thread, s", "two, s", "speed-up"]
-    return markdown([*header, "`cgemm`'s"], [row(*job) for job in jobs()])
+    rows = [row(*job) for job in jobs()]
+    return f"{hardware()}:\n\n" + markdown([*header, "of two separate jobs"], rows)
 
 
 def row(name, circuit, k, width):
     network, plan = build_network(circuit), make_plan(circuit, k, max_width=width, plan_time=3)
     bitstrings = random_bitstrings(k, circuit.num_qubits, 0)
     one, two = (build_program(plan, bitstrings, Machine.detect(threads)) for threads in (1, 2))
-    with Engine(one, network) as alone, Engine(two, network, profile=True) as shared:
-        first = [timed(engine, 1) for engine in (alone, shared)]  # pays for the pages
-        count = max(1, round(SECONDS / first[0]))
+    with (
+        Engine(one, network) as alone,
+        Engine(one, network) as twin,
+        Engine(two, network, profile=True) as shared,
+        ThreadPoolExecutor(2) as pool,
+    ):
+        for engine in (alone, twin, shared):
+            timed(engine, 1)  # pays for the pages
+        count = max(1, round(SECONDS / timed(alone, 1)))
         pairs, limits = [], []
         for _ in range(PAIRS):
             pairs.append([timed(engine, count) for engine in (alone, shared)])
-            limits.append(cgemm_rate(2, 1024, 2) / cgemm_rate(1, 1024, 2))
+            side_by_side = pool.map(timed, (alone, twin), (count, count))
+            limits.append(sum(pairs[-1][0] / seconds for seconds in side_by_side))
         modes = Counter()
         for segment in shared.profile():
             modes[segment.mode] += segment.seconds
