@@ -86,7 +86,7 @@ def draw(saved, path):
     gains, shares = figure.subplots(1, 2, width_ratios=(3, 2))
     height = 0.8 / len(saved)
     for axes, (title, form, labels) in zip((gains, shares), PANELS, strict=True):
-        for number, (build, rows) in enumerate(saved.items()):
+        for number, rows in enumerate(saved.values()):
             shift = (number - (len(saved) - 1) / 2) * height
             found = {at: Row(*rows[job]).ratio for at, job in enumerate(labels) if job in rows}
             bars = axes.barh([at + shift for at in found], list(found.values()), height)
