@@ -60,4 +60,8 @@ def side_request(op: Op, outer: Indices, machine: Machine) -> Request:
     order = tuple(i for i in (*op.unrolled, *op.sums, *op.blocks, *outer) if i in side)
     if op.move.flipped or op.move.kind == "lanewise":
         return Request(order, op.result.lanes)
-    return Request(order, None if len(side) <= ANY_LAYOUT_RANK else order[: machine.lane_bits])
+    # With a tile's index among the lanes, each tile would fetch every cache line of the row.
+    tiled = machine.lane_bits <= len(side.difference(outer)) < len(side)
+    if tiled or len(side) > ANY_LAYOUT_RANK:
+        return Request(order, order[: machine.lane_bits])
+    return Request(order, None)
