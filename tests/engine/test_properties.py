@@ -12,6 +12,7 @@ from matnc_hpc.circuit import generate
 from matnc_hpc.engine import Engine
 from matnc_hpc.network import Network, build_network
 from matnc_hpc.program import AMPLITUDES, BOTH, SERIAL, TILES, Machine, build_program
+from matnc_kernels.cpu import vectors
 from matnc_kernels.records import kernels
 from tests.engine import cases
 from tests.oracle import state_vector
@@ -99,9 +100,14 @@ def test_a_slice_may_take_many_calls_of_the_kernels(threads, monkeypatch):
 @pytest.mark.parametrize("dtype", TOLERANCE)
 def test_long_rows_of_a_large_table_are_streamed(dtype):
     rng = np.random.default_rng(3)
-    inputs = ((*range(6), *range(12, 24)), (*range(6, 12), *range(12, 24)))
-    network = Network(inputs, tuple(cases.random_array(rng, 18) for _ in inputs), (*range(12),))
-    bits = rng.integers(0, 2, (1000, 12), np.uint8)
+    if vectors().nbytes < 32:
+        pytest.skip("a turn of this step reads one cache line, which any kernel prefetches")
+    # The table's open index makes a turn read two pairs of vectors.
+    summed, left_open = range(13, 25), (12,)
+    inputs = ((*range(7), *summed), (*range(7, 12), *left_open, *summed))
+    arrays = tuple(cases.random_array(rng, len(indices)) for indices in inputs)
+    network = Network(inputs, arrays, (*range(13),), left_open)
+    bits = rng.integers(0, 2, (1000, 13), np.uint8)
     plan = cases.plan_for(rng, network, [(0, 1)])
     program = build_program(plan, cases.packed(bits), Machine.detect(2, dtype))
     assert "streaming" in {list(kernels())[op["kernel"]].kind for op in program.records.ops}
