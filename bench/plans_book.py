@@ -96,11 +96,21 @@ def kept_plan(gibibytes):
     return KEPT / f"sycamore20_{gibibytes}GiB.json"
 
 
+def forecast_within(plan, memory):
+    """A Sycamore-20 plan's forecast, with the settings that `run --memory` would choose."""
+    guesses = []
+    for machine in Machine.detect(CORES).variants():
+        guesses.append(forecast(plan, PAPER_K, machine))
+        if guesses[-1].memory_bytes <= memory:
+            break
+    return min(guesses, key=lambda guess: guess.memory_bytes)
+
+
 def keep_if_faster(new, gibibytes):
     """Let a Sycamore-20 plan take the place of the kept one, if its forecast is better."""
 
     def seconds_of(path):
-        guess = forecast(load_plan(path), PAPER_K, Machine.detect(CORES))
+        guess = forecast_within(load_plan(path), gibibytes << 30)
         return guess.seconds if guess.memory_bytes <= gibibytes << 30 else float("inf")
 
     old = kept_plan(gibibytes)

@@ -5,10 +5,9 @@ import time
 from pathlib import Path
 
 from harness import CORES, DATA, markdown, matnc
-from plans_book import PAPER_K, keep_if_faster, kept_plan, short, sycamore
+from plans_book import PAPER_K, forecast_within, keep_if_faster, kept_plan, short, sycamore
 
 from matnc_hpc.plan import load_plan, plan_cost
-from matnc_hpc.program import Machine, forecast
 from matnc_hpc.units import parse_bytes
 
 N30 = "google/circuit_n30_m14_s0_e0_pEFGH.qsim"
@@ -97,7 +96,7 @@ def kept(book):
             book.get(name, lambda size=gibibytes, seed=seed: _challenge(book, size, seed))
         if (path := kept_plan(gibibytes)).exists():
             plan = load_plan(path)
-            cost, guess = plan_cost(plan, PAPER_K), forecast(plan, PAPER_K, Machine.detect(CORES))
+            cost, guess = plan_cost(plan, PAPER_K), forecast_within(plan, gibibytes << 30)
             size = f"{guess.memory_bytes / 2**30:.1f}"
             rows.append(
                 [f"`{path.name}`", short(cost.macs), cost.width, f"2^{len(plan.sliced)}", size]

@@ -10,16 +10,16 @@ import h5py
 import numpy as np
 import peers
 from harness import CORES, DATA, cgemm_rate, distance, matnc
-from plans_book import PAPER_K, keep_if_faster, kept_plan, short, sycamore
+from plans_book import PAPER_K, forecast_within, keep_if_faster, kept_plan, short, sycamore
 
 from matnc_hpc.bitstrings import load_bitstrings, random_bitstrings
 from matnc_hpc.circuit import read_circuit
 from matnc_hpc.plan import load_plan, plan_cost
-from matnc_hpc.program import Machine, forecast
 
 GOOGLE = DATA / "google"
 AGREEMENT = 1e-4
 PAPER_MACHINE_FLOPS = 107_520 * 14e12 * 203 * 3600
+PAPER_NODE_BYTES = 96 * 10**9
 N40_CREDITED_MACS = 6e12
 UNKNOWN = "none known"
 
@@ -167,6 +167,6 @@ def sycamore20(folder, builds):
 def _on_the_papers_node(share_of_cgemm):
     """The kept plan for the paper's memory, which cannot run here, at the rate that was seen."""
     plan = load_plan(kept_plan(96))
-    gigabytes = forecast(plan, PAPER_K, Machine.detect(CORES)).memory_bytes / 1e9
+    gigabytes = forecast_within(plan, PAPER_NODE_BYTES).memory_bytes / 1e9
     ratio = PAPER_MACHINE_FLOPS * share_of_cgemm / (8 * plan_cost(plan, PAPER_K).macs)
     return f"with 96 GB a node, {ratio:.0f} times less, projected for a plan of {gigabytes:.0f} GB"
