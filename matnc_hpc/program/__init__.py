@@ -7,20 +7,20 @@ from matnc_hpc.program.process import most_process_bytes
 from matnc_hpc.program.program import Program, build_program
 from matnc_hpc.program.stems import stem_of
 from matnc_hpc.program.tables import Walk
-from matnc_hpc.program.timing import STEP_COSTS, StepCosts
+from matnc_hpc.program.timing import CACHED_BITS, core_costs
 
 __all__ = [
     "AMPLITUDES",
     "BOTH",
     "PIECES_WANTED",
     "SERIAL",
-    "STEP_COSTS",
+    "CACHED_BITS",
     "TILES",
     "Forecast",
     "Machine",
     "Program",
     "Share",
-    "StepCosts",
+    "core_costs",
     "Walk",
     "build_program",
     "forecast",

@@ -15,8 +15,8 @@ from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.segments import PIECES_PER_THREAD, Segment, is_plentiful
 from matnc_hpc.program.timing import (
     BYTE_SECONDS,
+    CACHED_BITS,
     MEETING_SECONDS,
-    STEP_COSTS,
     is_streamed,
     move_seconds,
 )
@@ -48,7 +48,7 @@ def _spilled(segments: Sequence[Segment], levels: Levels) -> list[bool]:
         nodes.append(nodes[-1] if segment.in_place else family)
     nodes.append(levels.widths[segments[-1].end_level])
     ranks = [segments[0].source.rank, *(segment.target.rank for segment in segments)]
-    return [n << rank >= 1 << STEP_COSTS.cached_bits for n, rank in zip(nodes, ranks, strict=True)]
+    return [n << rank >= 1 << CACHED_BITS for n, rank in zip(nodes, ranks, strict=True)]
 
 
 def _traffic(
@@ -58,7 +58,7 @@ def _traffic(
     rows: Mapping[int, int],
     machine: Machine,
 ) -> int:
-    cached, widths = STEP_COSTS.cached_bits, levels.widths
+    cached, widths = CACHED_BITS, levels.widths
     source, target = segment.source, segment.target
     nbytes = 0
     if spilled[0]:

@@ -1,6 +1,6 @@
 """Fusing a stem's moves into segments."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -12,6 +12,7 @@ from matnc_hpc.program.moves import Move
 from matnc_hpc.program.ops import Op, make_op
 from matnc_hpc.program.stems import Stem
 from matnc_hpc.program.tiles import can_fuse, tile_indices
+from matnc_hpc.program.timing import CACHED_BITS, is_streamed
 
 MOST_MOVES = 48  # more would save nothing, and each fork among them takes a tile of scratch
 PIECES_PER_THREAD = 4  # with fewer pieces of work than this, threads wait for the last one
@@ -20,6 +21,8 @@ IN_PLACE_SHRINK = 2
 # A step with this many summed indices and new ones reads each vector so often that a tile is
 # worth copying first: at power-of-two strides its vectors would push each other out of cache.
 PACKED_STEP_BITS = 4
+# A cut pays if the step that it serves streams this many times the entries that it stores.
+STREAMED_PER_STORED = 4
 
 
 @dataclass(frozen=True)
@@ -64,26 +67,54 @@ def is_plentiful(levels: Levels, level: int, threads: int) -> bool:
     return levels.fanout(level, last) * pieces <= levels.widths[last]
 
 
-def fuse(stem: Stem, route: Route, levels: Levels, machine: Machine) -> list[Segment]:
-    return _Fuser(stem, route, levels, machine).segments()
+def fuse(
+    stem: Stem, route: Route, levels: Levels, rows: Mapping[int, int], machine: Machine
+) -> list[Segment]:
+    cuts = _cuts(stem, levels, machine) | _streaming_cuts(route, levels.widths, rows, machine)
+    return _Fuser(route, levels, cuts, machine).segments()
+
+
+def _cuts(stem: Stem, levels: Levels, machine: Machine) -> set[int]:
+    """Steps that must be the first of their segment, for the threads or for the ablation."""
+    steps, cuts = range(1, len(stem.tensors)), set()
+    if machine.threads > 1:
+        plentiful = (step for step in steps if is_plentiful(levels, step, machine.threads))
+        cuts.add(next(plentiful, 0))
+    if not machine.fuse_steps:
+        cuts.update(steps)
+    if not machine.fuse_bright_steps:
+        cuts.update(step for step in steps if stem.known[step] > stem.known[step - 1])
+    return cuts
+
+
+def _streaming_cuts(
+    route: Route, widths: Sequence[int], rows: Mapping[int, int], machine: Machine
+) -> set[int]:
+    """Likewise, to part larger tensors from a step that reads scattered rows from main memory.
+
+    Their tiles would split each row into pieces, and every piece starts with a wait.
+    """
+    cuts = set()
+    steps = [(move, rows[move.operand]) for move in route.moves if move.operand is not None]
+    for at, (step, count) in enumerate(steps):
+        if len(step.side) >= CACHED_BITS or not is_streamed(count, len(step.side)):
+            continue
+        fitting = max(machine.tile_bits, len(step.before))
+        earlier = (move for move, _ in reversed(steps[max(at - MOST_MOVES, 0) : at]))
+        large = next((move for move in earlier if len(move.before) > fitting), None)
+        read = widths[step.level] << len(step.side)
+        if large and STREAMED_PER_STORED * (widths[large.level] << len(large.after)) <= read:
+            cuts.add(large.level + 1)
+    return cuts
 
 
 class _Fuser:
-    def __init__(self, stem: Stem, route: Route, levels: Levels, machine: Machine) -> None:
-        self.route, self.levels, self.machine = route, levels, machine
+    def __init__(self, route: Route, levels: Levels, cuts: set[int], machine: Machine) -> None:
+        self.route, self.levels, self.cuts, self.machine = route, levels, cuts, machine
         self.moves = list(route.moves)  # those not yet in a segment
         self.source, self.level = route.start, 0
         self.owns_source = False  # the table that a stem starts from serves later slices too
         self.family = 1  # the slots that the source's buffer needs
-        steps = range(1, len(stem.tensors))
-        self.cuts = set()  # steps that must be the first of their segment
-        if machine.threads > 1:
-            plentiful = (step for step in steps if is_plentiful(levels, step, machine.threads))
-            self.cuts.add(next(plentiful, 0))
-        if not machine.fuse_steps:
-            self.cuts.update(steps)
-        if not machine.fuse_bright_steps:
-            self.cuts.update(step for step in steps if stem.known[step] > stem.known[step - 1])
 
     def segments(self) -> list[Segment]:
         found = []

@@ -58,7 +58,7 @@ def design_tables(
     walks, layouts = {}, {}
     for table, stem in stems.items():
         route = choose_route(tree, stem, levels[table].widths, rows, requests.pop(table), machine)
-        segments = fuse(stem, route, levels[table], machine)
+        segments = fuse(stem, route, levels[table], rows, machine)
         layouts[table] = route.end
         requests[stem.tensors[0]] = Request(route.start.order, route.start.lanes)
         for segment in segments:

@@ -8,28 +8,37 @@ from typing import NamedTuple
 
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.moves import Move
-from matnc_kernels.records import block_bits, register_block
+from matnc_kernels.cpu import vectors
+from matnc_kernels.records import block_bits, lane_bits, register_block
 
 
-class StepCosts(NamedTuple):
-    """The time of one step on one row, in units of one MAC at the kernels' best rate."""
+class CoreCosts(NamedTuple):
+    """The costs that differ most from one kind of core to another."""
 
+    # For the annealer, one step on one row, in units of one MAC at the kernels' best rate:
     element: float  # per element of the larger operand and of the result, moved through the cache
     stream: float  # per element of an operand that comes from main memory
     call: float  # per step: a small one brings several kernels for its lanes
-    cached_bits: int  # a table of up to 2^cached_bits elements stays in cache
-    mac_seconds: float
+    # For a forecast:
+    product_seconds: float  # a MAC in every lane of a vector
+    vector_seconds: float  # to read or write a vector's real and imaginary parts in cache
+
+    @property
+    def mac_seconds(self) -> float:
+        return self.product_seconds / 2 ** lane_bits(4)
 
 
-STEP_COSTS = StepCosts(element=2.0, stream=12.0, call=2000.0, cached_bits=17, mac_seconds=7.5e-11)
+# With AVX-512, arithmetic outruns the cache, and merging small steps pays far more often.
+WIDE_CORE = CoreCosts(2.0, 12.0, 2000.0, product_seconds=1.2e-9, vector_seconds=2.2e-9)  # Skylake
+NARROW_CORE = CoreCosts(0.5, 10.0, 1000.0, product_seconds=7.2e-10, vector_seconds=4.5e-10)  # Zen 3
+
+CACHED_BITS = 17  # a table of up to 2^CACHED_BITS elements stays in cache
 
 # A turn of a kernel's inner loop costs as much as this many more products of vectors.
 TURN_PRODUCTS = 4
 
 # Seconds for one core:
-VECTOR_MAC_SECONDS = 16 * STEP_COSTS.mac_seconds
-VECTOR_SECONDS = 2.2e-9  # to read or write a vector's real and imaginary parts in cache
-FOLD_SECONDS = 4e-9  # to sum their lanes
+FOLD_SECONDS = 4e-9  # to sum the lanes of a vector's real and imaginary parts
 GATHER_SECONDS = 1.2e-9  # to move one element alone
 TOTAL_SECONDS = 8e-9  # to start and store one sum of such elements
 CALL_SECONDS = 5e-8  # to start a kernel
@@ -39,9 +48,13 @@ MEETING_SECONDS = 1e-5  # for the threads to finish one task and start the next
 KEY_SECONDS = 1.5e-8  # to find one leaf's row in one table
 
 
+def core_costs() -> CoreCosts:
+    return WIDE_CORE if vectors().nbytes >= 64 else NARROW_CORE
+
+
 def is_streamed(rows: int, rank: int) -> bool:
     """Whether a table is too large to stay in cache."""
-    return rows << rank > 1 << STEP_COSTS.cached_bits
+    return rows << rank > 1 << CACHED_BITS
 
 
 def _slowdown(step: Move) -> float:
@@ -53,7 +66,7 @@ def _slowdown(step: Move) -> float:
 
 def move_seconds(move: Move, machine: Machine) -> float:
     """One move on one row, with its operands in cache."""
-    lanes = machine.lane_bits
+    lanes, core = machine.lane_bits, core_costs()
     if move.kind == "gather":
         totals = 2.0**move.rank if move.summed else 0.0
         elements = 2.0 ** len(move.before.union(move.lanes))
@@ -61,11 +74,11 @@ def move_seconds(move: Move, machine: Machine) -> float:
     read = 2.0 ** max(len(move.before) - lanes, 0)
     if move.kind == "fold":
         return CALL_SECONDS + FOLD_SECONDS * read
-    seconds = CALL_SECONDS + VECTOR_SECONDS * (read + 2.0 ** (move.rank - lanes))
+    seconds = CALL_SECONDS + core.vector_seconds * (read + 2.0 ** (move.rank - lanes))
     if move.operand is not None:
         products = 2.0 ** len((move.before | move.side).difference(move.lanes))
-        seconds += VECTOR_MAC_SECONDS * products * _slowdown(move)
+        seconds += core.product_seconds * products * _slowdown(move)
     if move.kind == "lanewise":
         # Vectors of the side table crowd the first-level cache, as scalars do not.
-        seconds += VECTOR_SECONDS * 2.0 ** len(move.side.difference(move.lanes))
+        seconds += core.vector_seconds * 2.0 ** len(move.side.difference(move.lanes))
     return seconds

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.plan import Plan, plan_cost
-from matnc_hpc.program import STEP_COSTS, Machine, forecast, most_process_bytes
+from matnc_hpc.program import Machine, core_costs, forecast, most_process_bytes
 from matnc_hpc.search.goal import Goal, Limits
 from matnc_hpc.search.greedy import chain_path
 from matnc_hpc.search.slicing import slice_for_memory, slice_for_ranks, slice_to_fit
@@ -68,7 +68,7 @@ class Judge:
 
     def rough_seconds(self, macs: float) -> float:
         """The least time that so many MACs, or the annealer's cost, take on all MPI ranks."""
-        return macs * STEP_COSTS.mac_seconds / (self.machine.threads * self.goal.ranks)
+        return macs * core_costs().mac_seconds / (self.machine.threads * self.goal.ranks)
 
     def fits(self, verdict: Verdict) -> bool:
         return self.goal.memory is None or verdict.memory_bytes <= self.goal.memory

@@ -116,6 +116,22 @@ def test_long_rows_of_a_large_table_are_streamed(dtype):
     assert cases.distance(got, cases.einsum_rows(network, bits)) < TOLERANCE[dtype]
 
 
+def test_the_tiles_of_an_earlier_step_do_not_split_a_streamed_row():
+    rng = np.random.default_rng(3)
+    early, summed = range(15, 17), range(17, 28)
+    inputs = ((*range(8), *early, *summed), (*early,), (*range(8, 15), *summed))
+    arrays = tuple(cases.random_array(rng, len(indices)) for indices in inputs)
+    network, path = Network(inputs, arrays, (*range(15),)), [(0, 1), (3, 2)]
+    plan, bits = cases.plan_for(rng, network, path), rng.integers(0, 2, (2000, 15), np.uint8)
+    machine = replace(Machine.detect(1, "complex128"), tile_bits=len(summed))
+    walks = build_program(plan, cases.packed(bits), machine).blueprint.walks
+    segments = [share.segment for walk in walks for share in walk.shares]
+    tiled = {op.move.operand: bool(one.outer) for one in segments for op in one.ops}
+    assert tiled[1] and not tiled[2]
+    want = cases.einsum_along(network, path, bits)
+    assert cases.distance(contract(network, plan, bits, machine), want) < 1e-11
+
+
 @pytest.mark.parametrize("switch", ["fuse_steps", "fuse_bright_steps"])
 def test_fusion_can_be_switched_off(switch):
     rng = np.random.default_rng(1)

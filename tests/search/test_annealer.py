@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from matnc_hpc.plan import expected_rows, first_fault, log_sizes, plan_cost, tree_of
-from matnc_hpc.program import STEP_COSTS
+from matnc_hpc.program import CACHED_BITS, core_costs
 from matnc_hpc.search import Goal, find_plan
 from matnc_hpc.search.annealer import Problem, Schedule, anneal
 from matnc_hpc.search.annealer.state import OUTER_CACHE_BITS
@@ -46,10 +46,10 @@ def test_its_time_follows_the_step_model(seed):
     for node, pair in enumerate(plan.path, len(plan.inputs)):
         a, b = (tree.legs[child] for child in pair)
         side = min(reversed(pair), key=sizes.__getitem__)
-        row = 2 ** len(a | b) + STEP_COSTS.call
-        row += STEP_COSTS.element * (2 ** max(len(a), len(b)) + 2 ** len(tree.legs[node]))
-        ramp = [STEP_COSTS.cached_bits, STEP_COSTS.cached_bits + OUTER_CACHE_BITS]
-        row += np.interp(sizes[side], ramp, [0, STEP_COSTS.stream]) * 2 ** len(tree.legs[side])
+        row = 2 ** len(a | b) + core_costs().call
+        row += core_costs().element * (2 ** max(len(a), len(b)) + 2 ** len(tree.legs[node]))
+        ramp = [CACHED_BITS, CACHED_BITS + OUTER_CACHE_BITS]
+        row += np.interp(sizes[side], ramp, [0, core_costs().stream]) * 2 ** len(tree.legs[side])
         total += row * expected_rows(len(tree.lit[node]), k)
     assert 2**cost == pytest.approx(total)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from matnc_hpc.plan import Plan, expected_rows
-from matnc_hpc.program import STEP_COSTS
+from matnc_hpc.program import CACHED_BITS, core_costs
 from matnc_hpc.search.annealer.bits import CHUNK_WORDS
 from matnc_hpc.search.annealer.schedule import load
 from matnc_hpc.search.annealer.state import NODE, Model, State
@@ -27,13 +27,14 @@ class Problem:
         self._lit = _bitsets([*shape.inputs, *steps], {x: bit for bit, x in enumerate(fixed)}, 1)
         self._rows = np.array([expected_rows(bits, k) for bits in range(len(fixed) + 1)])
         self.halt = np.zeros(1, np.bool_)
+        core = core_costs()
         self.model = Model(
             plain=all(holders[index] == 2 for index in self._indices),
             timed=timed,
-            element=float(STEP_COSTS.element),
-            call=float(STEP_COSTS.call),
-            stream=float(STEP_COSTS.stream),
-            cached_bits=float(STEP_COSTS.cached_bits),
+            element=float(core.element),
+            call=float(core.call),
+            stream=float(core.stream),
+            cached_bits=float(CACHED_BITS),
             fewest_sliced=fewest_sliced,
         )
 
