@@ -28,9 +28,10 @@ STILL = 1 / 50
 # last excess, and fitting narrower limits.
 UNSLICED, COOLING, HALF, QUENCH, SQUEEZE = 0.2, 0.04, 0.35, 0.02, 0.2
 WIDENING_CHANCE = 0.3  # that a refinement tries limits one step wider
-# A search for time leads this share of its starts by MACs alone at first. The rise in the price of
-# a table that leaves the cache would bar the way to some valleys.
-LED_BY_MACS = 0.5
+# A search for time leads this share of its annealing by MACs alone, and settles the outcome by
+# time. The price of time is the more rugged: it bars the way to some valleys, and stops short of
+# the floor of others.
+LED_BY_MACS = 0.75
 LOW_PRICE, FAIR_PRICE, HIGH_PRICE, PROHIBITIVE = 0.003, 0.03, 0.3, 1e3
 # A start is given up if it is this much wider than the leaders were before slicing,
 HOPELESS_RANKS = 3
@@ -83,9 +84,7 @@ class Trial:
     ) -> Candidate | None:
         """Anneal unsliced for 2^warm_bits bitstrings; then for all, while the limits close in."""
         state, leaders = self._state(path, ()), self.pool[:LEADERS]
-        model = self.problem.model
-        if model.timed and self.rng.random() < LED_BY_MACS:
-            model = model._replace(timed=False)
+        model = self._guide()
         cost, rank = self._warm(state, model, warm_bits, sweeps)
         settled = len(leaders) == LEADERS
         if settled and _is_hopeless(cost, rank, leaders):
@@ -98,7 +97,8 @@ class Trial:
         )
         if settled and cost > leaders[-1].cost + HOPELESS_BITS:
             return None
-        self._run(state, limits, Schedule(half, WARM, COLD, FAIR_PRICE, HIGH_PRICE))
+        model = model if model.timed else self._guide()
+        anneal(state, model, limits, Schedule(half, WARM, COLD, FAIR_PRICE, HIGH_PRICE))
         return self._settle(state, limits, sweeps, Origin(self.name, sweep, rank))
 
     def reslice(self, parent: Candidate, warm_bits: float, sweeps: int) -> Candidate:
@@ -118,6 +118,12 @@ class Trial:
         heat = 0.009 * floor**-0.4  # a higher floor heats the cheap steps, which must not melt
         return self._refine(parent, Schedule(_rounds(sweeps), heat, heat / 10, 0.1, 1, floor=floor))
 
+    def _guide(self) -> Model:
+        """Draw the cost that leads the next stretch of annealing."""
+        model = self.problem.model
+        by_macs = model.timed and self.rng.random() < LED_BY_MACS
+        return model._replace(timed=False) if by_macs else model
+
     def _warm(
         self, state: State, model: Model, warm_bits: float, sweeps: int
     ) -> tuple[float, float]:
@@ -134,7 +140,7 @@ class Trial:
         if self.rng.random() < WIDENING_CHANCE:
             table = min(limits.table + TABLE_STEP, self.widest.table)
             limits = Limits(min(max(limits.rank, math.floor(table)), self.widest.rank), table)
-        self._run(state, limits, schedule)
+        anneal(state, self._guide(), limits, schedule)
         child = self._settle(state, limits, schedule.rounds * SWEEPS_PER_ROUND, parent.origin)
         return self._better(parent, child)
 
