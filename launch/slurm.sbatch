@@ -15,8 +15,9 @@ set -uo pipefail
 
 # No --signal is needed: matnc asks Slurm for the time limit, and saves a round just before it.
 # MPI_PLUGIN is pmi2 for MPICH and its relatives, and pmix for Open MPI.
-srun --mpi="${MPI_PLUGIN:-pmi2}" --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit \
-    matnc run "$@"
+# --wait ends the job if a rank dies. Were slow ranks killed at once, their status would hide a 75.
+srun --mpi="${MPI_PLUGIN:-pmi2}" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    --kill-on-bad-exit=0 --wait="${SLURM_WAIT:-30}" matnc run "$@"
 status=$?
 
 if ((status == 75)); then # stopped early, with a checkpoint

@@ -19,16 +19,22 @@ from matnc_hpc.units import counted, format_bytes, format_seconds
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    # MPI ranks stop only where all can. One that stopped alone would have to abort the rest, which
+    # srun reports as a kill, and a job script does not requeue.
+    with args.alarm.defer() if args.team.size > 1 else contextlib.nullcontext():
+        return _run_stages(args)
+
+
+def _run_stages(args: argparse.Namespace) -> dict[str, Any]:
     team: cluster.Team = args.team
     clock = Stopwatch(args.started, ("read", "plan", "prepare", "compile", "contract", "write"))
     with clock.phase("read"):
         options = cluster.resolve(options_of(args), team, console.warn)
         inputs = _read_on_root(args)
+        args.alarm.check_together(team)
     k = len(inputs.bitstrings)
-    with clock.phase("plan"), Progress("planning") as bar:
-        plan = inputs.plan or cluster.make_plan(
-            inputs.network, k, options_of(args), team, report=bar.update
-        )
+    with clock.phase("plan"):
+        plan = inputs.plan or _search(args, inputs)
     with clock.phase("prepare"):
         plan, program = cluster.fit_program(
             plan, inputs.bitstrings, options, team, inputs.plan_file
@@ -67,6 +73,20 @@ def _read_on_root(args: argparse.Namespace) -> RunInputs:
     mine = team.together(lambda: read_inputs(args) if team.rank == 0 else None)
     shared: Any = team.broadcast(mine.for_other_ranks() if mine else None)
     return mine or shared
+
+
+def _search(args: argparse.Namespace, inputs: RunInputs) -> Plan:
+    with Progress("planning") as bar:
+
+        def report(spent: float) -> bool:
+            bar.update(spent)
+            return args.alarm.reason is not None
+
+        k = len(inputs.bitstrings)
+        plan = cluster.make_plan(inputs.network, k, options_of(args), args.team, report=report)
+    # The plan of a search that was cut short must not become the checkpoint's.
+    args.alarm.check_together(args.team)
+    return plan
 
 
 def _open_ledger(args: argparse.Namespace, inputs: RunInputs, plan: Plan) -> cluster.Ledger:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.cluster.signals import Alarm, Stopped
+from matnc_hpc.cluster.signals import ELSEWHERE, Alarm, Stopped
 from matnc_hpc.cluster.team import Team
 from matnc_hpc.result import SliceSet
 
@@ -17,7 +17,6 @@ UNMEASURED_CAUTION = 8  # the first round is this much shorter, as its pace is o
 SLOWDOWN_ALLOWED = 1.15  # of the last round before a deadline, against the one before it
 EXIT_SECONDS = 10.0  # kept free before a deadline, for the job script to requeue
 PATIENCE_SECONDS = 10.0  # that a rank with a signal waits for ranks that do not respond
-ELSEWHERE = "a signal to another MPI rank"
 
 Poll = Callable[[float], None]
 Amplitudes = NDArray[np.complex128]
@@ -71,8 +70,8 @@ def run_rounds(
     and their sum. `progress` gets the number of slices done, going by this rank's share.
     """
     done = 0
-    team.anyone(False)  # so that a signal finds all ranks deferring it, or none
     with alarm.defer():
+        alarm.check_together(team)
         while pending:
             each = team.broadcast(pace.slices_per_rank(time.monotonic()))
             if each == 0:

@@ -1,4 +1,4 @@
-"""Stopping on a signal: at once, except where finished work is on its way to the disk."""
+"""Stopping on a signal: at once, unless MPI ranks must agree or work is on its way to the disk."""
 
 import contextlib
 import signal
@@ -7,7 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from types import FrameType
 
+from matnc_hpc.cluster.team import Team
+
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
+ELSEWHERE = "a signal to another MPI rank"
 
 
 class Stopped(BaseException):
@@ -27,14 +30,19 @@ class Alarm:
         if self.reason and time.monotonic() - self.since >= patience:
             raise Stopped(self.reason)
 
+    def check_together(self, team: Team) -> None:
+        """Raise on every rank if a signal came to any."""
+        if team.anyone(self.reason is not None):
+            raise Stopped(self.reason or ELSEWHERE)
+
     @contextlib.contextmanager
     def defer(self) -> Iterator[None]:
         """Within this block a signal is only noted, and `check` raises it."""
-        self.deferred = True
+        before, self.deferred = self.deferred, True
         try:
             yield
         finally:
-            self.deferred = False
+            self.deferred = before
 
     def ring(self, number: int, frame: FrameType | None) -> None:
         # Launchers often deliver a signal twice, and the second must not cut the ending short.

@@ -26,6 +26,12 @@ POINTS = {
     "before-rename": "pathlib:Path.replace",
     "next-round": "matnc_hpc.cluster:Pace.slices_per_rank",
 }
+SET_UP_POINTS = {
+    "read": "matnc_hpc.cluster.resolve",
+    "plan": "matnc_hpc.cluster.make_plan",
+    "prepare": "matnc_hpc.cluster.fit_program",
+    "compile": "matnc_hpc.engine.warm_up",
+}
 EXCEPTIONS = {
     "exception": RuntimeError("a planted fault"),
     "no-memory": MemoryError("Unable to allocate 9 TiB"),
@@ -35,7 +41,7 @@ EXCEPTIONS = {
 
 def plant(point, call, fault):
     mpi4py.rc.initialize = False  # or this rank would start MPI in another way than the rest
-    owner_name, _, name = POINTS[point].rpartition(".")
+    owner_name, _, name = (POINTS | SET_UP_POINTS)[point].rpartition(".")
     owner = pkgutil.resolve_name(owner_name)
     original, calls = getattr(owner, name), itertools.count(1)
 

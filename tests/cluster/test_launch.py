@@ -8,9 +8,22 @@ import pytest
 from matnc_hpc.result import read_result
 from tests.cluster import faulty
 from tests.cluster.jobs import amplitudes_in, assert_close, make_job
-from tests.cluster.processes import ROOT, launcher, require, wait_until
+from tests.cluster.processes import ROOT, SEARCH_PATH, launcher, require, wait_until
+from tests.cluster.slurm import Slurm
 
 LAUNCH = ROOT / "launch"
+# The command, with an MPI rank that outlives the others and heeds SIGTERM, as at a time limit.
+SLOW_TO_EXIT = """
+import signal, sys, time
+from matnc_hpc.cli.main import main
+status = main()
+signal.signal(signal.SIGTERM, signal.SIG_DFL)
+from mpi4py import MPI
+first = MPI.COMM_WORLD.rank == 0
+MPI.Finalize()
+time.sleep(2 * first)
+sys.exit(status)
+"""
 
 
 def logs(folder):
@@ -84,7 +97,17 @@ def test_one_process_in_a_batch_script_is_no_mistake(slurm, job, out, tmp_path):
     assert_close(amplitudes_in(out), job.amplitudes)
 
 
+def with_matnc_as(slurm, folder, script, **variables):
+    """The same Slurm, whose jobs run this shell script where they call matnc."""
+    program = folder / "bin" / "matnc"
+    program.parent.mkdir()
+    program.write_text(f"#!/bin/sh\n{script}\n")
+    program.chmod(0o755)
+    return Slurm(slurm.host.with_variables(PATH=f"{program.parent}:{SEARCH_PATH}", **variables))
+
+
 def test_sbatch_script_requeues_after_a_signal_and_finishes(slurm, tmp_path, out):
+    slurm = with_matnc_as(slurm, tmp_path, f'exec {sys.executable} -c "{SLOW_TO_EXIT}" "$@"')
     job = make_job(tmp_path / "job", sliced=9, layers=12)
     options = ["--checkpoint-every", 0, "-o", out]
     number = slurm.submit(LAUNCH / "slurm.sbatch", *job.planned, *options, cwd=tmp_path)
@@ -100,12 +123,32 @@ def test_sbatch_script_requeues_after_a_signal_and_finishes(slurm, tmp_path, out
     assert_close(amplitudes_in(out), job.amplitudes)
 
 
+def test_sbatch_script_ends_for_good_when_a_rank_is_killed(slurm, long_job, tmp_path, out):
+    killed = f'exec {sys.executable} {faulty.__file__} 1 contract 1 SIGKILL "$@"'
+    slurm = with_matnc_as(slurm, tmp_path, killed, SLURM_WAIT=1)
+    number = slurm.submit(LAUNCH / "slurm.sbatch", *long_job.planned, "-o", out, cwd=tmp_path)
+    slurm.wait_for_all()
+    assert "task 1: Killed" in logs(tmp_path)
+    assert (slurm.show(number)["JobState"], slurm.show(number)["Restarts"]) == ("FAILED", "0")
+
+
 def test_a_signal_to_one_task_ends_all_with_the_status_for_requeueing(slurm, long_job, out):
-    start = ["srun", "--mpi=pmi2", "--kill-on-bad-exit", "-n", 4]
+    start = ["srun", "--mpi=pmi2", "--wait=30", "-n", 4]
     fault = [sys.executable, faulty.__file__, 3, "contract", 1, "SIGTERM"]
     done = slurm.host.run(*start, *fault, "run", *long_job.planned, "-o", out, status=None)
     assert "stopped by a signal to another MPI rank" in done.stderr
     assert done.returncode == 75 and read_result(out).pending.count == 8
+
+
+@pytest.mark.parametrize(("rank", "point"), [*zip((1, 0, 0, 1), faulty.SET_UP_POINTS, strict=True)])
+def test_a_signal_before_the_first_round_gives_that_status_too(slurm, long_job, out, rank, point):
+    start = ["srun", "--mpi=pmi2", "--wait=30", "-n", 2]
+    fault = [sys.executable, faulty.__file__, rank, point, 1, "SIGUSR1"]
+    planned = point in ("prepare", "compile")
+    inputs = long_job.planned if planned else [*long_job.inputs, "--plan-time", 1000]
+    done = slurm.host.run(*start, *fault, "run", *inputs, "-o", out, status=75)
+    assert done.stderr.count("stopped by") == 1 and "Abort" not in done.stderr
+    assert out.exists() == planned
 
 
 def test_the_time_limit_is_read_from_slurm(slurm):
