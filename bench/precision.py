@@ -16,7 +16,7 @@ from matnc_hpc.engine import Engine
 from matnc_hpc.network import build_network
 from matnc_hpc.plan import load_plan, plan_cost
 from matnc_hpc.program import Machine, build_program, forecast
-from matnc_hpc.search import slice_further
+from matnc_hpc.search.slicing import slice_for_memory
 
 K = 10_000
 LONGEST_SLICE_SECONDS = 10
@@ -29,7 +29,7 @@ def main():
     plan = load_plan(kept_plan(16))
     machines = [Machine.detect(CORES, dtype) for dtype in ("complex64", "complex128")]
     while forecast(plan, K, machines[1]).slice_seconds > LONGEST_SLICE_SECONDS:
-        plan = slice_further(plan, K)
+        plan = slice_for_memory(plan, K)
     circuit = read_circuit(sycamore(20))
     network, bitstrings = build_network(circuit, recipe=plan.recipe), random_bitstrings(K, 53, 0)
     sums = []

@@ -18,7 +18,7 @@ from harness import ROOT, hardware, markdown, matnc, write_section
 from matnc_hpc.cluster import DEFAULT_INTERVAL
 from matnc_hpc.plan import load_plan, save_plan
 from matnc_hpc.program import Machine, forecast
-from matnc_hpc.search import slice_further
+from matnc_hpc.search.slicing import slice_for_memory
 from matnc_hpc.units import counted
 from matnc_hpc.verify.estimate import ASSUMED_NETWORK_BYTES_PER_SECOND, Timings, project
 
@@ -37,7 +37,7 @@ def sweep(folder, rank_counts, threads, quick):
     # The search is free to return slices of an hour each.
     short = load_plan(plan)
     while forecast(short, k, Machine.detect(threads)).slice_seconds > LONGEST_SLICE_SECONDS:
-        short = slice_further(short, k)
+        short = slice_for_memory(short, k)
     save_plan(short, plan)
     run = ["run", *job, "--plan", plan, "-o", folder / "part.h5", "--force"]
     each = matnc(*run, "--slices", "0:1")["seconds"]["contract"]

@@ -76,10 +76,10 @@ def fit_program(
                 f"{format_bytes(options.memory)}; raise --memory, or make a plan for this memory"
             )
         del program
-        plan = _sliced_further(plan, len(bitstrings), team)
+        plan = _sliced_further(plan, len(bitstrings), machine, team)
 
 
-def _sliced_further(plan: Plan, k: int, team: Team) -> Plan:
+def _sliced_further(plan: Plan, k: int, machine: "Machine", team: Team) -> Plan:
     from matnc_hpc.search import slice_further
 
-    return team.from_root(lambda: slice_further(plan, k))
+    return team.from_root(lambda: slice_further(plan, k, machine))

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.plan import Plan, log_sizes, step_macs, tree_of
+from matnc_hpc.program import Machine, forecast
 from matnc_hpc.search.goal import MAX_SLICED, Limits
 
 # With 2^5 slices for each MPI rank, shares differ by 3 %, and further slices cannot repay.
@@ -100,11 +101,17 @@ def slice_for_memory(plan: Plan, k: int, count: int = 1) -> Plan | None:
     return None if slicer.plan is plan else slicer.plan
 
 
-def slice_further(plan: Plan, k: int) -> Plan:
-    """A plan that needs less memory, for when the real bitstrings need more than was forecast."""
-    if (smaller := slice_for_memory(plan, k)) is None:
-        raise InputError("no slicing fits this job into the memory; raise --memory")
-    return smaller
+def slice_further(plan: Plan, k: int, machine: Machine) -> Plan:
+    """A plan that needs less memory, for when the real bitstrings need more than was forecast.
+
+    That can take several indices, where none lives through all of the largest tensors.
+    """
+    before = forecast(plan, k, machine).memory_bytes
+    while smaller := slice_for_memory(plan, k):
+        if forecast(smaller, k, machine).memory_bytes < before:
+            return smaller
+        plan = smaller
+    raise InputError("no slicing fits this job into the memory; raise --memory")
 
 
 def slice_for_ranks(plan: Plan, k: int, ranks: int) -> Plan:

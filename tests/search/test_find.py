@@ -191,11 +191,11 @@ def test_ten_thousand_tensors_plan_as_well_as_rung_by_rung():
 
 def test_slicing_further_lowers_the_memory():
     plan = find_plan(grid_circuit("5x6", 14), 10**4, Goal(trials=2), MACHINE)
-    smaller = slice_further(slice_further(plan, 10**4), 10**4)
+    smaller = slice_further(plan, 10**4, MACHINE)
     before, after = (forecast(one, 10**4, MACHINE).memory_bytes for one in (plan, smaller))
     assert after < before and smaller.path == plan.path
     with pytest.raises(InputError, match="raise --memory"):
-        slice_further(find_plan(ODD_NETWORKS["no edges"], 5, Goal(), MACHINE), 5)
+        slice_further(find_plan(ODD_NETWORKS["no edges"], 5, Goal(), MACHINE), 5, MACHINE)
 
 
 @pytest.mark.parametrize(
