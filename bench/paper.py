@@ -13,10 +13,10 @@ import plans_book
 from harness import DATA, markdown, publish
 from plans_book import PAPER_K, kept_plan, median, ratio, short
 
+from matnc_hpc.job.estimate import quantum_speedup
 from matnc_hpc.plan import load_plan, plan_cost, plan_from_json
 from matnc_hpc.search import outline
 from matnc_hpc.units import format_bytes
-from matnc_hpc.verify.estimate import quantum_speedup
 
 # Table I of Liu et al., arXiv:2212.04749: MACs for one amplitude, and for a million.
 DEPTHS = {16: (1.3e17, 1.4e19), 18: (5.3e17, 5.0e19), 20: (5.5e18, 5.1e21)}

@@ -16,11 +16,11 @@ from pathlib import Path
 from harness import ROOT, hardware, markdown, matnc, write_section
 
 from matnc_hpc.cluster import DEFAULT_INTERVAL
+from matnc_hpc.job.estimate import ASSUMED_NETWORK_BYTES_PER_SECOND, Timings, project
 from matnc_hpc.plan import load_plan, save_plan
 from matnc_hpc.program import Machine, forecast
 from matnc_hpc.search.slicing import slice_for_memory
 from matnc_hpc.units import counted
-from matnc_hpc.verify.estimate import ASSUMED_NETWORK_BYTES_PER_SECOND, Timings, project
 
 PAPER_NODES = 107_520
 LONGEST_SLICE_SECONDS = 2

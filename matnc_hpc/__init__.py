@@ -25,14 +25,14 @@ __all__ = [
 if TYPE_CHECKING:
     from matnc_hpc.api import amplitudes, contract_many, make_plan, xeb
     from matnc_hpc.circuit import Circuit, read_circuit
+    from matnc_hpc.fidelity import Xeb
     from matnc_hpc.plan import Plan, load_plan, save_plan
-    from matnc_hpc.verify import Xeb
 else:
     _HOMES = {
         "api": ("amplitudes", "contract_many", "make_plan", "xeb"),
         "circuit": ("Circuit", "read_circuit"),
         "plan": ("Plan", "load_plan", "save_plan"),
-        "verify": ("Xeb",),
+        "fidelity": ("Xeb",),
     }
 
     def __getattr__(name: str) -> Any:

@@ -12,11 +12,11 @@ from matnc_hpc import cluster
 from matnc_hpc.bitstrings import Bitstrings, BitstringSource, load_bitstrings
 from matnc_hpc.circuit import as_circuit
 from matnc_hpc.errors import InputError
+from matnc_hpc.fidelity import Xeb, pooled_xeb, shots_of
 from matnc_hpc.network import Network, build_network, einsum_network
 from matnc_hpc.plan import Plan, first_fault, load_plan
 from matnc_hpc.textfile import FilePath
 from matnc_hpc.units import parse_bytes
-from matnc_hpc.verify import Xeb, pooled_xeb, shots_of
 
 
 class Options(TypedDict, total=False):

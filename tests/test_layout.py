@@ -17,7 +17,9 @@ ORDER = [
     "engine",
     "result",
     "cluster",
-    "verify",
+    "job",
+    "sampling",
+    "fidelity",
     "api",
     "cli",
 ]

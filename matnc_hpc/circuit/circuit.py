@@ -18,6 +18,12 @@ class Circuit:
     measured: tuple[int | None, ...] = field(default=(), repr=False)
     format: str = "qsim"  # where it came from: "qsim", "qasm", "qiskit" or "cirq"
 
+    @property
+    def used_qubits(self) -> tuple[int, ...]:
+        """Those with a gate or a measurement. The others stay 0."""
+        used = {qubit for gate in self.gates for qubit in gate.qubits}
+        return tuple(sorted(used.union(q for q in self.measured if q is not None)))
+
     def digest(self) -> str:
         """A hash of the gates and their values: equal hashes mean equal amplitudes.
 

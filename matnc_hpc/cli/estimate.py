@@ -36,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
     from matnc_hpc import cluster
+    from matnc_hpc.job import estimate
     from matnc_hpc.plan import load_plan, plan_cost
-    from matnc_hpc.verify import estimate
 
     _check_device(args)
     team = args.team

@@ -61,7 +61,7 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
     elif advice := planning_advice(figures["predicted_seconds"], figures["plan_seconds"]):
         console.note(advice)
     if args.plot:
-        from matnc_hpc.verify.stem_plot import save_stem_plot
+        from matnc_hpc.cli.stem_plot import save_stem_plot
 
         save_stem_plot(plan, k, args.plot)
     return figures
@@ -71,7 +71,7 @@ def _read(args: argparse.Namespace) -> tuple[Any, int]:
     inputs = (args.circuit, args.bitstrings)
     check_writable(args.output, inputs)
     if args.plot:
-        from matnc_hpc.verify import check_plot_name
+        from matnc_hpc.fidelity import check_plot_name
 
         check_plot_name(args.plot)
         check_writable(args.plot, inputs)

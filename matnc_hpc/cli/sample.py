@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> dict[str, Any]:
     from matnc_hpc.bitstrings import write_bitstrings
     from matnc_hpc.circuit import read_circuit
-    from matnc_hpc.verify import draw_samples
+    from matnc_hpc.sampling import draw_samples
 
     if not 0 <= args.fidelity <= 1:
         raise InputError(f"--fidelity is {args.fidelity}; give a number from 0 to 1")

@@ -11,7 +11,7 @@ from matnc_hpc.errors import InputError
 from matnc_hpc.output import check_writable
 
 if TYPE_CHECKING:
-    from matnc_hpc.verify import Fit
+    from matnc_hpc.fidelity import Fit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,33 +25,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc import verify
+    from matnc_hpc import fidelity
 
     _check_distinct(args.results)
     if args.plot:
-        verify.check_plot_name(args.plot)
+        fidelity.check_plot_name(args.plot)
         check_writable(args.plot, args.results)
-    circuits = [verify.read_shots(path, console.warn) for path in args.results]
+    circuits = [fidelity.read_shots(path, console.warn) for path in args.results]
     rows = [
         {"file": path, "qubits": shots.num_qubits, "partial": shots.partial}
-        | asdict(verify.pooled_xeb([shots]))
+        | asdict(fidelity.pooled_xeb([shots]))
         for path, shots in zip(args.results, circuits, strict=True)
     ]
-    xeb = verify.pooled_xeb(circuits)
-    fit = verify.goodness_of_fit(circuits, xeb.linear)
+    xeb = fidelity.pooled_xeb(circuits)
+    fit = fidelity.goodness_of_fit(circuits, xeb.linear)
     pooled = asdict(xeb) | {"partial": any(shots.partial for shots in circuits)}
     _print_table([*rows, {"file": "pooled", "qubits": ""} | pooled] if len(rows) > 1 else rows)
     print(_fit_line(fit), flush=True)
 
-    warnings = verify.cautions(circuits, xeb, fit)
+    warnings = fidelity.cautions(circuits, xeb, fit)
     if len({shots.num_qubits for shots in circuits}) > 1:
         warnings.append("the circuits differ in size, so the pooled figure mixes their fidelities")
-    if advice := verify.zero_advice(xeb):
+    if advice := fidelity.zero_advice(xeb):
         warnings.append(advice)
     for warning in warnings:
         console.warn(warning)
     if args.plot:
-        verify.save_plot(circuits, xeb, args.plot)
+        fidelity.save_plot(circuits, xeb, args.plot)
         console.say(f"wrote {args.plot}")
     return pooled | {"fit": fit and asdict(fit), "warnings": warnings, "circuits": rows}
 

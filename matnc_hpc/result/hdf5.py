@@ -63,6 +63,8 @@ def write_hdf5(result: Result, path: Path) -> None:
         file.attrs["dtype"] = result.dtype
         file.attrs["open_qubits"] = np.array(result.open_qubits, np.int64)
         file.attrs["partial"] = result.partial
+        if result.qubits_in_use is not None:
+            file.attrs["qubits_in_use"] = result.qubits_in_use
         # JSON, because a slice's number can exceed 64 bits.
         file.attrs["slices_asked"] = json.dumps(result.asked.spans)
         file.attrs["slices_summed"] = json.dumps(result.summed.spans)
@@ -124,7 +126,9 @@ def _result_of(file: h5py.File, source: str, file_bytes: int) -> Result:
     dtype = str(file.attrs["dtype"])
     _require(dtype in ("complex64", "complex128"), f"its dtype is {dtype}")
     circuit_digest = str(file.attrs["circuit_sha256"])
-    return Result(bitstrings, amplitudes, plan, circuit_digest, dtype, asked, summed)
+    in_use = int(file.attrs["qubits_in_use"]) if "qubits_in_use" in file.attrs else None
+    _require(0 <= (in_use or 0) <= bitstrings.num_bits, f"it has {in_use} qubits in use")
+    return Result(bitstrings, amplitudes, plan, circuit_digest, dtype, asked, summed, in_use)
 
 
 def _bitstrings_of(file: h5py.File, num_bits: int) -> Bitstrings:

@@ -21,6 +21,7 @@ class Result:
     dtype: str  # the precision of the kernels
     asked: SliceSet
     summed: SliceSet
+    qubits_in_use: int | None = None  # XEB's n; None where the file does not say
 
     @property
     def open_qubits(self) -> tuple[int, ...]:

@@ -9,7 +9,7 @@ from matnc_hpc.bitstrings import limits
 from matnc_hpc.bitstrings.layout import roles_of
 from matnc_hpc.circuit import Circuit
 from tests.bitstrings.helpers import load
-from tests.verify.helpers import matnc
+from tests.helpers import matnc
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 API, BITSTRINGS, VERIFY = (

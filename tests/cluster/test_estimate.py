@@ -2,7 +2,7 @@
 
 import pytest
 
-from matnc_hpc.verify.estimate import Timings, project, quantum_speedup
+from matnc_hpc.job.estimate import Timings, project, quantum_speedup
 
 
 def test_projection_counts_whole_slices_rounds_and_levels():

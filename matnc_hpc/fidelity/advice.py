@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from matnc_hpc.verify.fit import Fit
-from matnc_hpc.verify.shots import Shots
-from matnc_hpc.verify.xeb import Xeb
+from matnc_hpc.fidelity.fit import Fit
+from matnc_hpc.fidelity.shots import Shots
+from matnc_hpc.fidelity.xeb import Xeb
 
 SIGMAS = 3  # standard errors that tell a fidelity from zero
 SMALLEST_P_VALUE = 1e-3

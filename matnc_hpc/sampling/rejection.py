@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
 from matnc_hpc.errors import InputError
-from matnc_hpc.verify.batches import Batches, with_bits
+from matnc_hpc.sampling.batches import Batches, with_bits
 
 LARGEST_BIAS = 0.01
 CONFIDENCE = 0.999

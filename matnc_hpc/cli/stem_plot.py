@@ -2,11 +2,11 @@
 
 import itertools
 
+from matnc_hpc.fidelity.plot import check_plot_name
 from matnc_hpc.output import PathLike, replacing
 from matnc_hpc.plan import Plan, plan_cost
 from matnc_hpc.search import outline
 from matnc_hpc.units import counted
-from matnc_hpc.verify.plot import check_plot_name
 
 PART_COLOURS = {"trunk": "#f3eadc", "branch": "#e2efe0", "twig": "#e3ebf6"}
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from matnc_hpc.errors import InputError
+from matnc_hpc.fidelity.fit import Floats, bin_counts, bin_shares, bin_variances
+from matnc_hpc.fidelity.shots import Shots
+from matnc_hpc.fidelity.xeb import Xeb
 from matnc_hpc.output import PathLike, replacing
-from matnc_hpc.verify.fit import Floats, bin_counts, bin_shares, bin_variances
-from matnc_hpc.verify.shots import Shots
-from matnc_hpc.verify.xeb import Xeb
 
 FORMATS = ("png", "pdf", "svg")
 LOWEST_X, HIGHEST_X = 1e-3, 20.0  # the law leaves a thousandth of the shots outside

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from matnc_hpc.circuit import generate, read_circuit, write_qsim
-from matnc_hpc.verify import batches, rejection
+from matnc_hpc.sampling import batches, rejection
+from tests.helpers import matnc, noisy
 from tests.oracle import state_vector
-from tests.verify.helpers import matnc, noisy
 
 
 @pytest.fixture

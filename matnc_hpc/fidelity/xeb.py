@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.verify.shots import Shots
+from matnc_hpc.fidelity.shots import Shots
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from matplotlib.image import imread
 from matnc_hpc.bitstrings import load_bitstrings
 from matnc_hpc.circuit import Circuit, read_circuit
 from matnc_hpc.cli.main import main
+from tests.helpers import matnc
 from tests.oracle import state_vector
-from tests.verify.helpers import matnc
 
 N12 = "n12_m14_s0_e0_pEFGH"
 

@@ -8,9 +8,9 @@ from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.cluster import Options, Team
 from matnc_hpc.errors import InputError
+from matnc_hpc.sampling.batches import Batches, Report, with_bits
+from matnc_hpc.sampling.rejection import first_round, sample_by_rejection
 from matnc_hpc.units import format_bytes
-from matnc_hpc.verify.batches import Batches, Report, with_bits
-from matnc_hpc.verify.rejection import first_round, sample_by_rejection
 
 ALWAYS_EXACT_QUBITS = 24
 EXACT_BYTES_PER_AMPLITUDE = 32  # a float, and the rest of the memory for the contraction

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import matnc_hpc
-from matnc_hpc import verify
+from matnc_hpc import fidelity as verify
 from matnc_hpc.circuit import generate
-from matnc_hpc.verify.advice import shots_needed
+from matnc_hpc.fidelity.advice import shots_needed
+from tests.helpers import noisy, random_state
 from tests.oracle import state_vector
-from tests.verify.helpers import noisy, random_state
 
 
 def judged(state, counts):

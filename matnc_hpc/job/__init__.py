@@ -1,0 +1,1 @@
+"""From options to amplitudes: the one road that commands and Python share."""
