@@ -135,7 +135,7 @@ def test_distance_with_and_without_the_global_phase(scale):
 
 
 @pytest.mark.parametrize(
-    "module", ["units", "result.slices", "cluster.rounds", "cluster.slurm", "verify.estimate"]
+    "module", ["units", "result.slices", "cluster.rounds", "cluster.slurm", "job.estimate"]
 )
 def test_docstring_examples(module):
     outcome = doctest.testmod(importlib.import_module(f"matnc_hpc.{module}"))
