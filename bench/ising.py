@@ -34,8 +34,8 @@ def site_tensors(couplings, boundary):
         outer = [bond for bond in bonds if columns.keys() & bond]
         inner = [bond for bond in bonds if bond not in outer]
         factors = [weights[b] if b in outer or b[0] == site else np.eye(2) for b in outer + inner]
-        lit = [columns[end] for bond in outer for end in bond if end != site]
-        tensors.append((np.einsum("sa,sb,sc,sd->abcd", *factors), lit, inner))
+        bright = [columns[end] for bond in outer for end in bond if end != site]
+        tensors.append((np.einsum("sa,sb,sc,sd->abcd", *factors), bright, inner))
     return tensors
 
 
@@ -51,8 +51,8 @@ def time_cotengra(couplings, boundary, configurations, trials):
     tensors = site_tensors(couplings, boundary)
     inputs = [bonds for _, _, bonds in tensors]
     shapes = [(2,) * len(bonds) for bonds in inputs]
-    constants = {place: array for place, (array, lit, _) in enumerate(tensors) if not lit}
-    varying = [(array, lit) for array, lit, _ in tensors if lit]
+    constants = {place: array for place, (array, bright, _) in enumerate(tensors) if not bright}
+    varying = [(array, bright) for array, bright, _ in tensors if bright]
     rows = configurations.tolist()
     best = np.inf
     for minimize in "combo", "flops":
@@ -69,10 +69,12 @@ def time_cotengra(couplings, boundary, configurations, trials):
                 constants=constants,
                 implementation=implementation,
             )
-            expression(*[array[(0,) * len(lit)] for array, lit in varying])  # traces and caches
+            expression(
+                *[array[(0,) * len(bright)] for array, bright in varying]
+            )  # traces and caches
             start = time.perf_counter()
             inner = [
-                expression(*[array[tuple(row[j] for j in lit)] for array, lit in varying])
+                expression(*[array[tuple(row[j] for j in bright)] for array, bright in varying])
                 for row in rows
             ]
             weights = np.array(inner) * rim_weights(couplings, boundary, configurations)

@@ -30,10 +30,10 @@ def einsum_amplitudes(network, bits):
     }
     tensors = [(["row"], np.ones(len(bits)))]
     for indices, array in zip(network.inputs, network.arrays, strict=True):
-        lit = [index for index in indices if index in fixed]
-        array = np.moveaxis(array, [indices.index(index) for index in lit], range(len(lit)))
-        legs = ["row"] * bool(lit) + [index for index in indices if index not in fixed]
-        tensors.append((legs, array[tuple(fixed[index] for index in lit)]))
+        bright = [index for index in indices if index in fixed]
+        array = np.moveaxis(array, [indices.index(index) for index in bright], range(len(bright)))
+        legs = ["row"] * bool(bright) + [index for index in indices if index not in fixed]
+        tensors.append((legs, array[tuple(fixed[index] for index in bright)]))
     kept = ["row", *network.open]
     while len(tensors) > 1:
         pair = [tensors.pop(place) for place in _next_pair(tensors)]

@@ -44,18 +44,18 @@ def plan_cost(plan: Plan, k: int) -> Cost:
 def step_macs(tree: Tree, k: int) -> list[float]:
     """The MACs in one slice of the step that makes each tensor; zero for an input."""
     return [
-        _scaled(expected_rows(len(lit), k), len(tree.legs[pair[0]] | tree.legs[pair[1]]))
+        _scaled(expected_rows(len(bright), k), len(tree.legs[pair[0]] | tree.legs[pair[1]]))
         if pair
         else 0.0
-        for pair, lit in zip(tree.children, tree.lit, strict=True)
+        for pair, bright in zip(tree.children, tree.bright, strict=True)
     ]
 
 
 def log_sizes(tree: Tree, k: int) -> list[float]:
     """log2 of rows × 2^rank, for each tensor."""
     return [
-        len(legs) + math.log2(expected_rows(len(lit), k))
-        for legs, lit in zip(tree.legs, tree.lit, strict=True)
+        len(legs) + math.log2(expected_rows(len(bright), k))
+        for legs, bright in zip(tree.legs, tree.bright, strict=True)
     ]
 
 

@@ -12,7 +12,7 @@ class Tree:
 
     children: tuple[tuple[int, int] | None, ...]  # None for an input
     legs: tuple[frozenset[int], ...]  # indices other than output and sliced ones; open ones count
-    lit: tuple[frozenset[int], ...]  # the output indices under the tensor that bitstrings fix
+    bright: tuple[frozenset[int], ...]  # the output indices under the tensor that bitstrings fix
 
     @property
     def root(self) -> int:
@@ -24,7 +24,7 @@ def tree_of(plan: Plan) -> Tree:
     fixed = frozenset(plan.outputs) - kept
     hidden = fixed | frozenset(plan.sliced)
     legs = [frozenset(indices) - hidden for indices in plan.inputs]
-    lit = [fixed.intersection(indices) for indices in plan.inputs]
+    bright = [fixed.intersection(indices) for indices in plan.inputs]
     holders = Counter(index for indices in legs for index in indices)
     for left, right in plan.path:
         shared = legs[left] & legs[right]
@@ -32,5 +32,9 @@ def tree_of(plan: Plan) -> Tree:
         summed = {index for index in shared if holders[index] == 1} - kept
         legs.append((legs[left] | legs[right]) - summed)
         # Most operands are dark, and sharing the other's set keeps a long stem linear in size.
-        lit.append(lit[left] | lit[right] if lit[left] and lit[right] else lit[left] or lit[right])
-    return Tree((None,) * len(plan.inputs) + plan.path, tuple(legs), tuple(lit))
+        bright.append(
+            bright[left] | bright[right]
+            if bright[left] and bright[right]
+            else bright[left] or bright[right]
+        )
+    return Tree((None,) * len(plan.inputs) + plan.path, tuple(legs), tuple(bright))

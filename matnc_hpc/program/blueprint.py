@@ -117,5 +117,5 @@ def forecast(plan: Plan, k: int, machine: Machine) -> Forecast:
     hoisted = hoisted_tables(plan, tree, k)
     stems = cut_stems(tree, k, hoisted)
     levels = {table: ExpectedLevels(stem.known, k) for table, stem in stems.items()}
-    rows = {node: likely_rows(len(tree.lit[node]), k) for node in range(len(plan.inputs))}
+    rows = {node: likely_rows(len(tree.bright[node]), k) for node in range(len(plan.inputs))}
     return draw_blueprint(plan, tree, stems, hoisted, levels, rows, machine).forecast(k)

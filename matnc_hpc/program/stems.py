@@ -33,7 +33,7 @@ class Stem:
 
 
 def elements(tree: Tree, k: int, node: int) -> float:
-    return expected_rows(len(tree.lit[node]), k) * 2.0 ** min(len(tree.legs[node]), 500)
+    return expected_rows(len(tree.bright[node]), k) * 2.0 ** min(len(tree.legs[node]), 500)
 
 
 def stem_of(tree: Tree, k: int, node: int, ends: Collection[int] = ()) -> list[int]:
@@ -98,4 +98,4 @@ def cut_stems(tree: Tree, k: int, hoisted: frozenset[int]) -> dict[int, Stem]:
 
 def key_bits(tree: Tree, stems: dict[int, Stem], table: int) -> tuple[int, ...]:
     """The output indices by which a table's rows are sorted, the most significant first."""
-    return stems[table].bits if tree.children[table] else tuple(sorted(tree.lit[table]))
+    return stems[table].bits if tree.children[table] else tuple(sorted(tree.bright[table]))

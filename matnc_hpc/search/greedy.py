@@ -107,7 +107,7 @@ class _Forest:
         self.builder = PathBuilder(len(shape.inputs))
         self.legs: dict[int, frozenset[int]] = {}
         self.sizes: dict[int, float] = {}
-        self._lit: dict[int, frozenset[int]] = {}
+        self._bright: dict[int, frozenset[int]] = {}
         self._holders: dict[int, dict[int, None]] = defaultdict(dict)  # sets that keep order
         for tensor, indices in enumerate(shape.inputs):
             self._add(tensor, frozenset(indices) - fixed, fixed.intersection(indices))
@@ -121,20 +121,24 @@ class _Forest:
         return found - {tensor}
 
     def growth(self, a: int, b: int) -> float:
-        size = self._size(self._joined_legs(a, b), self._lit[a] | self._lit[b])
+        size = self._size(self._joined_legs(a, b), self._bright[a] | self._bright[b])
         return size - self.sizes[a] - self.sizes[b]
 
     def join(self, a: int, b: int) -> int:
-        legs, lit = self._joined_legs(a, b), self._lit.pop(a) | self._lit.pop(b)
+        legs, bright = self._joined_legs(a, b), self._bright.pop(a) | self._bright.pop(b)
         for tensor in (a, b):
             for index in self.legs.pop(tensor):
                 del self._holders[index][tensor]
         made = self.builder.join(a, b)
-        self._add(made, legs, lit)
+        self._add(made, legs, bright)
         return made
 
-    def _add(self, tensor: int, legs: frozenset[int], lit: frozenset[int]) -> None:
-        self.legs[tensor], self._lit[tensor], self.sizes[tensor] = legs, lit, self._size(legs, lit)
+    def _add(self, tensor: int, legs: frozenset[int], bright: frozenset[int]) -> None:
+        self.legs[tensor], self._bright[tensor], self.sizes[tensor] = (
+            legs,
+            bright,
+            self._size(legs, bright),
+        )
         for index in legs:
             self._holders[index][tensor] = None
 
@@ -142,5 +146,5 @@ class _Forest:
         shared = (self.legs[a] & self.legs[b]) - self._open
         return (self.legs[a] | self.legs[b]) - {i for i in shared if len(self._holders[i]) == 2}
 
-    def _size(self, legs: frozenset[int], lit: frozenset[int]) -> float:
-        return math.ldexp(expected_rows(len(lit), self._k), min(len(legs), 900))
+    def _size(self, legs: frozenset[int], bright: frozenset[int]) -> float:
+        return math.ldexp(expected_rows(len(bright), self._k), min(len(legs), 900))

@@ -24,13 +24,13 @@ def outline(plan: Plan, k: int) -> list[StemStep]:
     under = step_macs(tree, k)
     for node, (a, b) in enumerate(plan.path, len(plan.inputs)):
         under[node] += under[a] + under[b]
-    leaves = expected_rows(len(tree.lit[tree.root]), k)
+    leaves = expected_rows(len(tree.bright[tree.root]), k)
     steps = []
     rows_before, macs_before = 1.0, 0.0
     for node in stem_of(tree, k, tree.root):
-        rows = expected_rows(len(tree.lit[node]), k)
+        rows = expected_rows(len(tree.bright[node]), k)
         part = "trunk" if rows == 1 else "branch" if rows_before < FORKED_OUT * leaves else "twig"
         share = (under[node] - macs_before) / (under[tree.root] or 1.0)
-        steps.append(StemStep(part, len(tree.lit[node]), rows, len(tree.legs[node]), share))
+        steps.append(StemStep(part, len(tree.bright[node]), rows, len(tree.legs[node]), share))
         rows_before, macs_before = rows, under[node]
     return steps

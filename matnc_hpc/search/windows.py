@@ -94,8 +94,8 @@ def join_windows(windows: list[Window], inputs: int) -> Path:
 def _improve(window: Window, tree: Tree, judge: Judge, seed: int) -> tuple[Window, float]:
     """The window with the better of its old and a new path, and what that costs."""
     kept = tuple(sorted(tree.legs[window.top]))
-    inputs = tuple((*tree.legs[tensor], *tree.lit[tensor]) for tensor in window.tensors)
-    shape = Plan(inputs, (*tree.lit[window.top], *kept), kept, window.path)
+    inputs = tuple((*tree.legs[tensor], *tree.bright[tensor]) for tensor in window.tensors)
+    shape = Plan(inputs, (*tree.bright[window.top], *kept), kept, window.path)
     problem = Problem(shape, judge.k, judge.goal.objective == "time")
     state = problem.state_of(window.path, (), seed)
     heat = 1 / (2 + seed % 4)

@@ -50,7 +50,7 @@ def test_its_time_follows_the_step_model(seed):
         row += core_costs().element * (2 ** max(len(a), len(b)) + 2 ** len(tree.legs[node]))
         ramp = [CACHED_BITS, CACHED_BITS + OUTER_CACHE_BITS]
         row += np.interp(sizes[side], ramp, [0, core_costs().stream]) * 2 ** len(tree.legs[side])
-        total += row * expected_rows(len(tree.lit[node]), k)
+        total += row * expected_rows(len(tree.bright[node]), k)
     assert 2**cost == pytest.approx(total)
 
 

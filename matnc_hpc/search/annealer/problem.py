@@ -24,7 +24,7 @@ class Problem:
         self._bit_of = {index: bit for bit, index in enumerate(self._indices)}
         steps = [()] * (len(shape.inputs) - 1)
         self._legs = _bitsets([*shape.inputs, *steps[1:], shape.open], self._bit_of, CHUNK_WORDS)
-        self._lit = _bitsets([*shape.inputs, *steps], {x: bit for bit, x in enumerate(fixed)}, 1)
+        self._bright = _bitsets([*shape.inputs, *steps], {x: bit for bit, x in enumerate(fixed)}, 1)
         self._rows = np.array([expected_rows(bits, k) for bits in range(len(fixed) + 1)])
         self.halt = np.zeros(1, np.bool_)
         core = core_costs()
@@ -43,7 +43,7 @@ class Problem:
         state = State(
             nodes=np.zeros(len(self._legs), NODE),
             legs=self._legs.copy(),
-            lit=self._lit.copy(),
+            bright=self._bright.copy(),
             live=~_bitsets([sliced], self._bit_of, CHUNK_WORDS)[0],
             rows=self._rows,
             log_rows=np.log2(self._rows),

@@ -14,7 +14,7 @@ from matnc_hpc.search.annealer.state import (
     Model,
     Operand,
     State,
-    count_lit,
+    count_bright,
     excess_of,
     first_step,
     operand,
@@ -65,9 +65,9 @@ def _try_rotation(
         # indices that they share are the legs of the tensor between them.
         top_span = count_union(legs, b, up, state.live)
         rank = low_span + top_span - (low.span + top.span - low.rank)
-    lit = np.uint32(count_lit(state, a, c))
-    middle = Operand(rank, np.float64(np.float32(rank + state.log_rows[lit])))
-    low_cost = state.rows[lit] * row_cost(model, low_span, rank, first, third)
+    bright = np.uint32(count_bright(state, a, c))
+    middle = Operand(rank, np.float64(np.float32(rank + state.log_rows[bright])))
+    low_cost = state.rows[bright] * row_cost(model, low_span, rank, first, third)
     top_cost = top.rows * row_cost(model, top_span, np.int64(top.rank), middle, second)
     # The rule weighs the two steps against themselves, not against the whole tree, so that cheap
     # subtrees stay as tidy as costly ones and can be moved in one piece.
@@ -82,10 +82,10 @@ def _try_rotation(
 
     low.left, low.right, top.left, top.right = a, c, at, b
     nodes[c].parent, nodes[b].parent = at, up
-    low.rank, low.size, low.rows = rank, middle.size, state.rows[lit]
+    low.rank, low.size, low.rows = rank, middle.size, state.rows[bright]
     low.span, low.cost, low.excess = low_span, low_cost, low_excess
     top.span, top.cost, top.excess = top_span, top_cost, top_excess
     join_legs(legs, at, a, c, b, up)
-    state.lit[at, 0] = state.lit[a, 0] | state.lit[c, 0]
-    for word in range(1, state.lit.shape[1]):
-        state.lit[at, word] = state.lit[a, word] | state.lit[c, word]
+    state.bright[at, 0] = state.bright[a, 0] | state.bright[c, 0]
+    for word in range(1, state.bright.shape[1]):
+        state.bright[at, word] = state.bright[a, word] | state.bright[c, word]

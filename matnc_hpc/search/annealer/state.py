@@ -37,7 +37,7 @@ class State(NamedTuple):
 
     nodes: NDArray[Any]  # (2n - 1,) of NODE
     legs: NDArray[np.int64]  # (2n - 1, words): each tensor's indices, sliced ones too
-    lit: NDArray[np.int64]  # (2n - 1, other words): the fixed outputs under it
+    bright: NDArray[np.int64]  # (2n - 1, other words): the fixed outputs under it
     live: NDArray[np.int64]  # (words,): the indices that are not sliced
     rows: NDArray[np.float64]  # by the number of outputs under a step
     log_rows: NDArray[np.float64]
@@ -93,10 +93,10 @@ def excess_of(limits: Limits, rank: Any, a: Operand, b: Operand) -> float:
 
 
 @inlined
-def count_lit(state: State, a: Any, b: Any) -> int:
-    count = count_ones(state.lit[a, 0] | state.lit[b, 0])
-    for word in range(1, state.lit.shape[1]):
-        count += count_ones(state.lit[a, word] | state.lit[b, word])
+def count_bright(state: State, a: Any, b: Any) -> int:
+    count = count_ones(state.bright[a, 0] | state.bright[b, 0])
+    for word in range(1, state.bright.shape[1]):
+        count += count_ones(state.bright[a, word] | state.bright[b, word])
     return count
 
 
@@ -111,10 +111,10 @@ def recount(state: State, model: Model, limits: Limits) -> None:
     nodes = state.nodes
     for at in range(len(nodes)):
         node = nodes[at]
-        lit = count_lit(state, at, at)
+        bright = count_bright(state, at, at)
         node.rank = count_union(state.legs, at, at, state.live)
-        node.rows = state.rows[lit]
-        node.size = node.rank + state.log_rows[lit]
+        node.rows = state.rows[bright]
+        node.size = node.rank + state.log_rows[bright]
     for at in range(first_step(state), len(nodes)):
         node = nodes[at]
         a, b = operand(nodes[node.left]), operand(nodes[node.right])
@@ -143,8 +143,8 @@ def grow(state: State, path: NDArray[np.int64]) -> None:
         a, b = path[at - first, 0], path[at - first, 1]
         nodes[at].left, nodes[at].right = a, b
         nodes[a].parent = nodes[b].parent = at
-        for word in range(state.lit.shape[1]):
-            state.lit[at, word] = state.lit[a, word] | state.lit[b, word]
+        for word in range(state.bright.shape[1]):
+            state.bright[at, word] = state.bright[a, word] | state.bright[b, word]
         for word in range(legs.shape[1] if at < root else 0):
             legs[at, word] = legs[a, word] | legs[b, word]
     # Of all the indices under a tensor, it keeps those that something outside it needs.
