@@ -15,7 +15,7 @@ from pathlib import Path
 
 from harness import ROOT, hardware, markdown, matnc, write_section
 
-from matnc_hpc.cluster import DEFAULT_INTERVAL
+from matnc_hpc.job import DEFAULT_INTERVAL
 from matnc_hpc.job.estimate import ASSUMED_NETWORK_BYTES_PER_SECOND, Timings, project
 from matnc_hpc.plan import load_plan, save_plan
 from matnc_hpc.program import Machine, forecast

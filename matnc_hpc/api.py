@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from matnc_hpc import cluster
+from matnc_hpc import job as road
 from matnc_hpc.bitstrings import Bitstrings, BitstringSource, load_bitstrings
 from matnc_hpc.circuit import as_circuit
 from matnc_hpc.errors import InputError
 from matnc_hpc.fidelity import Xeb, pooled_xeb, shots_of
 from matnc_hpc.network import Network, build_network, einsum_network
+from matnc_hpc.options import Options as _Options
 from matnc_hpc.plan import Plan, first_fault, load_plan
 from matnc_hpc.textfile import FilePath
 from matnc_hpc.units import parse_bytes
@@ -52,7 +54,7 @@ def amplitudes(
     Every rank of `comm`, an mpi4py communicator, passes the same arguments and gets the result.
     `progress` is called now and then with the share of the contraction that is done.
     """
-    team, settings = cluster.team_of(comm), _options(options, "complex64")
+    team, settings = cluster.world_of(comm), _options(options, "complex64")
 
     def read() -> tuple[Network, Bitstrings, Plan | None]:
         parsed, saved = as_circuit(circuit), _checked_plan(plan)
@@ -62,7 +64,7 @@ def amplitudes(
         return network, load_bitstrings(bitstrings, parsed, bit_order), saved
 
     network, rows, saved = team.from_root(read)
-    return cluster.compute(network, rows, settings, saved, team, progress)
+    return road.compute(network, rows, settings, saved, team, progress)
 
 
 def make_plan(
@@ -81,9 +83,9 @@ def make_plan(
     for name, value in ("k", k), ("ranks", 1 if ranks is None else ranks):
         if not isinstance(value, Integral) or value < 1:
             raise InputError(f"{name} is {value!r}; give a whole number of 1 or more")
-    team, settings = cluster.team_of(comm), _options(options, "complex64")
+    team, settings = cluster.world_of(comm), _options(options, "complex64")
     network = team.from_root(lambda: build_network(as_circuit(circuit), open_qubits))
-    return cluster.make_plan(network, int(k), settings, team, ranks)
+    return road.make_plan(network, int(k), settings, team, ranks)
 
 
 def xeb(amplitudes: ArrayLike, num_qubits: int, counts: ArrayLike | None = None) -> Xeb:
@@ -108,7 +110,7 @@ def contract_many(
     `output`. The result has shape (rows, *output sizes). It is float64 where every array is real,
     else complex128. The kernels work in complex128 unless `dtype` says otherwise.
     """
-    team, checked = cluster.team_of(comm), _options(options, "complex128")
+    team, checked = cluster.world_of(comm), _options(options, "complex128")
 
     def read() -> Any:
         einsum = einsum_network(inputs, arrays, chosen, output)
@@ -117,10 +119,10 @@ def contract_many(
     einsum, rows = team.from_root(read)
     if not len(rows):
         return einsum.shaped(np.zeros(0, np.complex128))
-    return einsum.shaped(cluster.compute(einsum.network, rows, checked, None, team, progress))
+    return einsum.shaped(road.compute(einsum.network, rows, checked, None, team, progress))
 
 
-def _options(given: Options, default_dtype: str) -> cluster.Options:
+def _options(given: Options, default_dtype: str) -> _Options:
     if unknown := sorted(given.keys() - Options.__optional_keys__):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
     values: dict[str, Any] = dict(given)
@@ -128,7 +130,7 @@ def _options(given: Options, default_dtype: str) -> cluster.Options:
         values["memory"] = parse_bytes(values["memory"])
     dtype = values.get("dtype") or default_dtype
     values["dtype"] = np.dtype(dtype).name if isinstance(dtype, type | np.dtype) else dtype
-    return cluster.Options(**values)
+    return _Options(**values)
 
 
 def _checked_plan(plan: object) -> Plan | None:

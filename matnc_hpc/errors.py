@@ -3,3 +3,14 @@
 
 class InputError(ValueError):
     """Bad input. The message says what was found, where, and what to do about it."""
+
+
+class OverMemory(InputError):
+    """Work that would not fit the memory that it was given. Nothing large has been allocated."""
+
+    def __init__(self, needed_bytes: int, what: str = "the bitstrings") -> None:
+        super().__init__(needed_bytes, what)
+        self.needed_bytes, self.what = needed_bytes, what
+
+    def __str__(self) -> str:
+        return f"{self.what} need {self.needed_bytes:,} bytes, which is more than there is"

@@ -8,6 +8,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "matnc_hpc"
 ORDER = [
+    "cluster",
     "circuit",
     "bitstrings",
     "network",
@@ -16,7 +17,6 @@ ORDER = [
     "search",
     "engine",
     "result",
-    "cluster",
     "job",
     "sampling",
     "fidelity",

@@ -35,14 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc import cluster
+    from matnc_hpc import job as road
     from matnc_hpc.job import estimate
     from matnc_hpc.plan import load_plan, plan_cost
 
     _check_device(args)
     team = args.team
     wanted = options_of(args)
-    options = cluster.resolve(wanted, team, console.warn)
+    options = road.resolve(wanted, team, console.warn)
     assert options.threads is not None
     cores = args.cores or options.threads * team.size
     threads = min(options.threads, cores)
@@ -56,8 +56,8 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
     k = len(bitstrings)
     with Progress("planning") as bar:
         wanted = replace(wanted, threads=threads)
-        plan = plan or cluster.make_plan(network, k, wanted, team, ranks, bar.update)
-    plan, program = cluster.fit_program(plan, bitstrings, options, team, args.plan)
+        plan = plan or road.make_plan(network, k, wanted, team, ranks, bar.update)
+    plan, program = road.fit_program(plan, bitstrings, options, team, args.plan)
     guess = program.blueprint.forecast(k)
     budget = min(max(SHORTEST_TIMING, TIMED_SHARE * guess.seconds), LONGEST_TIMING)
     console.say(f"timing real work for up to about {format_seconds(budget)}")

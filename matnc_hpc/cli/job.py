@@ -14,8 +14,8 @@ from matnc_hpc.units import parse_bytes
 if TYPE_CHECKING:
     from matnc_hpc.bitstrings import Bitstrings
     from matnc_hpc.circuit import Circuit
-    from matnc_hpc.cluster import Options
     from matnc_hpc.network import Network
+    from matnc_hpc.options import Options
     from matnc_hpc.plan import Plan
 
 MAX_AMPLITUDES = 2**31 - 1
@@ -74,9 +74,9 @@ def add_option_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def options_of(args: argparse.Namespace) -> "Options":
-    from matnc_hpc.cluster import Options
+    from matnc_hpc.options import Options
 
-    return Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
+    return Options(**{field.name: getattr(args, field.name) for field in fields(Options)[:8]})
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from matnc_hpc.cli import console
 from matnc_hpc.errors import InputError
 
 if TYPE_CHECKING:
-    from matnc_hpc.cluster import Team
+    from matnc_hpc.cluster import Communicator
 
 COMMANDS = {
     "run": "compute the amplitudes of a circuit for many bitstrings",
@@ -131,7 +131,7 @@ def _execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _relay_warnings(team: "Team") -> None:
+def _relay_warnings(team: "Communicator") -> None:
     """Have rank 0 say what only other ranks were warned of."""
     mine = console.library_warnings()
     if team.anyone(team.rank != 0 and bool(mine)):
@@ -139,7 +139,7 @@ def _relay_warnings(team: "Team") -> None:
             console.warn(message)
 
 
-def _end(team: "Team", status: int, message: str) -> int:
+def _end(team: "Communicator", status: int, message: str) -> int:
     """Say why, once. A rank that fails on its own takes the others with it."""
     if team.all_meet():
         console.say(f"matnc: {message}")

@@ -30,14 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc import cluster
+    from matnc_hpc import job as road
     from matnc_hpc.cli import plan_report
     from matnc_hpc.plan import save_plan
 
     team, began = args.team, time.monotonic()
     network, k = team.from_root(lambda: _read(args))
     ranks = args.ranks or team.size
-    machine = cluster.machine_of(cluster.resolve(options_of(args), team))
+    machine = road.machine_of(road.resolve(options_of(args), team))
 
     # A signal only ends the search: the plan that it has by then is worth saving.
     with args.alarm.defer():
@@ -49,7 +49,7 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
                 progress().update(spent)
                 return args.alarm.reason is not None
 
-            plan = cluster.make_plan(network, k, options_of(args), team, ranks, report)
+            plan = road.make_plan(network, k, options_of(args), team, ranks, report)
         team.from_root(lambda: save_plan(plan, args.output))
     if team.rank != 0:
         return {}

@@ -7,8 +7,8 @@ from pathlib import Path
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.cli import console
 from matnc_hpc.cli.job import read_job
-from matnc_hpc.cluster import checkpoint_path, find_checkpoint, mismatch, zero_amplitudes
 from matnc_hpc.errors import InputError
+from matnc_hpc.job import checkpoint_path, find_checkpoint, mismatch, zero_amplitudes
 from matnc_hpc.network import Network
 from matnc_hpc.output import check_writable
 from matnc_hpc.plan import Plan, load_plan

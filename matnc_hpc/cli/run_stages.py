@@ -6,12 +6,14 @@ import math
 from typing import Any
 
 from matnc_hpc import cluster
+from matnc_hpc import job as road
 from matnc_hpc.cli import console, summary
 from matnc_hpc.cli.advice import planning_advice
 from matnc_hpc.cli.job import options_of
 from matnc_hpc.cli.progress import Progress
 from matnc_hpc.cli.run_inputs import RunInputs, empty_result, read_inputs
 from matnc_hpc.cli.stopwatch import Stopwatch
+from matnc_hpc.options import Options as _Options
 from matnc_hpc.plan import Plan
 from matnc_hpc.program import Program
 from matnc_hpc.result import SliceSet
@@ -26,19 +28,17 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _run_stages(args: argparse.Namespace) -> dict[str, Any]:
-    team: cluster.Team = args.team
+    team: cluster.Communicator = args.team
     clock = Stopwatch(args.started, ("read", "plan", "prepare", "compile", "contract", "write"))
     with clock.phase("read"):
-        options = cluster.resolve(options_of(args), team, console.warn)
+        options = road.resolve(options_of(args), team, console.warn)
         inputs = _read_on_root(args)
         args.alarm.check_together(team)
     k = len(inputs.bitstrings)
     with clock.phase("plan"):
         plan = inputs.plan or _search(args, inputs)
     with clock.phase("prepare"):
-        plan, program = cluster.fit_program(
-            plan, inputs.bitstrings, options, team, inputs.plan_file
-        )
+        plan, program = road.fit_program(plan, inputs.bitstrings, options, team, inputs.plan_file)
         ledger = _open_ledger(args, inputs, plan) if team.rank == 0 else None
         pending = team.broadcast(ledger.result.pending if ledger else SliceSet())
         pace = _first_pace(args, program, k)
@@ -69,7 +69,7 @@ def _run_stages(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _read_on_root(args: argparse.Namespace) -> RunInputs:
-    team: cluster.Team = args.team
+    team: cluster.Communicator = args.team
     mine = team.together(lambda: read_inputs(args) if team.rank == 0 else None)
     shared: Any = team.broadcast(mine.for_other_ranks() if mine else None)
     return mine or shared
@@ -83,25 +83,25 @@ def _search(args: argparse.Namespace, inputs: RunInputs) -> Plan:
             return args.alarm.reason is not None
 
         k = len(inputs.bitstrings)
-        plan = cluster.make_plan(inputs.network, k, options_of(args), args.team, report=report)
+        plan = road.make_plan(inputs.network, k, options_of(args), args.team, report=report)
     # The plan of a search that was cut short must not become the checkpoint's.
     args.alarm.check_together(args.team)
     return plan
 
 
-def _open_ledger(args: argparse.Namespace, inputs: RunInputs, plan: Plan) -> cluster.Ledger:
+def _open_ledger(args: argparse.Namespace, inputs: RunInputs, plan: Plan) -> road.Ledger:
     result = inputs.checkpoint or empty_result(args, inputs.bitstrings, plan, inputs.circuit_digest)
-    return cluster.Ledger(result, args.output, resumed=inputs.checkpoint is not None)
+    return road.Ledger(result, args.output, resumed=inputs.checkpoint is not None)
 
 
 def _save_on_stop(
-    args: argparse.Namespace, ledger: cluster.Ledger | None, stop: cluster.Stopped
+    args: argparse.Namespace, ledger: road.Ledger | None, stop: cluster.Stopped
 ) -> None:
     """Every finished round is saved already, but a run stopped in its first has a plan to keep."""
     all_stopped = args.team.all_meet()
     if ledger:
         ledger.save()
-        result, path = ledger.result, cluster.checkpoint_path(args.output)
+        result, path = ledger.result, road.checkpoint_path(args.output)
         stop.add_note(
             f"{path} holds {result.summed.count:,} of {result.asked.count:,} slices; "
             "run the same command again to resume"
@@ -110,12 +110,12 @@ def _save_on_stop(
         args.team.all_meet(math.inf)
 
 
-def _first_pace(args: argparse.Namespace, program: Program, k: int) -> cluster.Pace:
+def _first_pace(args: argparse.Namespace, program: Program, k: int) -> road.Pace:
     """Only rank 0's pace counts, so the other ranks leave Slurm's controller alone."""
     interval = args.checkpoint_every
-    return cluster.Pace(
+    return road.Pace(
         slice_seconds=args.team.broadcast(program.blueprint.forecast(k).slice_seconds),
-        interval=cluster.DEFAULT_INTERVAL if interval is None else interval,
+        interval=road.DEFAULT_INTERVAL if interval is None else interval,
         deadline=cluster.job_deadline() if args.team.rank == 0 else None,
     )
 
@@ -126,7 +126,7 @@ def _announce(
     pending: SliceSet,
     expected: float,
     ranks: int,
-    options: cluster.Options,
+    options: _Options,
 ) -> None:
     console.say(
         f"{counted(k, 'bitstring')}, {counted(pending.count, 'slice')} to run on "
@@ -145,9 +145,9 @@ def _contract(
     inputs: RunInputs,
     plan: Plan,
     program: Program,
-    ledger: cluster.Ledger | None,
+    ledger: road.Ledger | None,
     pending: SliceSet,
-    pace: cluster.Pace,
+    pace: road.Pace,
     clock: Stopwatch,
 ) -> list[Any]:
     """Run the rounds, and return this rank's profile."""
@@ -165,12 +165,12 @@ def _contract(
         done = ledger.result.summed.count if ledger else 0
         bar = stack.enter_context(Progress("contracting", done + pending.count))
 
-        def contract(slices: range, poll: cluster.Poll) -> cluster.Amplitudes:
+        def contract(slices: range, poll: road.Poll) -> road.Amplitudes:
             if engine is None or not slices:
-                return cluster.zero_amplitudes(plan, len(inputs.bitstrings))
+                return road.zero_amplitudes(plan, len(inputs.bitstrings))
             return engine.contract(slices, poll)
 
-        def save(slices: SliceSet, amplitudes: cluster.Amplitudes) -> None:
+        def save(slices: SliceSet, amplitudes: road.Amplitudes) -> None:
             assert ledger is not None
             with clock.phase("write"):
                 ledger.add(slices, amplitudes)
@@ -178,5 +178,5 @@ def _contract(
         def progress(slices_run: float) -> None:
             bar.update(done + slices_run)
 
-        cluster.run_rounds(pending, contract, save, progress, pace, args.team, args.alarm)
+        road.run_rounds(pending, contract, save, progress, pace, args.team, args.alarm)
         return list(engine.profile()) if engine and args.profile else []

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from matnc_hpc.cli.stopwatch import Stopwatch
-from matnc_hpc.cluster import Options
+from matnc_hpc.options import Options
 from matnc_hpc.plan import plan_cost
 from matnc_hpc.program import Program
 from matnc_hpc.result import Result, SliceSet, reference_distance

@@ -2,8 +2,9 @@
 
 import os
 from dataclasses import dataclass
+from typing import Any
 
-from matnc_hpc.cluster.team import Team
+from matnc_hpc.cluster.communicator import Communicator
 from matnc_hpc.errors import InputError
 
 OPEN_MPIRUN, SRUN = "Open MPI's mpirun", "srun"
@@ -52,11 +53,11 @@ def launched_rank() -> int:
     return launch.rank if launch else 0
 
 
-def join_launch() -> Team:
+def join_launch() -> Communicator:
     """All the processes that were started with this one. MPI is loaded only if there are others."""
     launch = find_launch()
     if launch is None:
-        return Team()
+        return Communicator()
     import mpi4py
 
     mpi4py.rc(initialize=False, finalize=True)
@@ -67,7 +68,7 @@ def join_launch() -> Team:
             f"{launch.launcher} started several processes, but mpi4py finds no MPI library "
             f"({str(error).splitlines()[0]}); load your site's MPI, or install matnc-hpc[mpich]"
         ) from None
-    from matnc_hpc.cluster.mpi import MpiTeam
+    from matnc_hpc.cluster.mpi import MpiCommunicator
 
     vendor = MPI.get_vendor()[0]
     # Under a foreign launcher some libraries crash as they start, so look before that.
@@ -81,7 +82,16 @@ def join_launch() -> Team:
     world = MPI.COMM_WORLD
     if world.size == 1 and (launch.size or launch.rank):
         raise _strangers(launch, vendor)
-    return MpiTeam(world, world.Dup())
+    return MpiCommunicator(world, world.Dup())
+
+
+def world_of(comm: Any) -> Communicator:
+    """The ranks of an mpi4py communicator, or this process alone for None."""
+    if comm is None or isinstance(comm, Communicator):
+        return comm or Communicator()
+    from matnc_hpc.cluster.mpi import MpiCommunicator
+
+    return MpiCommunicator(comm)
 
 
 def _strangers(launch: Launch, vendor: str) -> InputError:

@@ -1,4 +1,4 @@
-"""A team over an MPI communicator. Importing this module loads the MPI library."""
+"""A communicator of real MPI ranks. Importing this module loads the MPI library."""
 
 import pickle
 import sys
@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from matnc_hpc.cluster.team import MEETING_SECONDS, Team
+from matnc_hpc.cluster.communicator import MEETING_SECONDS, Communicator
 
 T = TypeVar("T")
 
@@ -21,7 +21,7 @@ LONGEST_NAP = 0.002  # seconds between looks at a request; MPI's own wait would 
 LAST_WORDS_SECONDS = 0.5  # for the launcher to pass a message on before an abort cuts it off
 
 
-class MpiTeam(Team):
+class MpiCommunicator(Communicator):
     def __init__(self, comm: Any, side: Any = None) -> None:
         """`side` is a duplicate of `comm` for `all_meet`, since `comm` may be in mid-operation."""
         self._comm, self._side = comm, side
@@ -30,6 +30,14 @@ class MpiTeam(Team):
         nearby = ((self.rank - 1) // 2, 2 * self.rank + 1, 2 * self.rank + 2)
         self._neighbours = [rank for rank in nearby if 0 <= rank < self.size]
         self._stops_sent: list[Any] = []
+
+    def split(self, size: int) -> Communicator:
+        if size == 1:
+            return Communicator()
+        return MpiCommunicator(self._comm.Split(self.rank // size, self.rank))
+
+    def close(self) -> None:
+        self._comm.Free()
 
     def broadcast(self, value: T) -> T:
         # Arrays travel beside the pickle, so that neither end copies them.

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from types import FrameType
 
-from matnc_hpc.cluster.team import Team
+from matnc_hpc.cluster.communicator import Communicator
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 ELSEWHERE = "a signal to another MPI rank"
@@ -30,7 +30,7 @@ class Alarm:
         if self.reason and time.monotonic() - self.since >= patience:
             raise Stopped(self.reason)
 
-    def check_together(self, team: Team) -> None:
+    def check_together(self, team: Communicator) -> None:
         """Raise on every rank if a signal came to any."""
         if team.anyone(self.reason is not None):
             raise Stopped(self.reason or ELSEWHERE)

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from matnc_hpc.bitstrings import Bitstrings
-from matnc_hpc.cluster import DEFAULT_INTERVAL, Team, zero_amplitudes
+from matnc_hpc.cluster import Communicator
 from matnc_hpc.engine import Engine, warm_up
+from matnc_hpc.job import DEFAULT_INTERVAL, zero_amplitudes
 from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan
 from matnc_hpc.program import Program
@@ -86,7 +87,7 @@ def time_engine(
     return startup + each * program.hoisted_macs / max(1, program.slice_macs), each
 
 
-def time_hop(plan: Plan, k: int, team: Team) -> float:
+def time_hop(plan: Plan, k: int, team: Communicator) -> float:
     """Measured where there are several ranks. A lone process has to assume a network."""
     amplitudes = zero_amplitudes(plan, k)
     if team.size == 1:

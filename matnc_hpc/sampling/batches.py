@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.circuit import Circuit
-from matnc_hpc.cluster import Options, Team, compute, make_plan, resolve
+from matnc_hpc.cluster import Communicator
+from matnc_hpc.job import compute, make_plan, resolve
 from matnc_hpc.network import build_network
+from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan
 from matnc_hpc.program import most_process_bytes
 
@@ -26,7 +28,9 @@ Report = Callable[[float], None]  # takes the share of the work that is done
 class Batches:
     """Computes batches with one plan, which is made for the first request."""
 
-    def __init__(self, circuit: Circuit, options: Options, team: Team, report: Report) -> None:
+    def __init__(
+        self, circuit: Circuit, options: Options, team: Communicator, report: Report
+    ) -> None:
         self.num_qubits = circuit.num_qubits
         self.open_qubits = neighbouring_qubits(circuit, OPEN_QUBITS)  # highest bit first
         self.closed_qubits = tuple(q for q in range(self.num_qubits) if q not in self.open_qubits)

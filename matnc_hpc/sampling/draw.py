@@ -6,8 +6,9 @@ import numpy as np
 
 from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
 from matnc_hpc.circuit import Circuit
-from matnc_hpc.cluster import Options, Team
+from matnc_hpc.cluster import Communicator
 from matnc_hpc.errors import InputError
+from matnc_hpc.options import Options
 from matnc_hpc.sampling.batches import Batches, Report, with_bits
 from matnc_hpc.sampling.rejection import first_round, sample_by_rejection
 from matnc_hpc.units import format_bytes
@@ -29,7 +30,7 @@ def draw_samples(
     fidelity: float,
     method: str | None,
     options: Options,
-    team: Team,
+    team: Communicator,
     report: Report,
 ) -> Samples:
     """Each shot is ideal with chance `fidelity`, else uniform. Every rank gets the same samples."""

@@ -20,16 +20,16 @@ from matnc_hpc.cluster import launched_rank
 # Each point is just before a call of this function.
 POINTS = {
     "contract": "matnc_hpc.engine:Engine.contract",
-    "reduce": "matnc_hpc.cluster.mpi:MpiTeam.reduce",
-    "add": "matnc_hpc.cluster:Ledger.add",
+    "reduce": "matnc_hpc.cluster.mpi:MpiCommunicator.reduce",
+    "add": "matnc_hpc.job:Ledger.add",
     "mid-write": "matnc_hpc.bitstrings:Bitstrings.to_ascii",
     "before-rename": "pathlib:Path.replace",
-    "next-round": "matnc_hpc.cluster:Pace.slices_per_rank",
+    "next-round": "matnc_hpc.job:Pace.slices_per_rank",
 }
 SET_UP_POINTS = {
-    "read": "matnc_hpc.cluster.resolve",
-    "plan": "matnc_hpc.cluster.make_plan",
-    "prepare": "matnc_hpc.cluster.fit_program",
+    "read": "matnc_hpc.job.resolve",
+    "plan": "matnc_hpc.job.make_plan",
+    "prepare": "matnc_hpc.job.fit_program",
     "compile": "matnc_hpc.engine.warm_up",
 }
 EXCEPTIONS = {

@@ -5,9 +5,11 @@ import pytest
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.circuit import read_circuit
-from matnc_hpc.cluster import Options, compute, make_plan, resolve, team_of
+from matnc_hpc.cluster import world_of
 from matnc_hpc.errors import InputError
+from matnc_hpc.job import compute, make_plan, resolve
 from matnc_hpc.network import build_network
+from matnc_hpc.options import Options
 from tests.cluster.jobs import assert_close, chain_plan
 
 pytestmark = pytest.mark.mpi(min_size=2)
@@ -61,7 +63,7 @@ def test_large_messages_go_in_pieces(world, monkeypatch):
             super().Reduce(sent, received)
 
     monkeypatch.setattr("matnc_hpc.cluster.mpi.PIECE_BYTES", 1000)
-    team, values = team_of(Watched(world)), np.arange(1234).reshape(-1, 2) * (1 + 2j)
+    team, values = world_of(Watched(world)), np.arange(1234).reshape(-1, 2) * (1 + 2j)
     total = values * (1 + team.rank)
     team.reduce(total)
     shared = team.broadcast({"sum": total, "text": "x" * 5000} if team.rank == 0 else None)
@@ -75,4 +77,4 @@ def test_an_exception_on_one_rank_is_raised_on_all(world):
             raise InputError("from the last rank")
 
     with pytest.raises(InputError, match="from the last rank"):
-        team_of(world).together(work)
+        world_of(world).together(work)

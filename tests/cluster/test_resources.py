@@ -5,7 +5,6 @@ import time
 
 import pytest
 
-from matnc_hpc.cluster import Options, resolve
 from matnc_hpc.cluster.launcher import find_launch
 from matnc_hpc.cluster.resources import (
     MEMORY_SHARE,
@@ -16,6 +15,8 @@ from matnc_hpc.cluster.resources import (
     thread_share,
 )
 from matnc_hpc.errors import InputError
+from matnc_hpc.job import resolve
+from matnc_hpc.options import Options
 from matnc_hpc.result import read_result
 from tests.cluster.processes import FOREIGN_VARIABLES
 

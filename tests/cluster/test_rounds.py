@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from matnc_hpc.cluster import Pace, Stopped, Team, rounds, run_rounds, share
+from matnc_hpc.cluster import Communicator, Stopped
 from matnc_hpc.cluster.signals import Alarm
+from matnc_hpc.job import Pace, rounds, run_rounds, share
 from matnc_hpc.result import SliceSet
 
 
@@ -44,7 +45,7 @@ def simulate(monkeypatch):
             clock.saves.append(clock.now)
             clock.saved |= slices
 
-        run_rounds(pending, contract, save, lambda done: None, pace, Team(), Alarm())
+        run_rounds(pending, contract, save, lambda done: None, pace, Communicator(), Alarm())
 
     return run, clock
 

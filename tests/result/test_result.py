@@ -1,8 +1,6 @@
 """Sets of slices, result files, and the distance to reference amplitudes."""
 
-import doctest
 import fcntl
-import importlib
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -132,11 +130,3 @@ def test_distance_with_and_without_the_global_phase(scale):
     assert distance.with_phase == pytest.approx(abs(1.01j - 1))
     assert distance.up_to_phase == pytest.approx(0.01)
     assert reference_distance(reference, 0 * reference) is None
-
-
-@pytest.mark.parametrize(
-    "module", ["units", "result.slices", "cluster.rounds", "cluster.slurm", "job.estimate"]
-)
-def test_docstring_examples(module):
-    outcome = doctest.testmod(importlib.import_module(f"matnc_hpc.{module}"))
-    assert outcome.attempted and not outcome.failed

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from matnc_hpc.cluster.communicator import Communicator
 from matnc_hpc.cluster.signals import ELSEWHERE, Alarm, Stopped
-from matnc_hpc.cluster.team import Team
 from matnc_hpc.result import SliceSet
 
 DEFAULT_INTERVAL = 600.0
@@ -61,7 +61,7 @@ def run_rounds(
     save: Callable[[SliceSet, Amplitudes], None],
     progress: Callable[[float], None],
     pace: Pace,
-    team: Team,
+    team: Communicator,
     alarm: Alarm,
 ) -> None:
     """Sum the pending slices, or raise Stopped on a signal or ahead of the deadline.
@@ -97,7 +97,7 @@ def _run_round(
     save: Callable[[SliceSet, Amplitudes], None],
     poll: Poll,
     pace: Pace,
-    team: Team,
+    team: Communicator,
     alarm: Alarm,
 ) -> Pace:
     began = time.monotonic()

@@ -1,4 +1,4 @@
-"""The MPI ranks that work on one job. A lone process is a team of one, and needs no MPI."""
+"""MPI ranks that work together: all those of a job (the world), or one team's."""
 
 import os
 import sys
@@ -13,11 +13,18 @@ T = TypeVar("T")
 MEETING_SECONDS = 3.0  # that a failing rank waits to see whether all ranks are failing
 
 
-class Team:
-    """One process. Unless it says otherwise, every rank of a team must call each method."""
+class Communicator:
+    """One process, which needs no MPI. Unless it says otherwise, all ranks call each method."""
 
     rank = 0
     size = 1
+
+    def split(self, size: int) -> "Communicator":
+        """The `size` consecutive ranks that this one is among. Close it after use."""
+        return Communicator()
+
+    def close(self) -> None:
+        """Free what `split` made."""
 
     def broadcast(self, value: T) -> T:
         """Rank 0's value."""
@@ -67,14 +74,3 @@ class Team:
         """Run `work` on rank 0 alone, and give its value or its exception to every rank."""
         value: Any = self.together(lambda: work() if self.rank == 0 else None)
         return self.broadcast(value)
-
-
-def team_of(comm: Any) -> Team:
-    """The team of an mpi4py communicator, or this process alone for None. A team stays itself."""
-    if isinstance(comm, Team):
-        return comm
-    if comm is None:
-        return Team()
-    from matnc_hpc.cluster.mpi import MpiTeam
-
-    return MpiTeam(comm)

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.bitstrings import Bitstrings
-from matnc_hpc.cluster.options import Options, resolve
-from matnc_hpc.cluster.planning import fit_program, make_plan
-from matnc_hpc.cluster.rounds import share
-from matnc_hpc.cluster.team import team_of
+from matnc_hpc.cluster import world_of
+from matnc_hpc.job.planning import fit_program, make_plan
+from matnc_hpc.job.resolve import resolve
+from matnc_hpc.job.rounds import share
 from matnc_hpc.network import Network
+from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan
 
 
@@ -31,7 +32,7 @@ def compute(
     """
     from matnc_hpc.engine import Engine  # Numba is slow to import
 
-    team = team_of(comm)
+    team = world_of(comm)
     options = resolve(options, team)
     saved_as = "plan" if plan and saved else None
     plan = plan or make_plan(network, len(bitstrings), options, team)

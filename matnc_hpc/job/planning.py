@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from matnc_hpc.bitstrings import Bitstrings
-from matnc_hpc.cluster.options import Options, resolve
-from matnc_hpc.cluster.team import Team, team_of
+from matnc_hpc.cluster import Communicator, world_of
 from matnc_hpc.errors import InputError
+from matnc_hpc.job.resolve import resolve
 from matnc_hpc.network import Network
+from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan
 from matnc_hpc.units import counted, format_bytes
 
@@ -37,7 +38,7 @@ def make_plan(
     """
     from matnc_hpc.search import Goal, find_plan  # a run of a saved plan needs no planner
 
-    team = team_of(comm)
+    team = world_of(comm)
     unbounded = options.memory is None and options.max_width is not None
     options = resolve(options, team)
     goal = Goal(
@@ -53,7 +54,7 @@ def make_plan(
 
 
 def fit_program(
-    plan: Plan, bitstrings: Bitstrings, options: Options, team: Team, saved_as: str | None
+    plan: Plan, bitstrings: Bitstrings, options: Options, team: Communicator, saved_as: str | None
 ) -> tuple[Plan, "Program"]:
     """The program for these very bitstrings, within the memory of resolved `options`.
 
@@ -79,7 +80,7 @@ def fit_program(
         plan = _sliced_further(plan, len(bitstrings), machine, team)
 
 
-def _sliced_further(plan: Plan, k: int, machine: "Machine", team: Team) -> Plan:
+def _sliced_further(plan: Plan, k: int, machine: "Machine", team: Communicator) -> Plan:
     from matnc_hpc.search import slice_further
 
     return team.from_root(lambda: slice_further(plan, k, machine))

@@ -1,0 +1,68 @@
+"""Whoever watches a job: the command's console, or a caller in Python."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator
+
+
+class Observer:
+    """Hears of progress, notes and warnings, on the thread that started the work.
+
+    This one prints nothing, and turns what the user must know into Python warnings.
+    """
+
+    def __init__(self, on_progress: Callable[[float], object] | None = None) -> None:
+        self._on_progress = on_progress
+
+    @contextlib.contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """The progress within this block is that of one phase, such as "planning"."""
+        yield
+
+    def progress(self, done: float) -> None:
+        """The fraction that is done, about ten times a second. An exception stops the work."""
+        if self._on_progress:
+            self._on_progress(done)
+
+    def has_had_enough(self) -> bool:
+        """Whether a search should end now, with the best plan so far."""
+        return False
+
+    def say(self, message: str) -> None:
+        """What is happening, or a hint. Nothing is lost if nobody hears it."""
+
+    def note(self, message: str) -> None:
+        """A guess that could be wrong."""
+        warnings.warn(message, stacklevel=2)
+
+    def warn(self, message: str) -> None:
+        """A result that may not be trusted, or a waste."""
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    def redirected(self, on_progress: Callable[[float], object]) -> "Observer":
+        """The same observer, but for progress, which goes to this function.
+
+        >>> whole = Observer(print)
+        >>> second_half = whole.redirected(lambda done: whole.progress(0.5 + done / 2))
+        >>> second_half.progress(0.5)
+        0.75
+        """
+        return _Redirected(self, on_progress)
+
+
+class _Redirected(Observer):
+    def __init__(self, outer: Observer, on_progress: Callable[[float], object]) -> None:
+        super().__init__(on_progress)
+        self._outer = outer
+
+    def has_had_enough(self) -> bool:
+        return self._outer.has_had_enough()
+
+    def say(self, message: str) -> None:
+        self._outer.say(message)
+
+    def note(self, message: str) -> None:
+        self._outer.note(message)
+
+    def warn(self, message: str) -> None:
+        self._outer.warn(message)

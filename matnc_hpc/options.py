@@ -1,0 +1,66 @@
+"""How a job is to be planned and run."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Literal
+
+from matnc_hpc.errors import InputError
+
+DTYPES = ("complex64", "complex128")
+OBJECTIVES = ("time", "macs")
+MAX_THREADS = 4096
+MAX_RANKS = 1 << 30
+DEFAULT_SEND_PRICE = 200.0  # a node on a 100 Gbit/s link
+
+
+@dataclass(frozen=True)
+class Options:
+    """Memory, in bytes, and threads are per MPI rank. None leaves the choice to matnc.
+
+    With neither `plan_time` nor `plan_trials`, the search follows the predicted length of the run.
+    With `plan_trials`, the plan depends on the seed alone, not on the clock.
+    """
+
+    memory: int | None = None
+    threads: int | None = None
+    dtype: str = "complex64"
+    max_width: int | None = None
+    plan_time: float | None = None
+    plan_trials: int | None = None  # runs of the annealer
+    objective: str = "time"
+    seed: int = 0
+    ranks: int | None = None  # MPI ranks that a plan is made for
+    team: int | Literal["auto"] | None = None  # MPI ranks in a team
+    send_price: float = DEFAULT_SEND_PRICE  # MACs that a rank does in the time to send one entry
+
+    def __post_init__(self) -> None:
+        check_number("memory", self.memory, Integral, 1)
+        check_number("threads", self.threads, Integral, 1, MAX_THREADS)
+        check_number("max_width", self.max_width, Integral, 0)
+        check_number("plan_time", self.plan_time, Real, 0)
+        check_number("plan_trials", self.plan_trials, Integral, 1)
+        if self.plan_time is not None and self.plan_trials is not None:
+            raise InputError("the search is given both a time and a number of trials; give one")
+        check_number("seed", self.seed, Integral, 0)
+        check_number("ranks", self.ranks, Integral, 1, MAX_RANKS)
+        check_number("send_price", self.send_price, Real, 0)
+        for name, choices in ("dtype", DTYPES), ("objective", OBJECTIVES):
+            if (value := getattr(self, name)) not in choices:
+                raise InputError(f"{name} is {value!r}; choose {' or '.join(map(repr, choices))}")
+        team: Any = self.team
+        if team not in (None, "auto") and not (
+            isinstance(team, Integral) and 0 < int(team) <= MAX_RANKS and int(team).bit_count() == 1
+        ):
+            raise InputError(f"team is {team!r}; give a power of two, such as 8, or 'auto'")
+
+
+def check_number(name: str, value: Any, kind: type, least: int, most: float = math.inf) -> None:
+    """Refuse a value that is neither None nor a finite number of this kind within these bounds."""
+    if value is None:
+        return
+    number: Any = value if isinstance(value, kind) else math.nan
+    if not least <= number <= most or number == math.inf:
+        noun = "whole number" if kind is Integral else "number"
+        span = f"of {least} or more" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{name} is {value!r}; give a {noun} {span}")
