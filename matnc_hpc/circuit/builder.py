@@ -45,6 +45,7 @@ class CircuitBuilder:
         self._gates: list[Gate] = []
         self._phase: complex = 1
         self._measured: list[int | None] = [None] * classical_bits
+        self._started: set[int] = set()
         self._finished: set[int] = set()
 
     def add(self, gate: Gate) -> None:
@@ -57,6 +58,7 @@ class CircuitBuilder:
             )
         if qubits:
             self._gates.append(gate)
+            self._started.update(qubits)
             check_gate_count(len(self._gates))
         else:
             self._phase *= complex(gate.matrix[0, 0])
@@ -66,6 +68,12 @@ class CircuitBuilder:
         self._finished.add(qubit)
         if classical_bit is not None:
             self._measured[classical_bit] = qubit
+
+    def reset(self, qubit: int) -> None:
+        """Before its first gate a qubit is 0 already, so there a reset does nothing."""
+        self._check_qubits("reset", (qubit,))
+        if qubit in self._started:
+            raise InputError(f"qubit {qubit} is reset after a gate has acted on it; {UNITARY_ONLY}")
 
     def finish(self, format: str) -> Circuit:
         gates, measured = tuple(self._gates), tuple(self._measured)

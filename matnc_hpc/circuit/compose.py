@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from matnc_hpc.circuit import limits
-from matnc_hpc.circuit.builder import UNITARY_ONLY
+from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder
 from matnc_hpc.circuit.gate import Gate, Matrix, as_matrix
 from matnc_hpc.errors import InputError
 
@@ -17,10 +17,24 @@ _UNITARY_TOLERANCE = 1e-4  # lets through a matrix that was once held in single 
 
 class Measurement(NamedTuple):
     qubit: int
-    classical_bit: int
+    classical_bit: int | None
 
 
-Step = Gate | Measurement
+class Reset(NamedTuple):
+    qubit: int
+
+
+Step = Gate | Measurement | Reset
+
+
+def add_steps(builder: CircuitBuilder, steps: Iterable[Step]) -> None:
+    for step in steps:
+        if isinstance(step, Gate):
+            builder.add(step)
+        elif isinstance(step, Measurement):
+            builder.measure(*step)
+        else:
+            builder.reset(step.qubit)
 
 
 def check_nesting(depth: int) -> None:
@@ -49,8 +63,9 @@ def phase_gate(angle: float) -> Gate:
 
 def only_gates(steps: Iterable[Step]) -> Iterator[Gate]:
     for step in steps:
-        if isinstance(step, Measurement):
-            raise InputError(f"a measurement is controlled or inverted; {UNITARY_ONLY}")
+        if not isinstance(step, Gate):
+            kind = type(step).__name__.lower()
+            raise InputError(f"a {kind} is controlled or inverted; {UNITARY_ONLY}")
         yield step
 
 

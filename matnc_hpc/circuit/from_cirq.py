@@ -11,7 +11,7 @@ import cirq
 from matnc_hpc.circuit import compose
 from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count, located
 from matnc_hpc.circuit.circuit import Circuit
-from matnc_hpc.circuit.compose import Measurement, Step
+from matnc_hpc.circuit.compose import Measurement, Reset, Step
 from matnc_hpc.circuit.gate import Gate, without_rounding_noise
 from matnc_hpc.circuit.qsim_gates import qsim_gate
 from matnc_hpc.errors import InputError
@@ -43,11 +43,7 @@ def from_cirq(circuit: Any, source: str = "the Cirq circuit") -> Circuit:
     for time, moment in enumerate(circuit):
         for op in moment:
             with located(f"{source}, moment {time}"):
-                for step in reader.steps(op, 0):
-                    if isinstance(step, Measurement):
-                        builder.measure(step.qubit)
-                    else:
-                        builder.add(step)
+                compose.add_steps(builder, reader.steps(op, 0))
     return replace(builder.finish("cirq"), measured=_classical_order(reader.keys))
 
 
@@ -77,7 +73,7 @@ class _Reader:
         if isinstance(gate, cirq.IdentityGate | cirq.WaitGate):
             return ()
         if isinstance(gate, cirq.ResetChannel):
-            raise InputError(f"{op.qubits[0]} is reset; {UNITARY_ONLY}")
+            return map(Reset, self._numbers(op.qubits))
         return self._unitary(op, depth)
 
     def _unitary(self, op: Any, depth: int) -> Iterable[Step]:
@@ -115,7 +111,7 @@ class _Reader:
         for qubit, inverted in zip(qubits, gate.full_invert_mask(), strict=True):
             if inverted:  # bitstrings are as the device reports them
                 yield qsim_gate("x", (qubit,))
-            yield Measurement(qubit, 0)
+            yield Measurement(qubit, None)
 
     def _all(self, ops: Iterable[Any], depth: int) -> Iterator[Step]:
         return itertools.chain.from_iterable(self.steps(op, depth + 1) for op in ops)

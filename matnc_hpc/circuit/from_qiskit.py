@@ -14,7 +14,7 @@ from qiskit.synthesis import synth_permutation_basic
 from matnc_hpc.circuit import compose
 from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count, located
 from matnc_hpc.circuit.circuit import Circuit
-from matnc_hpc.circuit.compose import Measurement, Step
+from matnc_hpc.circuit.compose import Measurement, Reset, Step
 from matnc_hpc.circuit.gate import Gate, without_rounding_noise
 from matnc_hpc.errors import InputError
 
@@ -54,11 +54,8 @@ def from_qiskit(
     wires = _Wires(tuple(range(circuit.num_qubits)), tuple(range(circuit.num_clbits)))
     for number, instruction in enumerate(circuit.data):
         try:
-            for step in _steps(instruction.operation, wires.inner(circuit, instruction)):
-                if isinstance(step, Measurement):
-                    builder.measure(*step)
-                else:
-                    builder.add(step)
+            steps = _steps(instruction.operation, wires.inner(circuit, instruction))
+            compose.add_steps(builder, steps)
         # Qiskit works out a definition only now, and may find it wrong.
         except (ValueError, TypeError, ArithmeticError, QiskitError) as error:
             cause = getattr(error, "message", error)
@@ -74,7 +71,7 @@ def _steps(op: Any, wires: _Wires) -> Iterable[Step]:
     if isinstance(op, qk.Measure):
         return [Measurement(wires.qubits[0], wires.clbits[0])]
     if isinstance(op, qk.Reset):
-        raise InputError(f"qubit {wires.qubits[0]} is reset; {UNITARY_ONLY}")
+        return [Reset(wires.qubits[0])]
     if isinstance(op, qk.ControlFlowOp):
         return _control_flow(op, wires)
     if isinstance(op, qk.AnnotatedOperation):

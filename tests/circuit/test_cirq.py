@@ -125,6 +125,11 @@ def test_an_inverted_measurement_reports_the_flipped_bit():
     assert_state(as_circuit(circuit), [0, 0, 1, 0])
 
 
+def test_fresh_qubits_may_be_reset():
+    circuit = cirq.Circuit(cirq.X(Q[0]), cirq.reset(Q[1]), cirq.CNOT(*Q[:2]))
+    assert_state(as_circuit(circuit), [0, 0, 0, 1])
+
+
 def repeated(op, times):
     return cirq.CircuitOperation(cirq.FrozenCircuit(op), repetitions=times)
 
@@ -132,7 +137,7 @@ def repeated(op, times):
 @pytest.mark.parametrize(
     ("ops", "message"),
     [
-        ([cirq.reset(Q[0])], r"moment 1: q\(0\) is reset"),
+        ([cirq.reset(Q[0])], "moment 1: qubit 0 is reset after a gate"),
         ([cirq.measure(Q[0]), cirq.X(Q[0])], "moment 2: .*mid-circuit measurement"),
         ([cirq.measure(Q[0], key="m"), cirq.X(Q[1]).with_classical_controls("m")], "measured bit"),
         ([cirq.X(Q[0]) ** sympy.Symbol("t")], "moment 1: the parameter 't' is unbound"),

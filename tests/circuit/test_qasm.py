@@ -127,7 +127,7 @@ def doubling(levels, calls):
         ("h ? q[0];", r"\?"),
         ("rx(1/0) q[0];", "zero"),
         ("rx(1e999) q[0];", "finite"),
-        ("reset q[1];", "qubit 1 is reset"),
+        ("h q[1]; reset q[1];", "qubit 1 is reset"),
         ("measure q -> c; h q[1];", "'h' acts on qubit 1 after a mid-circuit measurement"),
         ("if (c == 1) x q[1];", "depends on a measured bit"),
         ("/* never closed", "never closed"),

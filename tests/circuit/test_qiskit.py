@@ -109,6 +109,16 @@ def test_parameters_bound_under_a_control():
     assert_state(as_circuit(bound), qiskit_state(bound))
 
 
+@pytest.mark.parametrize("state", [[0.1, 0.7j, -0.5, 0.5], [0, 0, -1j, 0], "r-", 2])
+def test_fresh_qubits_may_be_reset_and_initialized(state):
+    circuit = QuantumCircuit(3)
+    circuit.reset(range(3))
+    circuit.h(1)
+    circuit.initialize(state, [2, 0])
+    circuit.cx(0, 1)
+    assert_state(as_circuit(circuit), qiskit_state(circuit))
+
+
 def test_loops_and_boxes_are_unrolled():
     circuit, flat = scrambled(), scrambled()
     with circuit.for_loop(range(1, 4)) as i, circuit.box():
@@ -150,8 +160,8 @@ def endless(circuit):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda c: c.reset(1), "instruction 1: qubit 1 is reset"),
-        (lambda c: c.initialize([0, 1], 1), "instruction 1: qubit 1 is reset"),
+        (lambda c: c.reset(0), "instruction 1: qubit 0 is reset after a gate"),
+        (lambda c: c.initialize([0, 1], 0), "instruction 1: qubit 0 is reset after a gate"),
         (lambda c: (c.measure(0, 0), c.x(0)), "instruction 2: .*mid-circuit measurement"),
         (conditioned, "instruction 1: .*depends on a measured bit"),
         (lambda c: c.rx(2 * qk.Parameter("beta"), 0), "instruction 1: .*beta.* is unbound"),
