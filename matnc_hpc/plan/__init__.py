@@ -1,7 +1,17 @@
 """The plan, its file and its cost."""
 
 from matnc_hpc.plan.check import first_fault
-from matnc_hpc.plan.cost import Cost, expected_rows, log_sizes, plan_cost, step_macs
+from matnc_hpc.plan.cost import (
+    Cost,
+    expected_rows,
+    in_all_slices,
+    log_sizes,
+    longest_share,
+    member_rows,
+    plan_cost,
+    step_macs,
+    step_sent,
+)
 from matnc_hpc.plan.file import load_plan, plan_from_json, plan_to_json, save_plan
 from matnc_hpc.plan.plan import Plan
 from matnc_hpc.plan.tree import Tree, tree_of
@@ -12,12 +22,16 @@ __all__ = [
     "Tree",
     "expected_rows",
     "first_fault",
+    "in_all_slices",
     "load_plan",
     "log_sizes",
+    "longest_share",
+    "member_rows",
     "plan_cost",
     "plan_from_json",
     "plan_to_json",
     "save_plan",
     "step_macs",
+    "step_sent",
     "tree_of",
 ]

@@ -54,6 +54,8 @@ def _slice_faults(plan: Plan, holders: Counter[int]) -> Iterator[str]:
     sliced = set(plan.sliced)
     yield from (f"sliced index {index} is on no tensor" for index in sliced - holders.keys())
     yield from (f"sliced index {index} is an output" for index in sliced.intersection(plan.outputs))
+    if plan.team != plan.sliced[: len(plan.team)]:
+        yield "'team' is not the start of 'sliced'"
 
 
 def _repeats(indices: Iterable[int], where: str) -> Iterator[str]:

@@ -9,19 +9,21 @@ from matnc_hpc.output import replacing
 from matnc_hpc.plan.check import first_fault
 from matnc_hpc.plan.plan import Plan
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which adds the team
 MAX_FILE_BYTES = 1 << 28  # the plan of a circuit with a million gates is far smaller
 
 
 def plan_to_json(plan: Plan) -> str:
     """The text of a plan file, one key to a line."""
     content = {
-        "format_version": FORMAT_VERSION,
+        # Without a team, every release can read it.
+        "format_version": FORMAT_VERSION if plan.team else 1,
         "inputs": plan.inputs,
         "outputs": plan.outputs,
         "open": plan.open,
         "path": plan.path,
         "sliced": plan.sliced,
+        **({"team": plan.team} if plan.team else {}),
         "recipe": plan.recipe,
     }
     lines = (
@@ -83,6 +85,9 @@ def _plan_of(content: dict[str, Any]) -> Plan:
     recipe = content.get("recipe", {})
     if not isinstance(recipe, dict):
         raise TypeError("'recipe' is not an object")
+    team = content.get("team", [] if content["format_version"] == 1 else None)
+    if team and content["format_version"] == 1:
+        raise TypeError("'team' needs 'format_version' 2")
     return Plan(
         inputs=_rows(content.get("inputs"), "'inputs'"),
         outputs=_numbers(content.get("outputs"), "'outputs'"),
@@ -90,6 +95,7 @@ def _plan_of(content: dict[str, Any]) -> Plan:
         path=_rows(content.get("path"), "'path'"),
         sliced=_numbers(content.get("sliced"), "'sliced'"),
         recipe=recipe,
+        team=_numbers(team, "'team'"),
     )
 
 

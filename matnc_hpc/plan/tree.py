@@ -2,8 +2,10 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from matnc_hpc.plan.plan import Plan
+if TYPE_CHECKING:
+    from matnc_hpc.plan.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -13,28 +15,38 @@ class Tree:
     children: tuple[tuple[int, int] | None, ...]  # None for an input
     legs: tuple[frozenset[int], ...]  # indices other than output and sliced ones; open ones count
     bright: tuple[frozenset[int], ...]  # the output indices under the tensor that bitstrings fix
+    summed: tuple[tuple[int, ...], ...]  # each j whose team[j] is summed by the tensor's own step
+    dead: tuple[int, ...]  # how many of the team's indices are summed by that step or below it
 
     @property
     def root(self) -> int:
         return len(self.legs) - 1
 
 
-def tree_of(plan: Plan) -> Tree:
+def tree_of(plan: "Plan") -> Tree:
     kept = frozenset(plan.open)
     fixed = frozenset(plan.outputs) - kept
-    hidden = fixed | frozenset(plan.sliced)
+    team = frozenset(plan.team)
+    hidden = fixed | (frozenset(plan.sliced) - team)
     legs = [frozenset(indices) - hidden for indices in plan.inputs]
     bright = [fixed.intersection(indices) for indices in plan.inputs]
     holders = Counter(index for indices in legs for index in indices)
+    summed: list[tuple[int, ...]] = [()] * len(legs)
+    dead = [0] * len(legs)
     for left, right in plan.path:
         shared = legs[left] & legs[right]
         holders.subtract(shared)
-        summed = {index for index in shared if holders[index] == 1} - kept
-        legs.append((legs[left] | legs[right]) - summed)
+        gone = {index for index in shared if holders[index] == 1} - kept
+        legs.append((legs[left] | legs[right]) - gone)
         # Most operands are dark, and sharing the other's set keeps a long stem linear in size.
         bright.append(
             bright[left] | bright[right]
             if bright[left] and bright[right]
             else bright[left] or bright[right]
         )
-    return Tree((None,) * len(plan.inputs) + plan.path, tuple(legs), tuple(bright))
+        summed.append(tuple(j for j, index in enumerate(plan.team) if index in gone))
+        dead.append(dead[left] + dead[right] + len(summed[-1]))
+    if team:
+        legs = [indices - team for indices in legs]
+    children = (None,) * len(plan.inputs) + plan.path
+    return Tree(children, tuple(legs), tuple(bright), tuple(summed), tuple(dead))

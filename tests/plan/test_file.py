@@ -18,6 +18,25 @@ def test_version_1_opens():
     assert load_plan(VERSION_1) == PLAN
 
 
+def test_version_2_opens_and_is_written_only_for_a_team():
+    path = VERSION_1.with_name("version2.json")
+    plan = load_plan(path)
+    assert plan == replace(PLAN, sliced=(1, 2), team=(1,))
+    assert plan_to_json(plan) == path.read_text()
+    assert plan_to_json(PLAN) == VERSION_1.read_text()
+
+
+def test_a_smaller_team_keeps_the_slices_and_the_digest():
+    plan = replace(PLAN, sliced=(2, 1, 0), team=(2, 1))
+    assert [plan.with_team(size).team for size in (1, 2, 4)] == [(), (2,), (2, 1)]
+    assert plan.with_team(1).digest() == plan.digest()
+    for size in 0, 3, 8:
+        with pytest.raises(InputError, match=f"team is {size}, but the plan has teams of 4"):
+            plan.with_team(size)
+    with pytest.raises(InputError, match="has no team"):
+        PLAN.with_team(2)
+
+
 def test_a_saved_plan_loads_with_the_same_digest(tmp_path):
     save_plan(PLAN, tmp_path / "plan.json")
     loaded = load_plan(tmp_path / "plan.json")
@@ -48,7 +67,13 @@ def test_a_plan_saved_again_on_windows_loads(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2.*upgrade"),
+        ({"format_version": 3}, "format version 3.*upgrade"),
+        ({"format_version": 2}, "'team' is missing"),
+        ({"team": [1]}, "'team' needs 'format_version' 2"),
+        ({"format_version": 2, "team": [2]}, "'team' is not the start of 'sliced'"),
+        ({"format_version": 2, "team": [1, 1]}, "'team' is not the start"),
+        ({"format_version": 2, "sliced": [1, 2], "team": [2]}, "'team' is not the start"),
+        ({"format_version": 2, "team": 2}, "'team' is missing or not a list"),
         ({"format_version": "1"}, "no 'format_version'"),
         ({"inputs": None}, "'inputs' is missing"),
         ({"inputs": []}, "'inputs' is empty"),
