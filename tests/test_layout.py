@@ -59,3 +59,10 @@ def test_the_kernels_know_nothing_of_the_rest():
     assert sources
     for path in sources:
         assert not any(name.startswith(("matnc_hpc", "mpi4py")) for name in imported_modules(path))
+
+
+def test_the_program_package_is_entered_by_one_door():
+    for path in PACKAGE.rglob("*.py"):
+        if PACKAGE / "program" not in path.parents:
+            inside = [m for m in imported_modules(path) if m.startswith("matnc_hpc.program.")]
+            assert all(name.count(".") == 2 for name in inside), path

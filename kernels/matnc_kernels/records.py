@@ -83,8 +83,8 @@ TASK = _record(
     "end_node",
     "source_origin",  # the node in slot 0 of the first segment's source
     "target_origin",  # the node in slot 0 of the last segment's target
-    "groups",  # threads claim groups x chunks pieces: the nodes are cut into groups,
-    "chunks",  # and the tiles, where there is one segment only, into chunks
+    "node_cuts",  # threads claim node_cuts x tile_cuts pieces: the nodes are cut into node_cuts,
+    "tile_cuts",  # and the tiles, where there is one segment only, into tile_cuts
 )
 
 # Words of `Code.control`, a cache line apart.

@@ -155,12 +155,14 @@ def run_piece(code: Code, task: Any, piece: int, thread: int, stack: NDArray[np.
     """Walk one piece of a task. The stack has three rows, and a column for each segment."""
     trie, first, last = code.trie, task.first_segment, task.end_segment - 1
     cursor, end, source_origin = stack[0], stack[1], stack[2]
-    group, chunk = piece // task.chunks, piece % task.chunks
+    node_cut, tile_cut = piece // task.tile_cuts, piece % task.tile_cuts
     low, high = task.first_node, task.end_node
     segment = code.segments[first]
-    cursor[first] = cut_before(trie, segment, low + (high - low) * group // task.groups, low, high)
+    cursor[first] = cut_before(
+        trie, segment, low + (high - low) * node_cut // task.node_cuts, low, high
+    )
     end[first] = cut_before(
-        trie, segment, low + (high - low) * (group + 1) // task.groups, low, high
+        trie, segment, low + (high - low) * (node_cut + 1) // task.node_cuts, low, high
     )
     source_origin[first] = task.source_origin
     number = first
@@ -177,7 +179,7 @@ def run_piece(code: Code, task: Any, piece: int, thread: int, stack: NDArray[np.
         else:
             origin, high = low, cut_before(trie, segment, low + segment.slots, low, high)
         count = 1 << (segment.tile_bits - segment.summed_bits)
-        tiles = (count * chunk // task.chunks, count * (chunk + 1) // task.chunks)
+        tiles = (count * tile_cut // task.tile_cuts, count * (tile_cut + 1) // task.tile_cuts)
         run_batch(code, number, thread, (low, high), tiles, (source_origin[number], origin))
         cursor[number] = high
         if number < last:

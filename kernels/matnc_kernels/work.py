@@ -32,7 +32,7 @@ def await_pieces(control: NDArray[np.int64], count: int) -> None:
 
 @borrowing
 def pieces_of(task: Any) -> int:
-    return task.groups * task.chunks
+    return task.node_cuts * task.tile_cuts
 
 
 @entry

@@ -58,7 +58,7 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
         wanted = replace(wanted, threads=threads)
         plan = plan or road.make_plan(network, k, wanted, team, ranks, bar.update)
     plan, program = road.fit_program(plan, bitstrings, options, team, args.plan)
-    guess = program.blueprint.forecast(k)
+    guess = program.forecast
     budget = min(max(SHORTEST_TIMING, TIMED_SHARE * guess.seconds), LONGEST_TIMING)
     console.say(f"timing real work for up to about {format_seconds(budget)}")
     startup, slice_seconds = estimate.time_engine(program, network, budget, args.started)

@@ -13,6 +13,7 @@ from matnc_hpc.cli.job import options_of
 from matnc_hpc.cli.progress import Progress
 from matnc_hpc.cli.run_inputs import RunInputs, empty_result, read_inputs
 from matnc_hpc.cli.stopwatch import Stopwatch
+from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options as _Options
 from matnc_hpc.plan import Plan
 from matnc_hpc.program import Program
@@ -114,7 +115,7 @@ def _first_pace(args: argparse.Namespace, program: Program, k: int) -> road.Pace
     """Only rank 0's pace counts, so the other ranks leave Slurm's controller alone."""
     interval = args.checkpoint_every
     return road.Pace(
-        slice_seconds=args.team.broadcast(program.blueprint.forecast(k).slice_seconds),
+        slice_seconds=args.team.broadcast(program.forecast.slice_seconds),
         interval=road.DEFAULT_INTERVAL if interval is None else interval,
         deadline=cluster.job_deadline() if args.team.rank == 0 else None,
     )
@@ -168,7 +169,7 @@ def _contract(
         def contract(slices: range, poll: road.Poll) -> road.Amplitudes:
             if engine is None or not slices:
                 return road.zero_amplitudes(plan, len(inputs.bitstrings))
-            return engine.contract(slices, poll)
+            return engine.contract(slices, Observer(poll))
 
         def save(slices: SliceSet, amplitudes: road.Amplitudes) -> None:
             assert ledger is not None

@@ -2,6 +2,7 @@
 
 import contextlib
 import mmap
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,16 +11,17 @@ from matnc_hpc.network import Network
 from matnc_hpc.program import Program
 
 HUGE_PAGE = 1 << 21
+SMALL_INPUT_BYTES = 1 << 12  # its map of addresses is within what a tensor is allowed anyway
 
 
 class Arena:
     def __init__(self, program: Program, network: Network) -> None:
         self._program = program
-        blueprint = program.blueprint
+        schedule = program.schedule
         try:
-            mapping = mmap.mmap(-1, blueprint.arena_bytes + HUGE_PAGE, flags=mmap.MAP_PRIVATE)
+            mapping = mmap.mmap(-1, schedule.arena_bytes + HUGE_PAGE, flags=mmap.MAP_PRIVATE)
         except OSError as error:
-            size = blueprint.arena_bytes / 2**30
+            size = schedule.arena_bytes / 2**30
             raise MemoryError(
                 f"the system refused {size:.1f} GiB: give a lower --memory"
             ) from error
@@ -27,51 +29,92 @@ class Arena:
         with contextlib.suppress(AttributeError, OSError):
             mapping.madvise(mmap.MADV_HUGEPAGE)
         whole = np.frombuffer(mapping, np.uint8)
-        self.bytes = whole[-whole.ctypes.data % HUGE_PAGE :][: blueprint.arena_bytes]
+        self.bytes = whole[-whole.ctypes.data % HUGE_PAGE :][: schedule.arena_bytes]
         start = self.bytes.ctypes.data
-        self._first_addresses = start + np.array(blueprint.offsets, np.int64)
+        self._first_addresses = start + np.array(schedule.offsets, np.int64)
         self.addresses = self._first_addresses.copy()
         threads = np.arange(program.machine.threads, dtype=np.int64)
-        self.scratch = start + blueprint.scratch_offset + blueprint.scratch_bytes * threads
+        self.scratch = start + schedule.scratch_offset + schedule.scratch_bytes * threads
         # For each bit of a slice's number: the inputs that it moves, and how far.
-        self._moves: dict[int, list[tuple[int, int]]] = {index: [] for index in program.plan.sliced}
+        self._shifts: dict[int, list[tuple[int, int]]] = {
+            index: [] for index in program.plan.sliced
+        }
+        for node, buffer in schedule.buffers.inputs.items():
+            for bit, index in enumerate(reversed(self._sliced(node))):
+                self._shifts[index].append((buffer.number, buffer.copy_bytes << bit))
+        self._reals = self.bytes.view(f"f{program.machine.real_bytes}")
+        self._map_small_inputs()
+        self.load(network)
+
+    def load(self, network: Network) -> None:
+        """Write the network's tensors over those that were there."""
         self.inputs_underflowed = False
-        for node in blueprint.buffers.inputs:
-            self._write_input(node, network.arrays[node])
+        with np.errstate(over="ignore", under="ignore"):  # rows that suffer are found afterwards
+            if self._small:
+                values = self._reals_of([network.arrays[node] for node in self._small])
+                self._reals[self._targets] = values[self._sources]
+            for node in self._large:
+                blocks = self._blocks(node, self._reals_of([network.arrays[node]]))
+                first, copies, stride = self._place(node)
+                place = self._reals[first:][: copies * stride].reshape(copies, stride)
+                place[:, : blocks.shape[1]] = blocks
 
     def select_slice(self, number: int) -> None:
         self.addresses[:] = self._first_addresses
-        for bit, moves in enumerate(self._moves.values()):
+        for bit, shifts in enumerate(self._shifts.values()):
             if number >> bit & 1:
-                for buffer, distance in moves:
+                for buffer, distance in shifts:
                     self.addresses[buffer] += distance
 
     def root(self) -> NDArray[np.complexfloating]:
         """The root's table, (rows, 2^open), as the last slice left it."""
-        blueprint = self._program.blueprint
-        buffer = blueprint.buffers.ends[-1][1]
-        table = self.bytes[blueprint.offsets[buffer.number] :][: buffer.slots * buffer.slot_bytes]
-        return table.view(blueprint.machine.dtype).reshape(buffer.slots, -1)
+        schedule = self._program.schedule
+        buffer = schedule.buffers.ends[-1][1]
+        table = self.bytes[schedule.offsets[buffer.number] :][: buffer.slots * buffer.slot_bytes]
+        return table.view(schedule.machine.dtype).reshape(buffer.slots, -1)
 
-    def _write_input(self, node: int, array: NDArray[np.complex128]) -> None:
+    def _reals_of(self, arrays: list[NDArray[np.complex128]]) -> NDArray[np.float64]:
+        values = np.concatenate(arrays, axis=None, dtype=np.complex128).view(np.float64)
+        tiny = np.finfo(self._reals.dtype).tiny
+        self.inputs_underflowed |= bool(values[np.abs(values) < tiny].any())
+        return values
+
+    def _map_small_inputs(self) -> None:
+        """Find once where each of their reals goes, so that loading them all is one copy."""
+        inputs = self._program.schedule.buffers.inputs
+        self._small = [node for node in inputs if inputs[node].nbytes <= SMALL_INPUT_BYTES]
+        self._large = [node for node in inputs if inputs[node].nbytes > SMALL_INPUT_BYTES]
+        sources, targets, start = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], 0
+        for node in self._small:
+            end = start + (2 << len(self._program.plan.inputs[node]))
+            blocks = self._blocks(node, np.arange(start, end))
+            first, copies, stride = self._place(node)
+            sources.append(blocks)
+            targets.append(first + stride * np.arange(copies)[:, None] + np.arange(blocks.shape[1]))
+            start = end
+        self._sources = np.concatenate(sources, axis=None)
+        self._targets = np.concatenate(targets, axis=None)
+
+    def _sliced(self, node: int) -> list[int]:
+        return [index for index in self._program.plan.inputs[node] if index in self._shifts]
+
+    def _place(self, node: int) -> tuple[int, int, int]:
+        """An input's first real, its number of copies, and the reals from one to the next."""
+        schedule, size = self._program.schedule, self._reals.itemsize
+        buffer = schedule.buffers.inputs[node]
+        return schedule.offsets[buffer.number] // size, buffer.copies, buffer.copy_bytes // size
+
+    def _blocks(self, node: int, reals: NDArray[Any]) -> NDArray[Any]:
         """One copy for each setting of its sliced indices, so that a slice only picks addresses."""
-        blueprint, settings = self._program.blueprint, self._program.settings[node]
-        buffer, layout = blueprint.buffers.inputs[node], blueprint.tables.input_layouts[node]
-        indices = blueprint.plan.inputs[node]
-        sliced = [index for index in indices if index in self._moves]
-        for bit, index in enumerate(reversed(sliced)):
-            self._moves[index].append((buffer.number, buffer.copy_bytes << bit))
+        schedule, sliced = self._program.schedule, self._sliced(node)
+        layout, indices = schedule.tables.input_layouts[node], schedule.plan.inputs[node]
         stored = [*layout.order[::-1], *layout.lanes[::-1]]
         outputs = sorted(set(indices).difference(sliced, stored))
         axes = [indices.index(index) for index in (*sliced, *outputs, *stored) if index in indices]
         shape = [2 if index in indices else 1 for index in stored]
-        rows = settings @ (1 << np.arange(len(outputs)))[::-1]
-        values = array.transpose(axes).reshape(buffer.copies, -1, *shape)[:, rows]
-        values = np.broadcast_to(values, values.shape[:2] + (2,) * len(stored))
-        values = values.reshape(buffer.copies, -1, 1 << len(layout.lanes))
-        place = self.bytes[blueprint.offsets[buffer.number] :][: buffer.nbytes]
-        reals = place.view(f"f{blueprint.machine.real_bytes}").reshape(buffer.copies, -1)
-        blocks = np.stack([values.real, values.imag], axis=2).reshape(buffer.copies, -1)
-        with np.errstate(over="ignore", under="ignore"):  # rows that suffer are found afterwards
-            reals[:, : blocks.shape[1]] = blocks
-        self.inputs_underflowed |= bool(blocks[np.abs(blocks) < np.finfo(reals.dtype).tiny].any())
+        rows = self._program.settings[node] @ (1 << np.arange(len(outputs)))[::-1]
+        values = reals.reshape((2,) * (len(indices) + 1)).transpose(*axes, len(indices))
+        values = values.reshape(1 << len(sliced), -1, *shape, 2)[:, rows]
+        values = np.broadcast_to(values, values.shape[:2] + (2,) * (len(stored) + 1))
+        values = values.reshape(len(values), -1, 1 << len(layout.lanes), 2)
+        return values.swapaxes(2, 3).reshape(len(values), -1)

@@ -1,7 +1,5 @@
 """The sum over a range of slices, on the local cores."""
 
-import warnings
-from collections.abc import Callable
 from types import TracebackType
 
 import numpy as np
@@ -11,9 +9,8 @@ from matnc_hpc.engine.measure import SegmentProfile, profile_segments, time_slic
 from matnc_hpc.engine.rescue import doubtful_rows, wider_programs
 from matnc_hpc.engine.runner import Runner
 from matnc_hpc.network import Network
+from matnc_hpc.observer import Observer
 from matnc_hpc.program import Program
-
-Progress = Callable[[float], None]
 
 
 class Engine:
@@ -39,6 +36,14 @@ class Engine:
             self._open.close()
             self._open = None
 
+    def load(self, network: Network) -> None:
+        """Take the values of a network with the same indices, in the same arena and threads."""
+        if network.inputs != self._network.inputs:
+            raise ValueError("the network has other indices than the one that the program is for")
+        self._network = network
+        if self._open is not None:
+            self._open.load(network)
+
     @property
     def _runner(self) -> Runner:
         if self._open is None:
@@ -57,24 +62,23 @@ class Engine:
         """Seconds per slice, from timing about `budget_seconds` of real work."""
         return time_slice(self._runner, budget_seconds)
 
-    def contract(self, slices: range, poll: Progress | None = None) -> NDArray[np.complex128]:
+    def contract(self, slices: range, observer: Observer | None = None) -> NDArray[np.complex128]:
         """The sum over `slices` in input order, with a second axis if indices are open.
 
-        `poll` gets the share of the work that is done, about ten times a second. An exception from
-        it, or from a signal handler, stops the threads at once.
+        An exception from `observer.progress`, or from a signal handler, stops the threads at once.
         """
-        report = poll or (lambda done: None)
-        sums = _sum_slices(self._runner, slices, report)
+        observer = observer or Observer()
+        sums = _sum_slices(self._runner, slices, observer)
         dtype = self.program.machine.dtype
         doubtful = doubtful_rows(sums, dtype, self._runner.underflowed)
         lost = len(doubtful)
         if lost and dtype == "complex64":
-            lost = self._redo(sums, doubtful, slices, lambda done: report(1.0))
+            lost = self._redo(
+                sums, doubtful, slices, observer.redirected(lambda _: observer.progress(1.0))
+            )
         if lost:
-            warnings.warn(
-                f"{lost:,} amplitudes are zero or too near the limits of complex128 to be trusted",
-                RuntimeWarning,
-                stacklevel=2,
+            observer.warn(
+                f"{lost:,} amplitudes are zero or too near the limits of complex128 to be trusted"
             )
         if self._network.exponent:
             np.ldexp(sums.view(np.float64), self._network.exponent, out=sums.view(np.float64))
@@ -82,7 +86,11 @@ class Engine:
         return amplitudes if self.program.plan.open else amplitudes[:, 0]
 
     def _redo(
-        self, sums: NDArray[np.complex128], rows: NDArray[np.intp], slices: range, report: Progress
+        self,
+        sums: NDArray[np.complex128],
+        rows: NDArray[np.intp],
+        slices: range,
+        observer: Observer,
     ) -> int:
         """Replace some rows by their complex128 values, and count those that are still in doubt."""
         self.close()  # the wider program takes this one's memory
@@ -92,7 +100,7 @@ class Engine:
             runner = Runner(program, self._network)
             try:
                 redone = _sum_slices(
-                    runner, range(slices.start << extra, slices.stop << extra), report
+                    runner, range(slices.start << extra, slices.stop << extra), observer
                 )
             finally:
                 runner.close()
@@ -102,14 +110,16 @@ class Engine:
         return lost
 
 
-def _sum_slices(runner: Runner, slices: range, report: Progress) -> NDArray[np.complex128]:
+def _sum_slices(runner: Runner, slices: range, observer: Observer) -> NDArray[np.complex128]:
     program = runner.program
     sums = np.zeros((program.distinct, 1 << len(program.plan.open)), np.complex128)
     if not slices:
         return sums
-    runner.hoist(lambda: report(0.0))
+    runner.hoist(lambda: observer.progress(0.0))
     before, total = runner.macs, max(1, program.slice_macs * (slices.stop - slices.start))
     with np.errstate(invalid="ignore"):  # rows that overflowed are found afterwards
         for number in slices:
-            sums += runner.run_slice(number, lambda: report((runner.macs - before) / total))
+            sums += runner.run_slice(
+                number, lambda: observer.progress((runner.macs - before) / total)
+            )
     return sums

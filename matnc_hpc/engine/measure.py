@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from matnc_hpc.engine.runner import Runner
-from matnc_hpc.engine.stages import Stage, jobs_of
-from matnc_hpc.program import SERIAL, Share
+from matnc_hpc.engine.tasks import WalkTasks, task_lists
+from matnc_hpc.program import SERIAL, ScheduledSegment
 from matnc_kernels.records import MACS, NANOSECONDS, TIMED, VISITS
 
 WHOLE_SLICES = 4  # time whole slices if this many are predicted to fit the budget
@@ -31,9 +31,9 @@ class _OutOfTime(Exception):
     pass
 
 
-def _shares(runner: Runner) -> list[tuple[int, Share]]:
-    walks = runner.program.blueprint.walks
-    return [(walk.stem.table, share) for walk in walks for share in walk.shares]
+def _segments(runner: Runner) -> list[tuple[int, ScheduledSegment]]:
+    walks = runner.program.schedule.walks
+    return [(walk.stem.table, segment) for walk in walks for segment in walk.segments]
 
 
 def _visits_per_slice(runner: Runner) -> np.ndarray:
@@ -44,17 +44,16 @@ def _visits_per_slice(runner: Runner) -> np.ndarray:
 def profile_segments(runner: Runner) -> list[SegmentProfile]:
     counters, visits = runner.code.counters.sum(axis=0), _visits_per_slice(runner)
     rows = []
-    for number, (table, share) in enumerate(_shares(runner)):
-        segment = share.segment
-        threads = 1 if share.mode == SERIAL else runner.program.machine.threads
+    for number, (table, segment) in enumerate(_segments(runner)):
+        threads = 1 if segment.mode == SERIAL else runner.program.machine.threads
         rows.append(
             SegmentProfile(
                 name=f"{table}:{segment.level}-{segment.end_level}",
-                mode=share.mode,
+                mode=segment.mode,
                 steps=segment.end_level - segment.level,
-                rank=max(max(len(op.move.before), len(op.move.after)) for op in segment.ops),
+                rank=max(max(len(op.before), len(op.after)) for op in segment.ops),
                 macs=int(counters[number, MACS]),
-                nbytes=round(share.nbytes * (counters[number, VISITS] / visits[number])),
+                nbytes=round(segment.nbytes * (counters[number, VISITS] / visits[number])),
                 seconds=int(counters[number, NANOSECONDS]) * 1e-9 / threads,
             )
         )
@@ -65,18 +64,18 @@ def time_slice(runner: Runner, budget: float) -> float:
     """Seconds per slice, from about `budget` seconds of the slice's own work."""
     began = time.perf_counter()
     runner.hoist(lambda: None)
-    blueprint = runner.program.blueprint
-    predicted = sum(walk.seconds for walk in blueprint.slice_walks)
+    schedule = runner.program.schedule
+    predicted = sum(walk.seconds for walk in schedule.slice_walks)
     if WHOLE_SLICES * predicted < budget:
         return _time_whole_slices(runner, began + budget)
     _touch_pages(runner)
     budget = max(budget / 2, budget - (time.perf_counter() - began))
-    work = [share.seconds for _, share in _shares(runner)]
-    parts = [(stage, part) for stage in runner.stages for part in stage.parts()]
-    weights = [sum(work[part.start : part.stop]) for _, part in parts]
+    work = [segment.seconds for _, segment in _segments(runner)]
+    ranges = [(walk, numbers) for walk in runner.walks for numbers in walk.task_segments()]
+    weights = [sum(work[numbers.start : numbers.stop]) for _, numbers in ranges]
     return sum(
-        _time_part(runner, stage, part, max(SHORTEST_SAMPLE, budget * weight / sum(weights)))
-        for (stage, part), weight in zip(parts, weights, strict=True)
+        _time_segments(runner, walk, numbers, max(SHORTEST_SAMPLE, budget * weight / sum(weights)))
+        for (walk, numbers), weight in zip(ranges, weights, strict=True)
     )
 
 
@@ -93,13 +92,13 @@ def _time_whole_slices(runner: Runner, deadline: float) -> float:
 def _touch_pages(runner: Runner) -> None:
     """Pages never written all share one page of zeros, which would be read from cache."""
     pages = runner.arena.bytes[::4096]
-    shares = np.array_split(pages, runner.program.machine.threads)
-    list(runner.pool.map(lambda share: np.bitwise_or(share, 0, out=share), shares))
+    runs = np.array_split(pages, runner.program.machine.threads)
+    list(runner.pool.map(lambda run: np.bitwise_or(run, 0, out=run), runs))
 
 
-def _time_part(runner: Runner, stage: Stage, part: range, budget: float) -> float:
+def _time_segments(runner: Runner, walk: WalkTasks, numbers: range, budget: float) -> float:
     """Run some segments alone for a while, and scale each up by how much of it is left."""
-    counters, control = runner.code.counters[:, part.start : part.stop], runner.code.control
+    counters, control = runner.code.counters[:, numbers.start : numbers.stop], runner.code.control
     saved = counters.copy(), control[TIMED], runner.poll_seconds
     counters[:], control[TIMED], runner.poll_seconds = 0, True, SHORTEST_SAMPLE
     began = time.perf_counter()
@@ -108,13 +107,13 @@ def _time_part(runner: Runner, stage: Stage, part: range, budget: float) -> floa
         if time.perf_counter() - began > budget and counters[:, :, VISITS].any(axis=0).all():
             raise _OutOfTime
 
-    tasks = (task for task in stage.tasks(part.stop) if task.first_segment in part)
+    tasks = (task for task in walk.tasks(numbers.stop) if task.first_segment in numbers)
     try:
-        runner.run(jobs_of(tasks, runner.program.machine.threads), poll)
+        runner.run(task_lists(tasks, runner.program.machine.threads), poll)
         return time.perf_counter() - began
     except _OutOfTime:
         seconds, done = time.perf_counter() - began, counters.sum(axis=0)
-        scale = _visits_per_slice(runner)[part.start : part.stop] / done[:, VISITS]
+        scale = _visits_per_slice(runner)[numbers.start : numbers.stop] / done[:, VISITS]
         return seconds * float(np.average(scale, weights=done[:, NANOSECONDS]))
     finally:
         counters[:], control[TIMED], runner.poll_seconds = saved

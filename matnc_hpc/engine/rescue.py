@@ -38,7 +38,7 @@ def wider_programs(
     Their plans may slice more indices. Those are the lowest bits of their slices' numbers.
     """
     machine = Machine.detect(program.machine.threads, "complex128")
-    room = max(program.blueprint.arena_bytes, FREE_ARENA_BYTES)
+    room = max(program.schedule.arena_bytes, FREE_ARENA_BYTES)
     example = np.empty(program.distinct, np.intp)
     example[program.root_rows] = np.arange(len(program.root_rows))
     # A quarter of the rows at a time, where their tables and tries are what takes the room.
@@ -47,9 +47,9 @@ def wider_programs(
     for batch in np.array_split(rows, min(batches, len(rows))):
         chosen = Bitstrings(program.bitstrings.words[example[batch]], program.bitstrings.num_bits)
         wider = build_program(plan, chosen, machine)
-        while wider.blueprint.arena_bytes > room and (narrower := _slice_once(plan)):
+        while wider.schedule.arena_bytes > room and (narrower := _slice_once(plan)):
             attempt = build_program(narrower, chosen, machine)
-            if attempt.blueprint.arena_bytes >= wider.blueprint.arena_bytes:
+            if attempt.schedule.arena_bytes >= wider.schedule.arena_bytes:
                 break
             plan, wider = narrower, attempt
         yield batch, wider

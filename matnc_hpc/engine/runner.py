@@ -1,4 +1,4 @@
-"""Running a program's jobs on a pool of threads."""
+"""Running a program's tasks on a pool of threads."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.engine.arena import Arena
-from matnc_hpc.engine.stages import Job, Stage, jobs_of, stages_of
+from matnc_hpc.engine.tasks import TaskList, WalkTasks, task_lists, tasks_of
 from matnc_hpc.network import Network
 from matnc_hpc.program import Machine, Program
 from matnc_kernels.records import (
@@ -28,9 +28,9 @@ from matnc_kernels.records import (
 )
 
 POLL_SECONDS = 0.1
-# The calling thread joins in jobs predicted to be shorter than this. It stays out of longer ones,
+# The calling thread joins in task lists predicted to be shorter than this, and in no longer one,
 # because signal handlers and the progress report run on it alone.
-SHORT_JOB_SECONDS = 0.05
+SHORT_LIST_SECONDS = 0.05
 COUNTERS = 3
 
 Poll = Callable[[], None]
@@ -58,7 +58,7 @@ class Runner:
         self._work = work
         self.program = program
         self.arena = Arena(program, network)
-        records, blueprint, threads = program.records, program.blueprint, program.machine.threads
+        records, schedule, threads = program.records, program.schedule, program.machine.threads
         count = len(records.segments)
         # Spare segments keep one thread's counters and stack off the next one's cache lines.
         self.code = Code(
@@ -74,14 +74,20 @@ class Runner:
         )
         self.code.control[TIMED] = timed
         self._stacks = np.zeros((threads, 3, count + 16), np.int64)
-        self._hoisted = stages_of(program, blueprint.hoisted_walks, 0)
-        first = sum(len(walk.shares) for walk in blueprint.hoisted_walks)
-        self.stages = stages_of(program, blueprint.slice_walks, first)
-        # Most slices are one job, which then serves them all.
-        self._first_jobs = list(islice(self._jobs(self.stages), 2))
+        self._hoisted = tasks_of(program, schedule.hoisted_walks, 0)
+        self._has_hoisted = False
+        first = sum(len(walk.segments) for walk in schedule.hoisted_walks)
+        self.walks = tasks_of(program, schedule.slice_walks, first)
+        # Most slices are one list, which then serves them all.
+        self._first_lists = list(islice(self._lists(self.walks), 2))
         self.pool = ThreadPoolExecutor(threads, thread_name_prefix="matnc")
         self.poll_seconds = POLL_SECONDS
         self._polled = time.monotonic()
+
+    def load(self, network: Network) -> None:
+        self.arena.load(network)
+        self.code.control[UNDERFLOWED] = 0
+        self._has_hoisted = False
 
     def close(self) -> None:
         self.pool.shutdown()
@@ -97,49 +103,52 @@ class Runner:
 
     def hoist(self, poll: Poll) -> None:
         """Make the tables that all slices share, unless that has been done."""
-        self.run(self._jobs(self._hoisted), poll)
-        self._hoisted = []
+        if not self._has_hoisted:
+            self.run(self._lists(self._hoisted), poll)
+            self._has_hoisted = True
 
     def run_slice(self, number: int, poll: Poll) -> NDArray[np.complexfloating]:
         """The root's table for one slice. The next slice overwrites it."""
         self.hoist(poll)
         self.arena.select_slice(number)
-        self.run(self._first_jobs if len(self._first_jobs) == 1 else self._jobs(self.stages), poll)
+        self.run(
+            self._first_lists if len(self._first_lists) == 1 else self._lists(self.walks), poll
+        )
         return self.arena.root()
 
-    def run(self, jobs: Iterable[Job], poll: Poll) -> None:
-        pending = iter(jobs)
-        job = next(pending, None)
-        while job:
-            with self._running(job, poll):
-                job = next(pending, None)
+    def run(self, lists: Iterable[TaskList], poll: Poll) -> None:
+        pending = iter(lists)
+        listed = next(pending, None)
+        while listed:
+            with self._running(listed, poll):
+                listed = next(pending, None)
             if time.monotonic() - self._polled >= self.poll_seconds:
                 self._poll(poll)
 
-    def _jobs(self, stages: Iterable[Stage]) -> Iterator[Job]:
-        tasks = (task for stage in stages for task in stage.tasks())
-        return jobs_of(tasks, self.program.machine.threads)
+    def _lists(self, walks: Iterable[WalkTasks]) -> Iterator[TaskList]:
+        tasks = (task for walk in walks for task in walk.tasks())
+        return task_lists(tasks, self.program.machine.threads)
 
     def _poll(self, poll: Poll) -> None:
         self._polled = time.monotonic()
         poll()
 
-    def _share(self, job: Job, thread: int) -> None:
-        self._work(self.code, job.tasks, thread, self._stacks[thread])
+    def _work_on(self, listed: TaskList, thread: int) -> None:
+        self._work(self.code, listed.tasks, thread, self._stacks[thread])
 
     @contextmanager
-    def _running(self, job: Job, poll: Poll) -> Iterator[None]:
-        """Start the threads on a job, and see it to its end on leaving."""
+    def _running(self, listed: TaskList, poll: Poll) -> Iterator[None]:
+        """Start the threads on a list of tasks, and see it to its end on leaving."""
         control = self.code.control
         control[STOP] = control[CLAIMED] = control[FINISHED] = 0
-        joins = job.seconds < SHORT_JOB_SECONDS * job.threads
+        joins = listed.seconds < SHORT_LIST_SECONDS * listed.threads
         futures = []
         try:
-            for thread in range(joins, job.threads):
-                futures.append(self.pool.submit(self._share, job, thread))
+            for thread in range(joins, listed.threads):
+                futures.append(self.pool.submit(self._work_on, listed, thread))
             yield
             if joins:
-                self._share(job, 0)
+                self._work_on(listed, 0)
             while futures and wait(futures, self.poll_seconds).not_done:
                 self._poll(poll)
         except BaseException:

@@ -12,6 +12,7 @@ from matnc_hpc.job.planning import fit_program, make_plan
 from matnc_hpc.job.resolve import resolve
 from matnc_hpc.job.rounds import share
 from matnc_hpc.network import Network
+from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan
 
@@ -43,7 +44,7 @@ def compute(
         if not mine:
             return zero_amplitudes(plan, len(bitstrings))
         with Engine(program, network) as engine:
-            return np.ascontiguousarray(engine.contract(mine, poll))
+            return np.ascontiguousarray(engine.contract(mine, Observer(poll)))
 
     amplitudes = team.together(contract)
     team.reduce(amplitudes)

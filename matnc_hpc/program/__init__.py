@@ -1,13 +1,20 @@
 """Plan and bitstrings to Program: stems, reuse trees, segments, layouts and the arena."""
 
-from matnc_hpc.program.blueprint import Forecast, forecast
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.parallel import AMPLITUDES, BOTH, PIECES_WANTED, SERIAL, TILES, Share
-from matnc_hpc.program.process import most_process_bytes
-from matnc_hpc.program.program import Program, build_program
-from matnc_hpc.program.stems import stem_of
-from matnc_hpc.program.tables import Walk
-from matnc_hpc.program.timing import CACHED_BITS, core_costs
+from matnc_hpc.program.memory.peak import most_process_bytes
+from matnc_hpc.program.prices.core import CACHED_BITS, core_costs
+from matnc_hpc.program.prices.forecast import Forecast
+from matnc_hpc.program.program import Program, build_program, forecast
+from matnc_hpc.program.schedule.threads import (
+    AMPLITUDES,
+    BOTH,
+    PIECES_WANTED,
+    SERIAL,
+    TILES,
+    ScheduledSegment,
+)
+from matnc_hpc.program.schedule.walks import Walk
+from matnc_hpc.program.trees.stems import stem_of
 
 __all__ = [
     "AMPLITUDES",
@@ -19,7 +26,7 @@ __all__ = [
     "Forecast",
     "Machine",
     "Program",
-    "Share",
+    "ScheduledSegment",
     "core_costs",
     "Walk",
     "build_program",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from matnc_hpc.errors import InputError
-from matnc_hpc.program.process import process_bytes
+from matnc_hpc.program.memory.peak import process_bytes
 from matnc_kernels import cache, cpu, records
 
 REAL_BYTES = {"complex64": 4, "complex128": 8}

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from matnc_hpc.engine import Engine
+from matnc_hpc.observer import Observer
 from matnc_hpc.program import Machine, build_program
 from tests.engine import cases
 
@@ -15,7 +16,7 @@ class Interrupted(Exception):
 @pytest.fixture(params=[1, 2])
 def engine(request, monkeypatch):
     monkeypatch.setattr("matnc_hpc.engine.runner.POLL_SECONDS", 0.001)
-    monkeypatch.setattr("matnc_hpc.engine.runner.SHORT_JOB_SECONDS", 0)
+    monkeypatch.setattr("matnc_hpc.engine.runner.SHORT_LIST_SECONDS", 0)
     network, plan = cases.wide_trunk(np.random.default_rng(0), rank=22, steps=60)
     bits = cases.packed(np.zeros((1, 1), np.uint8))
     with Engine(build_program(plan, bits, Machine.detect(request.param)), network) as opened:
@@ -24,7 +25,7 @@ def engine(request, monkeypatch):
 
 def test_progress_rises_inside_a_slice(engine):
     seen = []
-    engine.contract(range(1), seen.append)
+    engine.contract(range(1), Observer(seen.append))
     assert seen == sorted(seen) and seen[-1] <= 1
     assert len({done for done in seen if 0 < done < 1}) > 2
 
@@ -37,7 +38,7 @@ def test_an_exception_stops_the_slice_and_leaves_the_engine_usable(engine):
             raise Interrupted
 
     with pytest.raises(Interrupted):
-        engine.contract(range(1), poll)
+        engine.contract(range(1), Observer(poll))
     assert engine.macs < 2 * engine.program.slice_macs
     assert np.array_equal(engine.contract(range(1)), whole)
 

@@ -65,8 +65,8 @@ def test_a_table_too_large_to_keep_is_made_in_every_slice(monkeypatch):
     bits = cases.random_bits(rng, "all", 5)
     invariant, varying = recount(plan, bits)
     assert invariant > 0
-    monkeypatch.setattr("matnc_hpc.program.stems.HOISTED_ELEMENTS", 0)
-    monkeypatch.setattr("matnc_hpc.program.stems.HOISTED_SHARE", 0)
+    monkeypatch.setattr("matnc_hpc.program.trees.stems.HOISTED_ELEMENTS", 0)
+    monkeypatch.setattr("matnc_hpc.program.trees.stems.HOISTED_FRACTION", 0)
     with Engine(
         build_program(plan, cases.packed(bits), cases.small_tiles(rng, 2)), network
     ) as engine:

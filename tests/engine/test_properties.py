@@ -74,22 +74,24 @@ def test_long_stems_run_fused_and_in_every_mode(dtype):
             got = engine.contract(range(plan.slices))
             rows = engine.profile()
         assert cases.distance(got, cases.einsum_along(network, path, bits)) < TOLERANCE[dtype], seed
-        shares = [(walk, share) for walk in program.blueprint.walks for share in walk.shares]
-        for row, (walk, share) in zip(rows, shares, strict=True):
-            segment, widths = share.segment, program.blueprint.widths[walk.stem.table]
+        segments = [(walk, segment) for walk in program.schedule.walks for segment in walk.segments]
+        for row, (walk, segment) in zip(rows, segments, strict=True):
+            node_counts = program.schedule.node_counts[walk.stem.table]
             assert row.seconds > 0
             if row.steps > 1 and segment.outer and row.macs:
                 ran[row.mode] += 1
                 ran["in place"] += segment.in_place
                 ran["summed over tiles"] += segment.summed_bits > 0
-                ran["forks inside"] += widths[segment.end_level] > widths[segment.first_step]
+                ran["forks inside"] += (
+                    node_counts[segment.end_level] > node_counts[segment.first_step]
+                )
     wanted = {SERIAL, TILES, BOTH, AMPLITUDES, "in place", "summed over tiles", "forks inside"}
     assert set(+ran) == wanted
 
 
 @pytest.mark.parametrize("threads", [1, 2, 9])
 def test_a_slice_may_take_many_calls_of_the_kernels(threads, monkeypatch):
-    monkeypatch.setattr("matnc_hpc.engine.stages.JOB_TASKS", 2)
+    monkeypatch.setattr("matnc_hpc.engine.tasks.LIST_TASKS", 2)
     rng = np.random.default_rng(2)
     network, path = cases.long_stem(rng, 12, 11, 7)
     plan, bits = cases.plan_for(rng, network, path, 2), cases.random_bits(rng, "all", 7)
@@ -124,9 +126,9 @@ def test_the_tiles_of_an_earlier_step_do_not_split_a_streamed_row():
     network, path = Network(inputs, arrays, (*range(15),)), [(0, 1), (3, 2)]
     plan, bits = cases.plan_for(rng, network, path), rng.integers(0, 2, (2000, 15), np.uint8)
     machine = replace(Machine.detect(1, "complex128"), tile_bits=len(summed))
-    walks = build_program(plan, cases.packed(bits), machine).blueprint.walks
-    segments = [share.segment for walk in walks for share in walk.shares]
-    tiled = {op.move.operand: bool(one.outer) for one in segments for op in one.ops}
+    walks = build_program(plan, cases.packed(bits), machine).schedule.walks
+    segments = [segment for walk in walks for segment in walk.segments]
+    tiled = {op.operand: bool(one.outer) for one in segments for op in one.ops}
     assert tiled[1] and not tiled[2]
     want = cases.einsum_along(network, path, bits)
     assert cases.distance(contract(network, plan, bits, machine), want) < 1e-11
@@ -158,3 +160,17 @@ def test_bit_j_of_a_slice_number_sets_sliced_index_j():
             fixed = {index: number >> j & 1 for j, index in enumerate(plan.sliced)}
             got = engine.contract(range(number, number + 1))
             assert cases.distance(got, cases.einsum_rows(network, bits, fixed)) < 1e-11
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_new_values_are_loaded_into_the_same_arena(seed):
+    rng = np.random.default_rng(seed)
+    network, path = cases.long_stem(rng, 8, 10, 5)
+    plan, bits = cases.plan_for(rng, network, path, 2), cases.random_bits(rng, "random", 5)
+    other = replace(network, arrays=tuple(cases.random_array(rng, a.ndim) for a in network.arrays))
+    program = build_program(plan, cases.packed(bits), cases.small_tiles(rng, 2))
+    with Engine(program, network) as engine:
+        for values in (network, other, network):
+            engine.load(values)
+            got = engine.contract(range(4))
+            assert cases.distance(got, cases.einsum_along(values, path, bits)) < 1e-11

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from matnc_hpc.bitstrings import Bitstrings
-from matnc_hpc.program.keys import distinct, first_differences, select_bits
+from matnc_hpc.program.trees.keys import distinct, first_differences, select_bits
 
 
 @given(

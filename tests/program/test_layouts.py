@@ -1,9 +1,9 @@
 import pytest
 
 from matnc_hpc.program import Machine
-from matnc_hpc.program.layout import Layout
-from matnc_hpc.program.moves import Move
-from matnc_hpc.program.ops import make_op, side_request
+from matnc_hpc.program.layouts.layout import Layout
+from matnc_hpc.program.layouts.loops import side_request, tile_op
+from matnc_hpc.program.layouts.ops import Op
 
 
 @pytest.mark.parametrize("dtype", ["complex64", "complex128"])
@@ -13,8 +13,8 @@ def test_a_tile_reads_one_run_of_a_small_side_row(dtype):
     lanes, outer, summed, new = tuple(range(machine.lane_bits)), (10, 11), (20, 21, 22), (30, 31)
     source, result = Layout(lanes, summed + outer), Layout(lanes, new + outer)
     before, after = (frozenset(layout.strides) for layout in (source, result))
-    step = Move("broadcast", 1, before, after, lanes, 0, frozenset(outer + summed + new))
-    op = make_op(step, source, result, outer, machine)
+    step = Op("broadcast", 1, before, after, lanes, 0, frozenset(outer + summed + new))
+    op = tile_op(step, source, result, outer, machine)
 
     row = side_request(op, outer, machine).layout(offered=outer)
 

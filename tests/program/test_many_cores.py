@@ -5,7 +5,7 @@ import math
 import pytest
 
 from matnc_hpc.bitstrings import random_bitstrings
-from matnc_hpc.engine.stages import stages_of
+from matnc_hpc.engine.tasks import tasks_of
 from matnc_hpc.plan import load_plan
 from matnc_hpc.program import Machine, build_program, forecast
 from tests.test_layout import ROOT
@@ -20,11 +20,11 @@ def plan():
 
 def test_the_tasks_of_a_slice_keep_128_threads_busy(plan):
     program = build_program(plan, random_bitstrings(300_000, 53, 0), Machine.detect(THREADS))
-    blueprint = program.blueprint
-    first = sum(len(walk.shares) for walk in blueprint.hoisted_walks)
+    schedule = program.schedule
+    first = sum(len(walk.segments) for walk in schedule.hoisted_walks)
     work = wall = 0
-    for stage in stages_of(program, blueprint.slice_walks, first):
-        for task in stage.tasks():
+    for walk in tasks_of(program, schedule.slice_walks, first):
+        for task in walk.tasks():
             work += task.seconds
             wall += task.seconds * math.ceil(task.pieces / THREADS) / task.pieces
     assert work / wall > 0.9 * THREADS
@@ -32,12 +32,12 @@ def test_the_tasks_of_a_slice_keep_128_threads_busy(plan):
 
 def test_work_is_cut_little_finer_than_it_can_be_shared(plan):
     program = build_program(plan, random_bitstrings(300_000, 53, 0), Machine.detect(2))
-    first = sum(len(walk.shares) for walk in program.blueprint.hoisted_walks)
-    stage = stages_of(program, program.blueprint.slice_walks, first)[-1]
-    private = stage.parts()[-1].start
-    families = stage.widths[stage.shares[private - stage.segments.start].segment.first_step]
-    groups = [task.groups for task in stage.tasks() if task.first_segment == private]
-    assert families / 2 < sum(groups) <= 4 * (families + len(groups))
+    first = sum(len(walk.segments) for walk in program.schedule.hoisted_walks)
+    walk = tasks_of(program, program.schedule.slice_walks, first)[-1]
+    private = walk.task_segments()[-1].start
+    families = walk.node_counts[walk.scheduled[private - walk.segments.start].first_step]
+    node_cuts = [task.node_cuts for task in walk.tasks() if task.first_segment == private]
+    assert families / 2 < sum(node_cuts) <= 4 * (families + len(node_cuts))
 
 
 def test_each_further_thread_takes_little_memory(plan):

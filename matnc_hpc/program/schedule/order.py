@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.tables import Walk
+from matnc_hpc.program.schedule.walks import Walk
 
 Item = Walk | int  # a walk to run, or a table to make
 
@@ -49,8 +49,8 @@ class _Orderer:
             self.peaks[table] = best
 
     def _target_bytes(self, walk: Walk, position: int) -> int:
-        share = walk.shares[position]
-        return share.slots * self.machine.nbytes(share.segment.target.rank)
+        segment = walk.segments[position]
+        return segment.slots * self.machine.nbytes(segment.target.rank)
 
     def _rehearse(
         self, walks: list[Walk], sides: list[list[int]], early: list[int]
@@ -73,8 +73,8 @@ class _Orderer:
             make([table for table in tables if table not in early])
             own = sum(
                 self._target_bytes(walk, position)
-                for position, share in enumerate(walk.shares)
-                if not share.segment.in_place
+                for position, segment in enumerate(walk.segments)
+                if not segment.in_place
             )
             during = held + max(trunk + own, self._target_bytes(walk, -1))
             if during > peak:

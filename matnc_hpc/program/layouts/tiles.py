@@ -1,4 +1,4 @@
-"""Second-level slicing: which indices a tile holds, so that a run of moves stays in cache.
+"""Second-level slicing: which indices a tile holds, so that a run of ops stays in cache.
 
 Every other index numbers the tiles. Such an index is on all of the run's steps, so slicing it
 repeats no MAC. Mostly the steps leave it alone. It may also be new in the first step, when tiles
@@ -8,9 +8,9 @@ share a part of the source, or summed in the last, when they add up in the targe
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 
-from matnc_hpc.program.layout import Indices, Layout
+from matnc_hpc.program.layouts.layout import Indices, Layout
+from matnc_hpc.program.layouts.ops import Legs, Op
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.moves import Legs, Move
 
 # A step is fused only if a tile holds this many of its summed or new indices, or all of them.
 # With fewer, reading the source or the target again and again costs more than fusion saves.
@@ -51,49 +51,47 @@ class _Tile:
         return missing <= 0
 
 
-def _ends(moves: Sequence[Move], source: Layout) -> tuple[list[int], list[int]]:
-    """The summed indices of the last move and the new ones of the first step."""
-    last = moves[-1]
+def _ends(ops: Sequence[Op], source: Layout) -> tuple[list[int], list[int]]:
+    """The summed indices of the last op and the new ones of the first step."""
+    last = ops[-1]
     summed = last.summed if last.operand is not None else ()
-    new = next((move.new for move in moves if move.operand is not None), frozenset())
+    new = next((op.new for op in ops if op.operand is not None), frozenset())
     return sorted(summed, key=lambda index: (source.strides.get(index, 0), index)), sorted(new)
 
 
-def _least_tile(moves: Sequence[Move], source: Layout, pinned: Indices, machine: Machine) -> _Tile:
+def _least_tile(ops: Sequence[Op], source: Layout, pinned: Indices, machine: Machine) -> _Tile:
     needed = {*source.lanes, *source.order[: machine.run_bits], *pinned}
     steps = 0
-    for move in moves:
-        needed.update(move.lanes)
-        if move is not moves[-1] or move.operand is None:
-            needed |= move.summed
+    for op in ops:
+        needed.update(op.lanes)
+        if op is not ops[-1] or op.operand is None:
+            needed |= op.summed
         if steps:
-            needed |= move.new
-        steps += move.operand is not None
-    tensors = [moves[0].before, *(legs for move in moves for legs in (move.after, move.side))]
+            needed |= op.new
+        steps += op.operand is not None
+    tensors = [ops[0].before, *(legs for op in ops for legs in (op.after, op.side))]
     return _Tile(tensors, machine.tile_bits, needed)
 
 
-def can_fuse(moves: Sequence[Move], source: Layout, pinned: Indices, machine: Machine) -> bool:
-    tile = _least_tile(moves, source, pinned, machine)
-    return tile.fits() and _hold_ends(tile, moves, source)
+def can_fuse(ops: Sequence[Op], source: Layout, pinned: Indices, machine: Machine) -> bool:
+    tile = _least_tile(ops, source, pinned, machine)
+    return tile.fits() and _hold_ends(tile, ops, source)
 
 
-def _hold_ends(tile: _Tile, moves: Sequence[Move], source: Layout) -> bool:
-    summed, new = _ends(moves, source)
-    shrinks = len(moves[-1].before) - len(moves[-1].after) >= SHRINKING_BITS
+def _hold_ends(tile: _Tile, ops: Sequence[Op], source: Layout) -> bool:
+    summed, new = _ends(ops, source)
+    shrinks = len(ops[-1].before) - len(ops[-1].after) >= SHRINKING_BITS
     holds_summed = tile.hold(summed, SHRINKING_STEP_BITS if shrinks else WHOLE_STEP_BITS)
     return tile.hold(new, WHOLE_STEP_BITS) and holds_summed
 
 
-def tile_indices(
-    moves: Sequence[Move], source: Layout, pinned: Indices, machine: Machine
-) -> Indices:
+def tile_indices(ops: Sequence[Op], source: Layout, pinned: Indices, machine: Machine) -> Indices:
     """The indices that number the tiles, summed ones first. `pinned` ones are not among them."""
-    tile = _least_tile(moves, source, pinned, machine)
+    tile = _least_tile(ops, source, pinned, machine)
     if not tile.large:
         return ()
-    _hold_ends(tile, moves, source)
-    summed, new = _ends(moves, source)
+    _hold_ends(tile, ops, source)
+    summed, new = _ends(ops, source)
     others = [index for index in source.order if index not in summed]
     # In turn, so that a large matrix product gets blocks of about equal sides.
     for turn in zip_longest(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Keys = NDArray[np.uint64]  # (rows, words)
-CHUNK_ROWS = 1 << 14  # so that the many passes of `select_bits` stay in cache
+ROWS_AT_ONCE = 1 << 14  # so that the many passes of `select_bits` stay in cache
 # Keys are counted into a table, not sorted, while it has at most this many entries for each key.
 DENSE_ENTRIES = 4
 
@@ -25,8 +25,8 @@ def _runs(positions: Sequence[int]) -> list[list[int]]:
 def select_bits(keys: Keys, positions: Sequence[int]) -> Keys:
     chosen = np.zeros((len(keys), max(1, -(-len(positions) // 64))), np.uint64)
     runs = _runs(positions)
-    for low in range(0, len(keys), CHUNK_ROWS):
-        old, new = keys[low : low + CHUNK_ROWS], chosen[low : low + CHUNK_ROWS]
+    for low in range(0, len(keys), ROWS_AT_ONCE):
+        old, new = keys[low : low + ROWS_AT_ONCE], chosen[low : low + ROWS_AT_ONCE]
         for source, target, length in runs:
             shift = source % 64 - target % 64
             word = old[:, source // 64]

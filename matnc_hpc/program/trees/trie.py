@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.plan import Plan, Tree
-from matnc_hpc.program.keys import Keys, distinct, first_differences, select_bits
-from matnc_hpc.program.stems import Stem, key_bits
+from matnc_hpc.program.trees.keys import Keys, distinct, first_differences, select_bits
+from matnc_hpc.program.trees.stems import Stem, key_bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +16,7 @@ class Trie:
     """A stem's reuse tree. Its leaves, in sorted order, are the rows of the stem's table."""
 
     depths: NDArray[np.int32]  # the level at which each leaf parts from the one before it
-    widths: list[int]
+    node_counts: list[int]
     rows: dict[int, NDArray[np.int32]]  # for each operand of several rows, the row of each leaf
 
     def first_leaves(self, level: int) -> NDArray[np.int32]:
@@ -24,10 +24,10 @@ class Trie:
         return np.flatnonzero(np.append(self.depths <= level, True)).astype(np.int32)
 
     def fanout(self, upper: int, lower: int) -> int:
-        if self.widths[upper] in (1, self.widths[lower]):
-            return self.widths[lower] // self.widths[upper]
+        if self.node_counts[upper] in (1, self.node_counts[lower]):
+            return self.node_counts[lower] // self.node_counts[upper]
         eldest = np.flatnonzero(self.depths[self.depths <= lower] <= upper)
-        return int(np.diff(eldest, append=self.widths[lower]).max())
+        return int(np.diff(eldest, append=self.node_counts[lower]).max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +59,8 @@ def grow_forest(plan: Plan, tree: Tree, stems: dict[int, Stem], bitstrings: Bits
             else:
                 settings[source] = Bitstrings(own, len(bits)).to_bits()
         depths = _depths(keys, stem)
-        widths = np.bincount(depths, minlength=len(stem.known)).cumsum().tolist()
-        tries[table] = Trie(depths, widths, rows)
+        node_counts = np.bincount(depths, minlength=len(stem.known)).cumsum().tolist()
+        tries[table] = Trie(depths, node_counts, rows)
     return Forest(tries, settings, root_rows)
 
 

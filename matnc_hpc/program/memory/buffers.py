@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from matnc_hpc.plan import Plan
-from matnc_hpc.program.arena import ALIGNMENT, Span, aligned
+from matnc_hpc.program.layouts.segments import Segment
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.parallel import AMPLITUDES
-from matnc_hpc.program.segments import Segment
-from matnc_hpc.program.tables import Tables, Walk
+from matnc_hpc.program.memory.placement import ALIGNMENT, Span, aligned
+from matnc_hpc.program.schedule.threads import AMPLITUDES
+from matnc_hpc.program.schedule.walks import Tables, Walk
 
 # Between tiles of scratch, so that a kernel's loads and stores differ in their low address bits.
 SCRATCH_GAP = 9 * ALIGNMENT
@@ -40,14 +40,14 @@ class Scratch:
     nbytes: int
 
 
-def lay_out_scratch(segment: Segment, widths: Sequence[int], machine: Machine) -> Scratch:
+def lay_out_scratch(segment: Segment, node_counts: Sequence[int], machine: Machine) -> Scratch:
     ops = segment.ops
     sizes = [aligned(machine.nbytes(op.result.rank)) + SCRATCH_GAP for op in ops[:-1]]
     even, odd = (max(sizes[parity::2], default=0) for parity in (0, 1))
     results = [even * (i % 2) for i in range(len(ops))]
     kept, end = list(results), even + odd
     for i, size in enumerate(sizes):
-        if widths[ops[i + 1].move.level] > widths[ops[i].move.level]:
+        if node_counts[ops[i + 1].level] > node_counts[ops[i].level]:
             kept[i], end = end, end + size
     return Scratch(results, kept, end)
 
@@ -95,14 +95,14 @@ class Buffers:
         source = self.read(stem.tensors[0]) if walk.first else self._trunks.pop(stem.table)
         for buffer in (source, *map(self.read, walk.operands)):
             buffer.spans[-1] = buffer.spans[-1]._replace(last=self._moment)
-        for share in walk.shares:
-            rank = share.segment.target.rank
-            if share.segment.in_place:
+        for segment in walk.segments:
+            rank = segment.target.rank
+            if segment.in_place:
                 target = source
                 self._resize(target, rank)
             else:
-                private = share.mode == AMPLITUDES and share is not walk.shares[-1]
-                target = self._new(rank, share.slots, self._machine.threads if private else 1)
+                private = segment.mode == AMPLITUDES and segment is not walk.segments[-1]
+                target = self._new(rank, segment.slots, self._machine.threads if private else 1)
             self.ends.append((source, target))
             source = target
         (self.tables if walk.last else self._trunks)[stem.table] = source

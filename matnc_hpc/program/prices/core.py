@@ -6,8 +6,8 @@ profiles of the jobs in `bench/speed.py`.
 
 from typing import NamedTuple
 
+from matnc_hpc.program.layouts.ops import Op
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.moves import Move
 from matnc_kernels.cpu import vectors
 from matnc_kernels.records import block_bits, lane_bits, register_block
 
@@ -57,28 +57,28 @@ def is_streamed(rows: int, rank: int) -> bool:
     return rows << rank > 1 << CACHED_BITS
 
 
-def _slowdown(step: Move) -> float:
+def _slowdown(step: Op) -> float:
     """How much longer a product takes where the step cannot fill the register block."""
     alone, new = (legs.difference(step.lanes) for legs in (step.before - step.side, step.new))
     bits = sum(register_block(len(alone), len(new)))
     return (1 + TURN_PRODUCTS / 2**bits) / (1 + TURN_PRODUCTS / 2 ** block_bits())
 
 
-def move_seconds(move: Move, machine: Machine) -> float:
-    """One move on one row, with its operands in cache."""
+def op_seconds(op: Op, machine: Machine) -> float:
+    """One op on one row, with its operands in cache."""
     lanes, core = machine.lane_bits, core_costs()
-    if move.kind == "gather":
-        totals = 2.0**move.rank if move.summed else 0.0
-        elements = 2.0 ** len(move.before.union(move.lanes))
+    if op.kind == "gather":
+        totals = 2.0**op.rank if op.summed else 0.0
+        elements = 2.0 ** len(op.before.union(op.lanes))
         return CALL_SECONDS + GATHER_SECONDS * elements + TOTAL_SECONDS * totals
-    read = 2.0 ** max(len(move.before) - lanes, 0)
-    if move.kind == "fold":
+    read = 2.0 ** max(len(op.before) - lanes, 0)
+    if op.kind == "fold":
         return CALL_SECONDS + FOLD_SECONDS * read
-    seconds = CALL_SECONDS + core.vector_seconds * (read + 2.0 ** (move.rank - lanes))
-    if move.operand is not None:
-        products = 2.0 ** len((move.before | move.side).difference(move.lanes))
-        seconds += core.product_seconds * products * _slowdown(move)
-    if move.kind == "lanewise":
+    seconds = CALL_SECONDS + core.vector_seconds * (read + 2.0 ** (op.rank - lanes))
+    if op.operand is not None:
+        products = 2.0 ** len((op.before | op.side).difference(op.lanes))
+        seconds += core.product_seconds * products * _slowdown(op)
+    if op.kind == "lanewise":
         # Vectors of the side table crowd the first-level cache, as scalars do not.
-        seconds += core.vector_seconds * 2.0 ** len(move.side.difference(move.lanes))
+        seconds += core.vector_seconds * 2.0 ** len(op.side.difference(op.lanes))
     return seconds

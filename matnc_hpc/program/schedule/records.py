@@ -1,4 +1,4 @@
-"""Writing a blueprint out as the records that the kernels read."""
+"""Writing a schedule out as the records that the kernels read."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.program.blueprint import Blueprint
-from matnc_hpc.program.buffers import Buffer, Scratch
-from matnc_hpc.program.layout import Layout
-from matnc_hpc.program.ops import Op
-from matnc_hpc.program.parallel import Share
-from matnc_hpc.program.prefetch import Prefetch, plan_prefetches
-from matnc_hpc.program.segments import Segment
-from matnc_hpc.program.timing import is_streamed
-from matnc_hpc.program.trie import Trie
+from matnc_hpc.program.layouts.layout import Layout
+from matnc_hpc.program.layouts.loops import TiledOp
+from matnc_hpc.program.layouts.prefetch import Prefetch, plan_prefetches
+from matnc_hpc.program.layouts.segments import Segment
+from matnc_hpc.program.memory.buffers import Buffer, Scratch
+from matnc_hpc.program.prices.core import is_streamed
+from matnc_hpc.program.schedule.schedule import Schedule
+from matnc_hpc.program.schedule.threads import ScheduledSegment
+from matnc_hpc.program.trees.trie import Trie
 from matnc_kernels.records import NONE, OP, SEGMENT, deltas, kernels
 
 NO_OPERAND = Layout((), ())
@@ -31,13 +31,13 @@ class Records:
     trie: NDArray[np.int32]
 
 
-def lower(blueprint: Blueprint, tries: Mapping[int, Trie]) -> Records:
-    writer = _Writer(blueprint, tries)
-    shares = [(walk.stem.table, share) for walk in blueprint.walks for share in walk.shares]
-    for (table, share), ends, scratch in zip(
-        shares, blueprint.buffers.ends, blueprint.scratch, strict=True
+def lower(schedule: Schedule, tries: Mapping[int, Trie]) -> Records:
+    writer = _Writer(schedule, tries)
+    segments = [(walk.stem.table, segment) for walk in schedule.walks for segment in walk.segments]
+    for (table, segment), ends, scratch in zip(
+        segments, schedule.buffers.ends, schedule.scratch, strict=True
     ):
-        writer.add_segment(table, share, *ends, scratch)
+        writer.add_segment(table, segment, *ends, scratch)
     return Records(
         _array(writer.ops, OP),
         _array(writer.segments, SEGMENT),
@@ -53,10 +53,10 @@ def _array(records: list[dict[str, int]], dtype: np.dtype[np.void]) -> NDArray[A
 
 
 class _Writer:
-    def __init__(self, blueprint: Blueprint, tries: Mapping[int, Trie]) -> None:
-        self.blueprint, self.tries = blueprint, tries
-        self.real_bytes = blueprint.machine.real_bytes
-        self.layouts = blueprint.tables.layouts | blueprint.tables.input_layouts
+    def __init__(self, schedule: Schedule, tries: Mapping[int, Trie]) -> None:
+        self.schedule, self.tries = schedule, tries
+        self.real_bytes = schedule.machine.real_bytes
+        self.layouts = schedule.tables.layouts | schedule.tables.input_layouts
         self.ops: list[dict[str, int]] = []
         self.segments: list[dict[str, int]] = []
         self.strides: list[int] = []
@@ -71,7 +71,10 @@ class _Writer:
         return self._entries - len(values)
 
     def _first_leaves(self, table: int, level: int) -> int:
-        key = (table, self.tries[table].widths[level])  # levels of one width have the same nodes
+        key = (
+            table,
+            self.tries[table].node_counts[level],
+        )  # levels of one width have the same nodes
         if key not in self._nodes:
             self._nodes[key] = self._column(self.tries[table].first_leaves(level))
         return self._nodes[key]
@@ -85,17 +88,22 @@ class _Writer:
         return self._pool(layout.strides.get(index, 0) for index in segment.outer)
 
     def add_segment(
-        self, table: int, share: Share, source: Buffer, target: Buffer, scratch: Scratch
+        self,
+        table: int,
+        segment: ScheduledSegment,
+        source: Buffer,
+        target: Buffer,
+        scratch: Scratch,
     ) -> None:
-        segment, widths = share.segment, self.tries[table].widths
+        node_counts = self.tries[table].node_counts
         first_op = len(self.ops)
         sides = {
             position: self.layouts[operand]
             for position, op in enumerate(segment.ops)
-            if (operand := op.move.operand) is not None
-            and is_streamed(self.blueprint.rows[operand], len(op.move.side))
+            if (operand := op.operand) is not None
+            and is_streamed(self.schedule.rows[operand], len(op.side))
         }
-        prefetches = plan_prefetches(segment, sides, widths, self.blueprint.machine)
+        prefetches = plan_prefetches(segment, sides, node_counts, self.schedule.machine)
         for position, (op, ahead) in enumerate(zip(segment.ops, prefetches, strict=True)):
             places = {
                 "ahead": ahead.what + first_op * (ahead.what >= 0),
@@ -105,7 +113,7 @@ class _Writer:
             }
             self.ops.append(self._loops(op, ahead) | self._side(table, op, segment) | places)
         # The copies of an input are for slices, not for threads.
-        private = source.copies > 1 and source.number >= len(self.blueprint.buffers.inputs)
+        private = source.copies > 1 and source.number >= len(self.schedule.buffers.inputs)
         self.segments.append(
             {
                 "first_op": first_op,
@@ -113,9 +121,9 @@ class _Writer:
                 "level": segment.level,
                 "depths": self._depths[table],
                 "parents": self._first_leaves(table, segment.level),
-                "parent_count": widths[segment.level],
+                "parent_count": node_counts[segment.level],
                 "nodes": self._first_leaves(table, segment.end_level),
-                "node_count": widths[segment.end_level],
+                "node_count": node_counts[segment.end_level],
                 "source": source.number,
                 "source_slot_bytes": source.slot_bytes,
                 "source_thread_bytes": source.copy_bytes if private else 0,
@@ -130,11 +138,11 @@ class _Writer:
             }
         )
 
-    def _side(self, table: int, op: Op, segment: Segment) -> dict[str, int]:
-        operand = op.move.operand
+    def _side(self, table: int, op: TiledOp, segment: Segment) -> dict[str, int]:
+        operand = op.operand
         if operand is None:
             return {"table": NONE, "row_bytes": 0, "rows": NONE, "tile_strides": 0}
-        buffer, rows = self.blueprint.buffers.read(operand), self.tries[table].rows
+        buffer, rows = self.schedule.buffers.read(operand), self.tries[table].rows
         return {
             "table": buffer.number,
             "row_bytes": buffer.slot_bytes,
@@ -142,17 +150,16 @@ class _Writer:
             "tile_strides": self._tile_strides(self.layouts[operand], segment),
         }
 
-    def _loops(self, op: Op, ahead: Prefetch) -> dict[str, int]:
-        move = op.move
-        side = NO_OPERAND if move.operand is None else self.layouts[move.operand]
-        x, y = (side, op.source) if move.flipped else (op.source, side)
+    def _loops(self, op: TiledOp, ahead: Prefetch) -> dict[str, int]:
+        side = NO_OPERAND if op.operand is None else self.layouts[op.operand]
+        x, y = (side, op.source) if op.flipped else (op.source, side)
 
         def strides(indices: Sequence[int]) -> list[list[int]]:
             operands = (x.strides, y.strides, op.result.strides, ahead.strides)
             return [[operand.get(index, 0) for operand in operands] for index in indices]
 
         blocks, unrolled = strides(op.blocks), strides(op.unrolled)
-        if move.kind == "swap":
+        if op.kind == "swap":
             blocks.insert(0, [x.imag, 0, x.imag, 0])
             for row, index in zip(unrolled, op.unrolled, strict=True):
                 row[2] = op.result.strides[x.lanes[op.result.lanes.index(index)]]
@@ -167,7 +174,7 @@ class _Writer:
             "x_imag": x.imag * self.real_bytes,
             "y_imag": y.imag * self.real_bytes,
             "z_imag": op.result.imag * self.real_bytes,
-            "level": move.level,
+            "level": op.level,
             "macs": op.macs,
-            "flipped": move.flipped,
+            "flipped": op.flipped,
         }

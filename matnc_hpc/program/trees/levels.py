@@ -1,4 +1,4 @@
-"""How wide a reuse tree is at each level, and how fast it spreads."""
+"""How many nodes a reuse tree has at each level, and how fast it spreads."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ class Levels(Protocol):
     """All that the shape of a program needs to know about the bitstrings."""
 
     @property
-    def widths(self) -> Sequence[int]:
+    def node_counts(self) -> Sequence[int]:
         """The number of nodes at each level."""
 
     def fanout(self, upper: int, lower: int) -> int:
@@ -34,7 +34,7 @@ class ExpectedLevels:
     def __init__(self, known: Sequence[int], k: int) -> None:
         self._known, self._k = known, k
         self._means = [expected_rows(bits, k) for bits in known]
-        self.widths = [likely_rows(bits, k) for bits in known]
+        self.node_counts = [likely_rows(bits, k) for bits in known]
 
     def fanout(self, upper: int, lower: int) -> int:
         parents, nodes = self._means[upper], self._means[lower]

@@ -10,16 +10,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
-from matnc_hpc.program.levels import Levels
+from matnc_hpc.program.layouts.segments import PIECES_PER_THREAD, Segment, is_plentiful
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.segments import PIECES_PER_THREAD, Segment, is_plentiful
-from matnc_hpc.program.timing import (
+from matnc_hpc.program.prices.core import (
     BYTE_SECONDS,
     CACHED_BITS,
     MEETING_SECONDS,
     is_streamed,
-    move_seconds,
+    op_seconds,
 )
+from matnc_hpc.program.trees.levels import Levels
 
 SERIAL, TILES, BOTH, AMPLITUDES = "serial", "tiles", "both", "amplitudes"
 PIECES_WANTED = 32  # per thread and task, where memory allows: the last piece then costs little
@@ -30,10 +30,9 @@ SIBLING_SHRINK = 2
 
 
 @dataclass(frozen=True)
-class Share:
+class ScheduledSegment(Segment):
     """A segment with the way it is run."""
 
-    segment: Segment
     mode: str
     slots: int  # nodes that its target holds
     seconds: float  # predicted for one core, over all nodes
@@ -46,7 +45,7 @@ def _spilled(segments: Sequence[Segment], levels: Levels) -> list[bool]:
     for segment in segments[:-1]:
         family = levels.fanout(segment.first_step, segment.end_level)
         nodes.append(nodes[-1] if segment.in_place else family)
-    nodes.append(levels.widths[segments[-1].end_level])
+    nodes.append(levels.node_counts[segments[-1].end_level])
     ranks = [segments[0].source.rank, *(segment.target.rank for segment in segments)]
     return [n << rank >= 1 << CACHED_BITS for n, rank in zip(nodes, ranks, strict=True)]
 
@@ -58,37 +57,35 @@ def _traffic(
     rows: Mapping[int, int],
     machine: Machine,
 ) -> int:
-    cached, widths = CACHED_BITS, levels.widths
+    cached, node_counts = CACHED_BITS, levels.node_counts
     source, target = segment.source, segment.target
     nbytes = 0
     if spilled[0]:
         rereads = sum(index not in source.strides for index in segment.outer)
         # A small node stays in cache while all its children are made.
-        readers = widths[segment.first_step if source.rank >= cached else segment.level]
+        readers = node_counts[segment.first_step if source.rank >= cached else segment.level]
         nbytes += readers * machine.nbytes(source.rank + rereads)
     if spilled[1]:
-        nbytes += widths[segment.end_level] * machine.nbytes(target.rank)
-    for move in (op.move for op in segment.ops):
-        if move.operand is not None and is_streamed(rows[move.operand], len(move.side)):
-            passes = (
-                len(move.side.union(segment.outer)) if len(move.side) >= cached else len(move.side)
-            )
-            nbytes += widths[move.level] * machine.nbytes(passes)
+        nbytes += node_counts[segment.end_level] * machine.nbytes(target.rank)
+    for op in segment.ops:
+        if op.operand is not None and is_streamed(rows[op.operand], len(op.side)):
+            passes = len(op.side.union(segment.outer)) if len(op.side) >= cached else len(op.side)
+            nbytes += node_counts[op.level] * machine.nbytes(passes)
     return nbytes
 
 
-def share_out(
+def schedule_segments(
     segments: Sequence[Segment], levels: Levels, rows: Mapping[int, int], machine: Machine
-) -> list[Share]:
+) -> list[ScheduledSegment]:
     """Plan segments that are walked together: one of the trunk, or all those after it."""
-    widths = levels.widths
+    node_counts = levels.node_counts
     moved = [
         _traffic(segment, spilled, levels, rows, machine)
         for segment, spilled in zip(segments, pairwise(_spilled(segments, levels)), strict=True)
     ]
     seconds = [
         BYTE_SECONDS * nbytes
-        + sum(move_seconds(op.move, machine) * widths[op.move.level] for op in segment.ops)
+        + sum(op_seconds(op, machine) * node_counts[op.level] for op in segment.ops)
         for segment, nbytes in zip(segments, moved, strict=True)
     ]
     sizes = _slot_bytes(segments, machine)
@@ -100,27 +97,29 @@ def share_out(
         slots[:split] = _shared_slots(segments, sizes, split, seconds, levels, machine)
         wide = PIECES_PER_THREAD * machine.threads
         modes = [
-            TILES if segment.tiles >= wide or widths[segment.first_step] == 1 else BOTH
+            TILES if segment.tiles >= wide or node_counts[segment.first_step] == 1 else BOTH
             for segment in segments[:split]
         ] + [AMPLITUDES] * (len(segments) - split)
-    slots[-1] = widths[segments[-1].end_level]
+    slots[-1] = node_counts[segments[-1].end_level]
     for i in range(1, len(segments)):
         if segments[i].in_place:
             slots[i] = slots[i - 1]
-    return [Share(*fields) for fields in zip(segments, modes, slots, seconds, moved, strict=True)]
+    return [
+        ScheduledSegment(*vars(segment).values(), *fields)
+        for segment, *fields in zip(segments, modes, slots, seconds, moved, strict=True)
+    ]
 
 
-def wall_seconds(shares: Sequence[Share], levels: Levels, threads: int) -> float:
+def wall_seconds(segments: Sequence[ScheduledSegment], levels: Levels, threads: int) -> float:
     """The predicted time of a walk, with its idle threads and their meetings."""
     seconds = 0.0
-    for share in shares:
-        segment = share.segment
-        if share.mode in (SERIAL, AMPLITUDES):
-            seconds += share.seconds / (1 if share.mode == SERIAL else threads)
+    for segment in segments:
+        if segment.mode in (SERIAL, AMPLITUDES):
+            seconds += segment.seconds / (1 if segment.mode == SERIAL else threads)
             continue
-        tasks = math.ceil(levels.widths[segment.end_level] / share.slots)
-        pieces = segment.tiles * max(1, levels.widths[segment.first_step] // tasks)
-        seconds += share.seconds * math.ceil(pieces / threads) / pieces + tasks * MEETING_SECONDS
+        tasks = math.ceil(levels.node_counts[segment.end_level] / segment.slots)
+        pieces = segment.tiles * max(1, levels.node_counts[segment.first_step] // tasks)
+        seconds += segment.seconds * math.ceil(pieces / threads) / pieces + tasks * MEETING_SECONDS
     return seconds
 
 
@@ -143,7 +142,7 @@ def _own_slots(segment: Segment, nbytes: int, levels: Levels, machine: Machine) 
 
 def _at_least_a_family(wanted: int, segment: Segment, levels: Levels) -> int:
     family = levels.fanout(segment.first_step, segment.end_level)
-    return max(family, min(wanted, levels.widths[segment.end_level]))
+    return max(family, min(wanted, levels.node_counts[segment.end_level]))
 
 
 def _shared_room(nbytes: int, machine: Machine) -> int:
@@ -158,18 +157,18 @@ def _first_private(
     machine: Machine,
 ) -> int:
     """The first segment from which each thread can go on alone; their number if there is none."""
-    widths = levels.widths
+    node_counts = levels.node_counts
     stack = [
         size * count * (not s.in_place)
         for s, size, count in zip(segments, sizes, slots, strict=True)
     ]
     own = sum(stack[:-1])  # the last target is the table
     for split, segment in enumerate(segments):
-        # The share of the level's nodes that one batch can hold.
-        fed = _shared_room(sizes[split - 1], machine) / widths[segment.level] if split else 1
+        # The fraction of the level's nodes that one batch can hold.
+        fed = _shared_room(sizes[split - 1], machine) / node_counts[segment.level] if split else 1
         if (
             own <= machine.spare_bytes
-            and fed * widths[segment.first_step] >= PIECES_PER_THREAD * machine.threads
+            and fed * node_counts[segment.first_step] >= PIECES_PER_THREAD * machine.threads
             and is_plentiful(levels, segment.first_step, machine.threads)
         ):
             return split
@@ -186,18 +185,22 @@ def _shared_slots(
     machine: Machine,
 ) -> list[int]:
     """Batches large enough to keep all threads busy, both in making them and in using them."""
-    widths = levels.widths
+    node_counts = levels.node_counts
     pieces = PIECES_WANTED * machine.threads
     task_seconds = TASK_SERIALS * machine.serial_seconds * machine.threads
-    # `used` and `made` are the shares of a level's nodes that one task should have.
+    # `used` and `made` are the fractions of a level's nodes that one task should have.
     used = 0.0
     if split < len(segments):
-        used = max(pieces / widths[segments[split].first_step], task_seconds / sum(seconds[split:]))
+        used = max(
+            pieces / node_counts[segments[split].first_step], task_seconds / sum(seconds[split:])
+        )
     slots = []
     for i in reversed(range(split)):
         segment = segments[i]
-        made = max(pieces / segment.tiles / widths[segment.first_step], task_seconds / seconds[i])
-        wanted = math.ceil(max(made, used) * widths[segment.end_level])
+        made = max(
+            pieces / segment.tiles / node_counts[segment.first_step], task_seconds / seconds[i]
+        )
+        wanted = math.ceil(max(made, used) * node_counts[segment.end_level])
         slots.append(
             _at_least_a_family(min(wanted, _shared_room(sizes[i], machine)), segment, levels)
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 ALIGNMENT = 128  # a vector's real and imaginary parts, and two cache lines
 # Buffers this much smaller than the largest, or than SMALL_BYTES, get a place for good: there are
 # thousands of them, and together they weigh little.
-SMALL_SHARE = 1 << 14
+SMALL_RATIO = 1 << 14
 SMALL_BYTES = 1 << 14
 
 
@@ -25,7 +25,7 @@ def aligned(nbytes: int) -> int:
 def place(buffers: Sequence[Sequence[Span]]) -> tuple[list[int], int]:
     """Each buffer's offset, and the size of the arena. A buffer keeps its offset as it grows."""
     sizes = [aligned(max(span.nbytes for span in spans)) for spans in buffers]
-    small = max(SMALL_BYTES, max(sizes) // SMALL_SHARE)
+    small = max(SMALL_BYTES, max(sizes) // SMALL_RATIO)
     large = [i for i, size in enumerate(sizes) if size > small]
     lives = {i: buffers[i][-1].last - buffers[i][0].first + 1 for i in large}
     # No one order packs best, and each try is quick.

@@ -1,14 +1,14 @@
-"""A move is one kernel applied to the stem's tensor: a step, or a change of its lanes."""
+"""An op is one kernel applied to the stem's tensor: a step, or a change of its lanes."""
 
 from dataclasses import dataclass
 
-from matnc_hpc.program.layout import Indices
+from matnc_hpc.program.layouts.layout import Indices
 
 Legs = frozenset[int]
 
 
 @dataclass(frozen=True)
-class Move:
+class Op:
     kind: str  # a `Kernel.kind`
     level: int  # of the result
     before: Legs
@@ -32,8 +32,8 @@ class Move:
         return self.after - self.before
 
 
-def change_lanes(level: int, legs: Legs, held: Indices, lanes: Indices) -> list[Move]:
-    """The moves that take a tensor from the lanes `held` to `lanes`."""
+def change_lanes(level: int, legs: Legs, held: Indices, lanes: Indices) -> list[Op]:
+    """The ops that take a tensor from the lanes `held` to `lanes`."""
     if held == lanes:
         return []
     changed = [pair for pair in zip(held, lanes, strict=False) if pair[0] != pair[1]]
@@ -44,16 +44,16 @@ def change_lanes(level: int, legs: Legs, held: Indices, lanes: Indices) -> list[
         if len(spares) >= len(moving):
             halfway = tuple(spares.pop() if index in moving else index for index in lanes)
             stops = [halfway, lanes] if moving else [lanes]
-            return [Move("swap", level, legs, legs, stop) for stop in stops]
-    return [Move("gather", level, legs, legs, lanes)]
+            return [Op("swap", level, legs, legs, stop) for stop in stops]
+    return [Op("gather", level, legs, legs, lanes)]
 
 
-def sum_lanes(step: Move, legs: Legs, lanes: Indices) -> list[Move]:
-    """The moves that finish a step whose result still holds summed lanes."""
+def sum_lanes(step: Op, legs: Legs, lanes: Indices) -> list[Op]:
+    """The ops that finish a step whose result still holds summed lanes."""
     kind = "fold" if step.after - legs == set(step.lanes) else "gather"
     if legs.issuperset(lanes):
-        return [Move(kind, step.level, step.after, legs, lanes)]
+        return [Op(kind, step.level, step.after, legs, lanes)]
     return [
-        Move(kind, step.level, step.after, legs, ()),
-        Move("gather", step.level, legs, legs, lanes),
+        Op(kind, step.level, step.after, legs, ()),
+        Op("gather", step.level, legs, legs, lanes),
     ]

@@ -8,9 +8,9 @@ tile of the source, the next block of a large side table, or this tile of the ta
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from matnc_hpc.program.layout import Layout
+from matnc_hpc.program.layouts.layout import Layout
+from matnc_hpc.program.layouts.segments import Segment
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.segments import Segment
 from matnc_kernels.records import LINE_BYTES, NEXT_SOURCE, NONE, TARGET
 
 # One core draws more from memory in 4 runs than in 1 or 16 (`bench/speed.py grcs`).
@@ -39,7 +39,7 @@ def _interleaved(loops: Sequence[int], layout: Layout) -> dict[int, int]:
 
 
 def plan_prefetches(
-    segment: Segment, sides: Mapping[int, Layout], widths: Sequence[int], machine: Machine
+    segment: Segment, sides: Mapping[int, Layout], node_counts: Sequence[int], machine: Machine
 ) -> list[Prefetch]:
     """One for each op. `sides` are the side tables that lie in main memory, by op."""
     streams = dict(sides)
@@ -50,21 +50,21 @@ def plan_prefetches(
     loops = {
         position: (*op.sums, *op.blocks)
         for position, op in enumerate(segment.ops)
-        if op.move.operand is not None
+        if op.operand is not None
     }
     found = [Prefetch()] * len(segment.ops)
     last = len(segment.ops) - 1
-    visits = [widths[op.move.level] for op in segment.ops]
+    visits = [node_counts[op.level] for op in segment.ops]
     for position, layout in sides.items():
         turns = sum(min(visits[p], visits[position]) << len(bits) for p, bits in loops.items())
         lines = visits[position] << len(_line_strides(layout, segment, machine))
-        if segment.ops[position].move.kind == "lanewise" and turns < lines:
+        if segment.ops[position].kind == "lanewise" and turns < lines:
             found[position] = Prefetch(position, 0, _interleaved(loops.pop(position), layout), True)
             del streams[position]
     for what, layout in streams.items():
         strides = _line_strides(layout, segment, machine)
         done = 0  # lines
-        # Longest loops first, so that each op's share starts on a multiple of its length.
+        # Longest loops first, so that each op's portion starts on a multiple of its length.
         for position in sorted(loops, key=lambda p: (len(loops[p]), p), reverse=True):
             if done >> len(strides):
                 break

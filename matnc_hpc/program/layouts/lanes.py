@@ -2,7 +2,7 @@
 
 The best lanes are indices of the stem that the step leaves alone and that live long. Where there
 are too few, the side table's new indices serve, or the summed ones, or padding. Each candidate is
-priced, with the moves that lead to it, and the cheapest is taken.
+priced, with the ops that lead to it, and the cheapest is taken.
 """
 
 import math
@@ -10,11 +10,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from matnc_hpc.plan import Tree
-from matnc_hpc.program.layout import Indices, Layout, Request, pad
+from matnc_hpc.program.layouts.layout import Indices, Layout, Request, pad
+from matnc_hpc.program.layouts.ops import Legs, Op, change_lanes, sum_lanes
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.moves import Legs, Move, change_lanes, sum_lanes
-from matnc_hpc.program.stems import Stem
-from matnc_hpc.program.timing import GATHER_SECONDS, move_seconds
+from matnc_hpc.program.prices.core import GATHER_SECONDS, op_seconds
+from matnc_hpc.program.trees.stems import Stem
 
 # A lane that lives this many more steps is not worth swapping out for one that lives longer.
 LONG_LIFE = 8
@@ -29,47 +29,47 @@ ANY_LAYOUT_RANK = 11
 
 
 @dataclass(frozen=True)
-class Route:
-    """All the moves of a stem."""
+class LaneChoice:
+    """All the ops of a stem."""
 
     start: Layout  # of the table that it starts from
-    moves: tuple[Move, ...]
+    ops: tuple[Op, ...]
     end: Layout  # of the table that it makes
     lifetimes: Mapping[int, int]  # a rank for each index: those summed first come first
 
 
-def choose_route(
+def choose_lanes(
     tree: Tree,
     stem: Stem,
-    widths: Sequence[int],
+    node_counts: Sequence[int],
     rows: Mapping[int, int],
     request: Request,
     machine: Machine,
-) -> Route:
+) -> LaneChoice:
     chooser = _Chooser(tree, stem, request, machine)
     first = tree.legs[stem.tensors[0]]
     start: Indices = ()
-    moves: list[Move] = []
+    ops: list[Op] = []
     for level, operand in enumerate(stem.operands, 1):
-        last = moves[-1] if moves else None
+        last = ops[-1] if ops else None
         ways = list(chooser.ways(last, level))
-        way = min(ways, key=lambda way: chooser.price(way, widths, rows[operand]))
+        way = min(ways, key=lambda way: chooser.price(way, node_counts, rows[operand]))
         if last is None:
             start = chooser.start_lanes(way[-1])
-        moves += way
+        ops += way
     legs = tree.legs[stem.table]
-    if not moves:
+    if not ops:
         end = request.layout()
-        moves.append(Move("gather", 0, legs, legs, end.lanes))
+        ops.append(Op("gather", 0, legs, legs, end.lanes))
     else:
-        last = moves[-1]
+        last = ops[-1]
         end = request.layout(last.lanes if last.after == legs.union(last.lanes) == legs else ())
-        moves += _lead_in(last, legs, end.lanes)
+        ops += _lead_in(last, legs, end.lanes)
     order = tuple(sorted(first.difference(start), key=chooser.lifetimes.__getitem__))
-    return Route(Layout(start, order), tuple(moves), end, chooser.lifetimes)
+    return LaneChoice(Layout(start, order), tuple(ops), end, chooser.lifetimes)
 
 
-def _lead_in(last: Move, legs: Legs, lanes: Indices) -> list[Move]:
+def _lead_in(last: Op, legs: Legs, lanes: Indices) -> list[Op]:
     if last.after != legs:
         return sum_lanes(last, legs, lanes)
     return change_lanes(last.level, legs, last.lanes, lanes)
@@ -87,36 +87,34 @@ class _Chooser:
             self.deaths.setdefault(index, len(stem.tensors) + LONG_LIFE)
         self.lifetimes = {index: place for place, index in enumerate(self.deaths)}
 
-    def start_lanes(self, step: Move) -> Indices:
+    def start_lanes(self, step: Op) -> Indices:
         if not step.flipped:
             return step.lanes
         if len(step.before) <= ANY_LAYOUT_RANK:
             return ()
         return tuple(sorted(step.before, key=self.lifetimes.__getitem__)[: self.machine.lane_bits])
 
-    def ways(self, last: Move | None, level: int) -> Iterator[list[Move]]:
-        """The ways to do a step: each is the moves that lead to it, then the step."""
+    def ways(self, last: Op | None, level: int) -> Iterator[list[Op]]:
+        """The ways to do a step: each is the ops that lead to it, then the step."""
         operand = self.stem.operands[level - 1]
         before, after = (self.tree.legs[node] for node in self.stem.tensors[level - 1 : level + 1])
         side = self.tree.legs[operand]
         held = last.lanes if last is not None and last.after == before else ()
         alone, kept, summed = before - side, before & after, before - after
         candidates = [held] if held else []
-        if held and alone.issuperset(held):  # nothing can beat lanes that need no move
-            yield [Move("broadcast", level, before, after, held, operand, side)]
+        if held and alone.issuperset(held):  # nothing can beat lanes that need no op
+            yield [Op("broadcast", level, before, after, held, operand, side)]
             return
         choices = [[alone], [kept], [kept, summed], [kept & side, summed], [summed]]
         for pools in dict.fromkeys(tuple(filter(None, pools)) for pools in choices):
             candidates.append(self._fill(pools, held, level))
         for lanes in dict.fromkeys(candidates):
             kind = "broadcast" if side.isdisjoint(lanes) else "lanewise"
-            step = Move(
-                kind, level, before, after | summed.intersection(lanes), lanes, operand, side
-            )
+            step = Op(kind, level, before, after | summed.intersection(lanes), lanes, operand, side)
             yield [*(_lead_in(last, before, lanes) if last else ()), step]
         if new := after - before:
             lanes = self._fill([new], (), level)
-            step = Move("broadcast", level, before, after, lanes, operand, side, flipped=True)
+            step = Op("broadcast", level, before, after, lanes, operand, side, flipped=True)
             unfinished = last is not None and last.after != before
             yield [*(sum_lanes(last, before, ()) if last and unfinished else ()), step]
 
@@ -142,16 +140,18 @@ class _Chooser:
                 lanes[lane] = chosen.pop() if chosen else pad(lane)
         return tuple(index for index in lanes if index is not None)
 
-    def price(self, way: list[Move], widths: Sequence[int], side_rows: int) -> float:
+    def price(self, way: list[Op], node_counts: Sequence[int], side_rows: int) -> float:
         step = way[-1]
-        seconds = sum(move_seconds(move, self.machine) * widths[move.level] for move in way)
+        seconds = sum(op_seconds(op, self.machine) * node_counts[op.level] for op in way)
         if step.rank > len(step.after):
             if len(step.before | step.after) > self.machine.lane_bits + PADDED_BITS:
                 seconds *= 100
             seconds *= PADDING_PENALTY
         legs = self.tree.legs[self.stem.tensors[step.level]]
         if step.after != legs:
-            seconds += move_seconds(sum_lanes(step, legs, ())[0], self.machine) * widths[step.level]
+            seconds += (
+                op_seconds(sum_lanes(step, legs, ())[0], self.machine) * node_counts[step.level]
+            )
         if (step.flipped or step.kind == "lanewise") and not step.side.issuperset(step.lanes):
             elements = side_rows << len(step.side.union(step.lanes))
             if elements > REPEATED_ELEMENTS:

@@ -7,8 +7,8 @@ from matnc_hpc.plan import Plan, Tree, expected_rows
 
 # Between operands this small, size does not matter, and staying on the chain saves a table.
 SMALL_ELEMENTS = 1 << 8
-# Hoisted tables never leave the arena, so together they get this share of the largest tensor,
-HOISTED_SHARE = 1 / 32
+# Hoisted tables never leave the arena, so together they get this fraction of the largest tensor,
+HOISTED_FRACTION = 1 / 32
 # or this many elements if that is more.
 HOISTED_ELEMENTS = 1 << 21
 
@@ -57,7 +57,7 @@ def hoisted_tables(plan: Plan, tree: Tree, k: int) -> frozenset[int]:
     for left, right in plan.path:
         varies.append(varies[left] or varies[right])
     sizes = [elements(tree, k, node) for node in range(tree.root + 1)]
-    room = max(HOISTED_ELEMENTS, HOISTED_SHARE * max(sizes[:-1], default=0))
+    room = max(HOISTED_ELEMENTS, HOISTED_FRACTION * max(sizes[:-1], default=0))
     hoisted = set()
     pending = list(tree.children[tree.root] or ())
     while pending:

@@ -1,20 +1,20 @@
-"""Fusing a stem's moves into segments."""
+"""Fusing a stem's ops into segments."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from matnc_hpc.program.lanes import Route
-from matnc_hpc.program.layout import Indices, Layout
-from matnc_hpc.program.levels import Levels
+from matnc_hpc.program.layouts.lanes import LaneChoice
+from matnc_hpc.program.layouts.layout import Indices, Layout
+from matnc_hpc.program.layouts.loops import TiledOp, tile_op
+from matnc_hpc.program.layouts.ops import Op
+from matnc_hpc.program.layouts.tiles import can_fuse, tile_indices
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.moves import Move
-from matnc_hpc.program.ops import Op, make_op
-from matnc_hpc.program.stems import Stem
-from matnc_hpc.program.tiles import can_fuse, tile_indices
-from matnc_hpc.program.timing import CACHED_BITS, is_streamed
+from matnc_hpc.program.prices.core import CACHED_BITS, is_streamed
+from matnc_hpc.program.trees.levels import Levels
+from matnc_hpc.program.trees.stems import Stem
 
-MOST_MOVES = 48  # more would save nothing, and each fork among them takes a tile of scratch
+MOST_OPS = 48  # more would save nothing, and each fork among them takes a tile of scratch
 PIECES_PER_THREAD = 4  # with fewer pieces of work than this, threads wait for the last one
 # A segment that drops up to this many indices runs in place; with more, its target is small.
 IN_PLACE_SHRINK = 2
@@ -29,7 +29,7 @@ STREAMED_PER_STORED = 4
 class Segment:
     """Ops that run on one tile after another, taking the stem from `level` to `end_level`."""
 
-    ops: tuple[Op, ...]
+    ops: tuple[TiledOp, ...]
     level: int
     outer: Indices  # the bits of a tile's number
     summed_bits: int  # how many of the lowest are summed in the last op
@@ -37,7 +37,7 @@ class Segment:
 
     @property
     def end_level(self) -> int:
-        return self.ops[-1].move.level
+        return self.ops[-1].level
 
     @property
     def first_step(self) -> int:
@@ -61,17 +61,17 @@ class Segment:
 def is_plentiful(levels: Levels, level: int, threads: int) -> bool:
     """Whether the subtrees under a level are small enough to share out evenly."""
     pieces = PIECES_PER_THREAD * threads
-    last = len(levels.widths) - 1
-    if levels.widths[level] < pieces:
+    last = len(levels.node_counts) - 1
+    if levels.node_counts[level] < pieces:
         return False
-    return levels.fanout(level, last) * pieces <= levels.widths[last]
+    return levels.fanout(level, last) * pieces <= levels.node_counts[last]
 
 
 def fuse(
-    stem: Stem, route: Route, levels: Levels, rows: Mapping[int, int], machine: Machine
+    stem: Stem, choice: LaneChoice, levels: Levels, rows: Mapping[int, int], machine: Machine
 ) -> list[Segment]:
-    cuts = _cuts(stem, levels, machine) | _streaming_cuts(route, levels.widths, rows, machine)
-    return _Fuser(route, levels, cuts, machine).segments()
+    cuts = _cuts(stem, levels, machine) | _streaming_cuts(choice, levels.node_counts, rows, machine)
+    return _Fuser(choice, levels, cuts, machine).segments()
 
 
 def _cuts(stem: Stem, levels: Levels, machine: Machine) -> set[int]:
@@ -88,37 +88,39 @@ def _cuts(stem: Stem, levels: Levels, machine: Machine) -> set[int]:
 
 
 def _streaming_cuts(
-    route: Route, widths: Sequence[int], rows: Mapping[int, int], machine: Machine
+    choice: LaneChoice, node_counts: Sequence[int], rows: Mapping[int, int], machine: Machine
 ) -> set[int]:
     """Likewise, to part larger tensors from a step that reads scattered rows from main memory.
 
     Their tiles would split each row into pieces, and every piece starts with a wait.
     """
     cuts = set()
-    steps = [(move, rows[move.operand]) for move in route.moves if move.operand is not None]
+    steps = [(op, rows[op.operand]) for op in choice.ops if op.operand is not None]
     for at, (step, count) in enumerate(steps):
         if len(step.side) >= CACHED_BITS or not is_streamed(count, len(step.side)):
             continue
         fitting = max(machine.tile_bits, len(step.before))
-        earlier = (move for move, _ in reversed(steps[max(at - MOST_MOVES, 0) : at]))
-        large = next((move for move in earlier if len(move.before) > fitting), None)
-        read = widths[step.level] << len(step.side)
-        if large and STREAMED_PER_STORED * (widths[large.level] << len(large.after)) <= read:
+        earlier = (op for op, _ in reversed(steps[max(at - MOST_OPS, 0) : at]))
+        large = next((op for op in earlier if len(op.before) > fitting), None)
+        read = node_counts[step.level] << len(step.side)
+        if large and STREAMED_PER_STORED * (node_counts[large.level] << len(large.after)) <= read:
             cuts.add(large.level + 1)
     return cuts
 
 
 class _Fuser:
-    def __init__(self, route: Route, levels: Levels, cuts: set[int], machine: Machine) -> None:
-        self.route, self.levels, self.cuts, self.machine = route, levels, cuts, machine
-        self.moves = list(route.moves)  # those not yet in a segment
-        self.source, self.level = route.start, 0
+    def __init__(
+        self, choice: LaneChoice, levels: Levels, cuts: set[int], machine: Machine
+    ) -> None:
+        self.choice, self.levels, self.cuts, self.machine = choice, levels, cuts, machine
+        self.ops = list(choice.ops)  # those not yet in a segment
+        self.source, self.level = choice.start, 0
         self.owns_source = False  # the table that a stem starts from serves later slices too
         self.family = 1  # the slots that the source's buffer needs
 
     def segments(self) -> list[Segment]:
         found = []
-        while self.moves:
+        while self.ops:
             segment = self._take(self._longest())
             found.append(segment)
             if not segment.in_place:
@@ -127,91 +129,92 @@ class _Fuser:
         return found
 
     def _longest(self) -> int:
-        """How many of the next moves make one segment."""
+        """How many of the next ops make one segment."""
         count = 1
-        while count < min(len(self.moves), MOST_MOVES):
-            move = self.moves[count]
-            if move.operand is not None and move.level in self.cuts and move.level > self.level + 1:
+        while count < min(len(self.ops), MOST_OPS):
+            op = self.ops[count]
+            if op.operand is not None and op.level in self.cuts and op.level > self.level + 1:
                 break
-            run = self.moves[: count + 1]
+            run = self.ops[: count + 1]
             if not can_fuse(run, self.source, self._pinned(count + 1), self.machine):
                 break
             count += 1
-        while count < len(self.moves) and not self._slots_fit(self.moves[:count]):
+        while count < len(self.ops) and not self._slots_fit(self.ops[:count]):
             count -= 1
         return count
 
-    def _slots_fit(self, run: list[Move]) -> bool:
+    def _slots_fit(self, run: list[Op]) -> bool:
         """All nodes that share the segment's first step are made together, and need room."""
-        last, nbytes, widths = run[-1], self.machine.nbytes, self.levels.widths
+        last, nbytes, node_counts = run[-1], self.machine.nbytes, self.levels.node_counts
         if last.level <= self.level + 1:
             return True
         # Cut at each fork instead, the run would need a buffer there, and one slot at its end.
         unfused = nbytes(last.rank) + sum(
-            nbytes(move.rank)
-            for move, following in pairwise(run)
-            if self.level < move.level and widths[move.level] < widths[following.level]
+            nbytes(op.rank)
+            for op, following in pairwise(run)
+            if self.level < op.level and node_counts[op.level] < node_counts[following.level]
         )
         fused = self.levels.fanout(self.level + 1, last.level) * nbytes(last.rank)
         return fused <= max(unfused, self.machine.spare_bytes // 4)
 
     def _may_overwrite(self, count: int) -> bool:
-        last = self.moves[count - 1]
+        last = self.ops[count - 1]
         return (
             self.owns_source
-            and count < len(self.moves)
+            and count < len(self.ops)
             and self.source.rank > self.machine.tile_bits
             and self.source.rank - last.rank <= IN_PLACE_SHRINK
             and (last.rank <= self.source.rank or self.family == 1)  # or every slot would grow
             and len(self.source.lanes) == len(last.lanes)
-            and self.levels.widths[self.level] == self.levels.widths[last.level]
+            and self.levels.node_counts[self.level] == self.levels.node_counts[last.level]
             and self.levels.fanout(self.level, last.level) == 1
         )
 
     def _pinned(self, count: int) -> Indices:
         """Indices that a tile must hold for the sake of the target's layout."""
-        if count == len(self.moves):
-            return self.route.end.order[: self.machine.run_bits]
+        if count == len(self.ops):
+            return self.choice.end.order[: self.machine.run_bits]
         if self._may_overwrite(count):
             # The address bits that fall free must be the highest, for the buffer to shrink.
-            dropped = self.source.rank - self.moves[count - 1].rank
+            dropped = self.source.rank - self.ops[count - 1].rank
             return self.source.order[len(self.source.order) - dropped :] if dropped > 0 else ()
         return ()
 
     def _take(self, count: int) -> Segment:
-        outer = tile_indices(self.moves[:count], self.source, self._pinned(count), self.machine)
+        outer = tile_indices(self.ops[:count], self.source, self._pinned(count), self.machine)
         in_place = self._may_overwrite(count) and all(
-            index in self.moves[0].before and index in self.moves[count - 1].after
-            for index in outer
+            index in self.ops[0].before and index in self.ops[count - 1].after for index in outer
         )
-        run, self.moves = self.moves[:count], self.moves[count:]
+        run, self.ops = self.ops[:count], self.ops[count:]
         summed_bits = self._spread_sum(run, outer)
         if outer and self._needs_packing(run[0], outer):
-            run.insert(0, Move("swap", self.level, run[0].before, run[0].before, self.source.lanes))
+            run.insert(0, Op("swap", self.level, run[0].before, run[0].before, self.source.lanes))
         if in_place and len(run) == 1:  # a tile must be read whole before any of it is written
-            run.append(Move("swap", run[0].level, run[0].after, run[0].after, run[0].lanes))
-        layouts = [self.source, *(self._tile_layout(move, outer) for move in run)]
-        if not self.moves:
-            layouts[-1] = self.route.end
+            run.append(Op("swap", run[0].level, run[0].after, run[0].after, run[0].lanes))
+        layouts = [self.source, *(self._tile_layout(op, outer) for op in run)]
+        if not self.ops:
+            layouts[-1] = self.choice.end
         elif in_place:
             layouts[-1] = self._overwriting(layouts[-1], outer)
         else:
             stacked = self._by_lifetime(run[-1].after.intersection(outer))
             layouts[-1] = Layout(run[-1].lanes, layouts[-1].order + stacked)
         ops = (
-            make_op(move, *ends, outer, self.machine)
-            for move, ends in zip(run, pairwise(layouts), strict=True)
+            tile_op(op, *ends, outer, self.machine)
+            for op, ends in zip(run, pairwise(layouts), strict=True)
         )
         return Segment(tuple(ops), self.level, outer, summed_bits, in_place)
 
-    def _spread_sum(self, run: list[Move], outer: Indices) -> int:
-        """Leave part of a long sum to a later move where threads would have nothing else to share.
+    def _spread_sum(self, run: list[Op], outer: Indices) -> int:
+        """Leave part of a long sum to a later op where threads would have nothing else to share.
 
         Returns how many tile indices are still summed here.
         """
         last = run[-1]
         summed = outer[: len(last.summed.intersection(outer))]
-        pieces = self.levels.widths[min(self.level + 1, last.level)] << len(outer) - len(summed)
+        pieces = self.levels.node_counts[min(self.level + 1, last.level)] << len(outer) - len(
+            summed
+        )
         left = len(summed)
         while (
             left and self.machine.threads > 1 and pieces < PIECES_PER_THREAD * self.machine.threads
@@ -219,11 +222,11 @@ class _Fuser:
             left, pieces = left - 1, 2 * pieces
         if left < len(summed):
             run[-1] = replace(last, after=last.after.union(summed[left:]))
-            self.moves.insert(0, Move("gather", last.level, run[-1].after, last.after, last.lanes))
+            self.ops.insert(0, Op("gather", last.level, run[-1].after, last.after, last.lanes))
         return left
 
-    def _needs_packing(self, move: Move, outer: Indices) -> bool:
-        summed, new = move.summed.difference(outer), move.new.difference(outer)
+    def _needs_packing(self, op: Op, outer: Indices) -> bool:
+        summed, new = op.summed.difference(outer), op.new.difference(outer)
         return (
             min(len(summed), len(new)) >= PACKED_STEP_BITS
             and len(self.source.lanes) == self.machine.lane_bits
@@ -231,11 +234,11 @@ class _Fuser:
         )
 
     def _by_lifetime(self, indices: Iterable[int]) -> Indices:
-        return tuple(sorted(indices, key=self.route.lifetimes.__getitem__))
+        return tuple(sorted(indices, key=self.choice.lifetimes.__getitem__))
 
-    def _tile_layout(self, move: Move, outer: Indices) -> Layout:
+    def _tile_layout(self, op: Op, outer: Indices) -> Layout:
         """What is summed next lies lowest, so the next step reads from beginning to end."""
-        return Layout(move.lanes, self._by_lifetime(move.after.difference(move.lanes, outer)))
+        return Layout(op.lanes, self._by_lifetime(op.after.difference(op.lanes, outer)))
 
     def _overwriting(self, tile: Layout, outer: Indices) -> Layout:
         """The layout that puts each tile where it came from."""

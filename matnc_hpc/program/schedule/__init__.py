@@ -1,0 +1,1 @@
+"""What runs when and on which threads, and the records that say so to the kernels."""

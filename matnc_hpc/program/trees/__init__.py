@@ -1,0 +1,1 @@
+"""The stems of a contraction tree, and the reuse tree of each."""
