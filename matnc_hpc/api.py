@@ -1,6 +1,7 @@
 """The functions that users import. They print nothing, and raise InputError for bad input."""
 
 import os
+import warnings
 from collections.abc import Callable, Hashable, Iterable
 from numbers import Integral
 from typing import Any, Literal, TypedDict, Unpack
@@ -13,10 +14,11 @@ from matnc_hpc import job as road
 from matnc_hpc.bitstrings import Bitstrings, BitstringSource, load_bitstrings
 from matnc_hpc.circuit import as_circuit
 from matnc_hpc.errors import InputError
-from matnc_hpc.fidelity import Xeb, pooled_xeb, shots_of
+from matnc_hpc.fidelity import Xeb, analyse
 from matnc_hpc.network import Network, build_network, einsum_network
 from matnc_hpc.options import Options as _Options
 from matnc_hpc.plan import Plan, first_fault, load_plan
+from matnc_hpc.result import Result
 from matnc_hpc.textfile import FilePath
 from matnc_hpc.units import parse_bytes
 
@@ -88,9 +90,17 @@ def make_plan(
     return road.make_plan(network, int(k), settings, team, ranks)
 
 
-def xeb(amplitudes: ArrayLike, num_qubits: int, counts: ArrayLike | None = None) -> Xeb:
-    """Linear and logarithmic XEB, from the amplitudes of measured bitstrings and their counts."""
-    return pooled_xeb([shots_of(amplitudes, num_qubits, counts)])
+def xeb(
+    amplitudes: ArrayLike | Result | FilePath | Iterable[Result | FilePath],
+    num_qubits: int | None = None,
+    counts: ArrayLike | None = None,
+) -> Xeb:
+    """Linear and logarithmic XEB, their fit, and reasons not to take them for the fidelity.
+
+    Give the amplitudes of measured bitstrings with the number of qubits and any counts; or just a
+    result, the path of one, or a list of those, one for each circuit.
+    """
+    return analyse(amplitudes, num_qubits, counts, note=warnings.warn)
 
 
 def contract_many(

@@ -1,13 +1,16 @@
 """Bitstrings, packed, with counts; and their readers."""
 
-from matnc_hpc.bitstrings.load import BitstringSource, load_bitstrings
+from matnc_hpc.bitstrings.load import BitstringSource, load_amplitudes, load_bitstrings
 from matnc_hpc.bitstrings.packed import Bitstrings
+from matnc_hpc.bitstrings.readout import as_reported
 from matnc_hpc.bitstrings.uniform import random_bitstrings
 from matnc_hpc.bitstrings.writer import write_bitstrings
 
 __all__ = [
     "BitstringSource",
     "Bitstrings",
+    "as_reported",
+    "load_amplitudes",
     "load_bitstrings",
     "random_bitstrings",
     "write_bitstrings",

@@ -1,7 +1,7 @@
 """Bitstrings, packed into words."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,12 +73,31 @@ class Bitstrings:
             digest.update(np.ascontiguousarray(self.counts, "<i8").data)
         return digest.hexdigest()
 
-    def take_columns(self, columns: Sequence[int]) -> "Bitstrings":
-        """The rows whose bit q is bit `columns[q]` of these."""
+    def take_columns(self, columns: Sequence[int | None]) -> "Bitstrings":
+        """The rows whose bit q is bit `columns[q]` of these, or 0 where that is None."""
         if list(columns) == list(range(self.num_bits)):
             return self
-        parts = [self.from_bits(bits.take(columns, axis=1)).words for bits in self.chunks()]
-        return replace(self, words=np.concatenate(parts), num_bits=len(columns))
+        taken = np.array([column or 0 for column in columns])
+        kept = np.array([column is not None for column in columns], np.uint8)
+        words = np.empty((len(self), -(-len(columns) // 64)), np.uint64)
+        step = max(1, _CHUNK_BITS // max(self.num_bits, len(columns)))
+        for start in range(0, len(self), step):
+            bits = Bitstrings(self.words[start : start + step], self.num_bits).to_bits()
+            words[start : start + step] = self.from_bits(bits.take(taken, axis=1) & kept).words
+        return replace(self, words=words, num_bits=len(columns))
+
+    def flipped(self, columns: Collection[int]) -> "Bitstrings":
+        """The rows with the opposite bits in these columns."""
+        if not columns:
+            return self
+        mask = np.zeros((1, self.num_bits), np.uint8)
+        mask[0, list(columns)] = 1
+        return replace(self, words=self.words ^ self.from_bits(mask).words)
+
+    def ever_set(self) -> set[int]:
+        """The columns that hold a 1 in some row."""
+        union = Bitstrings(np.bitwise_or.reduce(self.words, keepdims=True), self.num_bits)
+        return set(np.flatnonzero(union.to_bits()).tolist())
 
     def chunks(self) -> Iterator[NDArray[np.uint8]]:
         """`to_bits`, a few rows at a time."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from matnc_hpc.bitstrings.packed import Bitstrings
+from matnc_hpc.bitstrings.readout import misfit
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
 
@@ -15,6 +16,7 @@ class Reading:
     name: str
     circuit: Circuit | None
     notify: Callable[[str], None]
+    memory: int | None = None
 
     def error(self, cause: object, place: str = "") -> InputError:
         return InputError(f"{self.name}, {place}: {cause}" if place else f"{self.name}: {cause}")
@@ -24,12 +26,7 @@ class Reading:
 
     def misfit(self, width: int) -> str | None:
         """Why bitstrings of this width cannot be right, if they cannot."""
-        try:
-            if self.circuit is not None:
-                self.circuit.bit_columns(width)
-        except InputError as error:
-            return str(error)
-        return None
+        return None if self.circuit is None else misfit(self.circuit, width)
 
     def fits(self, width: int) -> bool:
         return width > 0 and self.misfit(width) is None
@@ -39,8 +36,8 @@ class Reading:
         """How many bits a number stands for: all those that the device reports."""
         if self.circuit is None:
             raise ValueError("a number does not say how many bits it has; write out the bits")
-        clbits = len(self.circuit.measured)
-        return clbits if self.fits(clbits) else self.circuit.num_qubits
+        measures = any(qubit is not None for qubit in self.circuit.measured)
+        return len(self.circuit.measured) if measures else self.circuit.num_qubits
 
 
 @dataclass(frozen=True)
@@ -52,3 +49,4 @@ class Found:
     json_counts: bool = False  # an object keyed by strings, as Qiskit writes
     ordered: bool = False  # the source itself says which bit is which, and bit 0 is now first
     by_qubit: bool = False  # bits are qubits, wherever the circuit's measurements send them
+    qubits_in_use: int | None = None  # where a text result states them

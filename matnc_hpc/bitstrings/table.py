@@ -1,6 +1,7 @@
 """Bitstrings in lines of text: plain, spaced, CSV, TSV, and amplitude files."""
 
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -19,9 +20,11 @@ from matnc_hpc.bitstrings.lines import (
 )
 from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.bitstrings.reading import Found, Reading
+from matnc_hpc.bitstrings.readout import BY_QUBIT
 
 SAMPLE_LINES = 200  # the layout is told from these, and every later line is held to it
 MAX_TITLE_LINES = 50
+_IN_USE = re.compile(r"qubits in use: ([0-9]{1,9})")  # as a text result begins
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,8 @@ def read_table(head: Head, rest: Iterator[bytes], reading: Reading) -> Found:
         Bitstrings.concatenate(parts),
         numbers=table.numbers,
         ordered=table.layout.ordered,
-        by_qubit=bool(table.layout.amplitude),
+        by_qubit=bool(table.layout.amplitude) or BY_QUBIT in head.comments,
+        qubits_in_use=next((int(m[1]) for m in map(_IN_USE.fullmatch, head.comments) if m), None),
     )
 
 

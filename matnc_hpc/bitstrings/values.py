@@ -58,7 +58,8 @@ def _read_items(items: Sequence[Any], reading: Reading, place: Callable[[int], s
     if not items:
         raise reading.error("holds no bitstrings")
     strings = _each(lambda item: _bits_of_item(item, reading), items, reading, place)
-    numbers = isinstance(items[0], str) and is_prefixed(items[0])
+    first = items[0]
+    numbers = is_prefixed(first) if isinstance(first, str) else isinstance(first, int | np.integer)
     return Found(pack(strings, reading, place), numbers=numbers)
 
 
@@ -111,7 +112,7 @@ def _read_array(array: NDArray[Any], reading: Reading) -> Found:
         shift = 64 - reading.number_width
         if array.min() >= 0 and int(array.max()) >> reading.number_width == 0:
             words = array.astype(np.uint64)[:, None] << np.uint64(shift)
-            return Found(Bitstrings(words, reading.number_width))
+            return Found(Bitstrings(words, reading.number_width), numbers=True)
     if array.ndim == 1 and array.dtype.kind in "SU":
         with contextlib.suppress(ValueError):  # other spellings are read one by one below
             return Found(Bitstrings.from_ascii(array.astype("S", copy=False)))

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc.bitstrings import write_bitstrings
+    from matnc_hpc.bitstrings import as_reported, write_bitstrings
     from matnc_hpc.circuit import read_circuit
     from matnc_hpc.sampling import draw_samples
 
@@ -41,15 +41,11 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
     team = args.team
     team.from_root(lambda: check_writable(args.output, [args.circuit]))
     circuit = team.from_root(lambda: read_circuit(args.circuit))
-    # Written as the device would report them, the samples read back as they were drawn.
-    qubits = sorted(
-        range(circuit.num_qubits), key=circuit.bit_columns(circuit.num_qubits).__getitem__
-    )
     with Progress("sampling") as progress:
         samples = draw_samples(
             circuit, args.shots, args.fidelity, args.method, options_of(args), team, progress.update
         )
-    team.from_root(lambda: write_bitstrings(samples.bitstrings.take_columns(qubits), args.output))
+    team.from_root(lambda: write_bitstrings(as_reported(samples.bitstrings, circuit), args.output))
     how = "exactly, with no bias beyond rounding"
     if samples.method == "rejection":
         how = f"by rejection, with a bias below {samples.bias_bound:.2g} in total variation"

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from matnc_hpc.fidelity.figures import Figures
 from matnc_hpc.fidelity.fit import Fit
 from matnc_hpc.fidelity.shots import Shots
-from matnc_hpc.fidelity.xeb import Xeb
 
 SIGMAS = 3  # standard errors that tell a fidelity from zero
 SMALLEST_P_VALUE = 1e-3
@@ -15,7 +15,7 @@ FEWEST_QUBITS = 9  # below this, a perfect device's XEB scatters by more than 0.
 EXAMPLE_FIDELITY = 0.002
 
 
-def cautions(circuits: Sequence[Shots], xeb: Xeb, fit: Fit | None) -> list[str]:
+def cautions(circuits: Sequence[Shots], xeb: Figures, fit: Fit | None) -> list[str]:
     """Reasons not to take the XEB for the fidelity."""
     found = []
     qubits = min(shots.num_qubits for shots in circuits)
@@ -36,6 +36,8 @@ def cautions(circuits: Sequence[Shots], xeb: Xeb, fit: Fit | None) -> list[str]:
         )
     if zeros := sum(shots.counts[np.isneginf(shots.log_x)].sum() for shots in circuits):
         found.append(f"{zeros:,.0f} of the shots have probability zero, so there is no log XEB")
+    if len({shots.num_qubits for shots in circuits}) > 1:
+        found.append("the circuits differ in size, so the pooled figure mixes their fidelities")
     return found
 
 
@@ -44,7 +46,7 @@ def shots_needed(fidelity: float) -> int:
     return math.ceil(SIGMAS**2 * (1 + 2 * fidelity - fidelity**2) / fidelity**2)
 
 
-def zero_advice(xeb: Xeb) -> str | None:
+def zero_advice(xeb: Figures) -> str | None:
     """What to do where the fidelity cannot be told from zero."""
     # A few shots can agree by chance, so their error is no smaller than that of pure noise.
     threshold = SIGMAS * max(1 / math.sqrt(xeb.shots), xeb.linear_error)

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from matnc_hpc.errors import InputError
+from matnc_hpc.fidelity.figures import Figures
 from matnc_hpc.fidelity.fit import Floats, bin_counts, bin_shares, bin_variances
 from matnc_hpc.fidelity.shots import Shots
-from matnc_hpc.fidelity.xeb import Xeb
 from matnc_hpc.output import PathLike, replacing
 
 FORMATS = ("png", "pdf", "svg")
@@ -24,7 +24,7 @@ def check_plot_name(path: PathLike) -> str:
     return suffix
 
 
-def save_plot(circuits: Sequence[Shots], xeb: Xeb, path: PathLike) -> None:
+def save_plot(circuits: Sequence[Shots], xeb: Figures, path: PathLike) -> None:
     from matplotlib.figure import Figure  # not pyplot, which would look for a display
 
     fidelity = min(1.0, max(0.0, xeb.linear))
@@ -63,7 +63,7 @@ def _density(x: Floats, fidelity: float) -> Floats:
     return x * (fidelity * x + 1 - fidelity) * np.exp(-x)
 
 
-def _shots_label(circuits: Sequence[Shots], xeb: Xeb, outside: float) -> str:
+def _shots_label(circuits: Sequence[Shots], xeb: Figures, outside: float) -> str:
     label = f"{xeb.shots:,} shots"
     if len(circuits) > 1:
         label += f" of {len(circuits)} circuits"

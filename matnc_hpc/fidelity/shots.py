@@ -8,10 +8,12 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from matnc_hpc.bitstrings import load_bitstrings
+from matnc_hpc.bitstrings import Bitstrings, load_amplitudes
 from matnc_hpc.errors import InputError
-from matnc_hpc.result import Result, read_result
-from matnc_hpc.textfile import FilePath, is_hdf5
+from matnc_hpc.result import Result
+from matnc_hpc.textfile import FilePath
+
+ROUNDING = 1e-3  # by which a probability of 1 may come out above it
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,24 +46,60 @@ def shots_of(amplitudes: ArrayLike, num_qubits: int, counts: ArrayLike | None = 
     return Shots(log_x, weights[seen].astype(np.float64), int(num_qubits))
 
 
-def read_shots(path: FilePath, note: Callable[[str], None]) -> Shots:
-    """From one of our results, or from any bitstring file that holds amplitudes."""
-    if is_hdf5(path):
-        result = read_result(path)
-        rows, amplitudes = result.bitstrings, result.own_amplitudes()
-    else:
-        result, rows = None, load_bitstrings(path, None, "q0-first", note)
-        if rows.reference is None:
-            raise InputError(
-                f"{path}: holds bitstrings but no amplitudes; compute them with 'matnc run', "
-                "and give its result here"
-            )
-        amplitudes = rows.reference
+def shots_of_result(result: Result, name: str, note: Callable[[str], None]) -> Shots:
+    rows = result.bitstrings
+    shots = _named_shots(rows, result.own_amplitudes(), result.qubits_in_use, name, note)
+    return _scaled_up(shots, result, name, note) if result.partial else checked(shots, name)
+
+
+def shots_of_file(path: FilePath, note: Callable[[str], None]) -> Shots:
+    """From any bitstring file that holds amplitudes."""
+    rows, in_use = load_amplitudes(path, note)
+    if rows.reference is None:
+        raise InputError(
+            f"{path}: holds bitstrings but no amplitudes; compute them with 'matnc run', "
+            "and give its result here"
+        )
+    return checked(_named_shots(rows, rows.reference, in_use, str(path), note), str(path))
+
+
+def checked(shots: Shots, name: str) -> Shots:
+    """The shots, unless one has a probability above 1."""
+    log_p = shots.log_x.max() - shots.num_qubits * math.log(2)
+    if log_p > ROUNDING:
+        raise InputError(
+            f"{name}: an amplitude has size {math.exp(min(log_p / 2, 700)):.3g}, which makes a "
+            "probability above 1; if they come from a file that was cut short, copy it again"
+        )
+    return shots
+
+
+def _named_shots(
+    rows: Bitstrings,
+    amplitudes: ArrayLike,
+    in_use: int | None,
+    name: str,
+    note: Callable[[str], None],
+) -> Shots:
+    if in_use is None and (idle := _seemingly_idle(rows)):
+        note(
+            f"{name}: {idle} of the {rows.num_bits} qubits are 0 in every row, yet all count in "
+            "XEB's n, since it does not say how many are in use. If those are idle, the figure is "
+            "far too high: compute the amplitudes again with 'matnc run'"
+        )
+    if (in_use or 0) > rows.num_bits:
+        raise InputError(f"{name}: says that {in_use} qubits are in use, but has {rows.num_bits}")
     try:
-        shots = shots_of(amplitudes, rows.num_bits, rows.counts)
+        return shots_of(amplitudes, in_use or rows.num_bits, rows.counts)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return _scaled_up(shots, result, path, note) if result and result.partial else shots
+        raise InputError(f"{name}: {error}") from None
+
+
+def _seemingly_idle(rows: Bitstrings) -> int:
+    """How many columns are always 0, if random shots would hardly ever have as many."""
+    zeros = rows.num_bits - len(rows.ever_set())
+    shots = len(rows) if rows.counts is None else float(rows.counts.sum(dtype=float))
+    return zeros if zeros * shots - math.log2(math.comb(rows.num_bits, zeros)) > 20 else 0
 
 
 def _scaled_up(shots: Shots, result: Result, path: FilePath, note: Callable[[str], None]) -> Shots:

@@ -45,6 +45,8 @@ def _write_text(result: Result, path: Path) -> None:
     bitstrings = result.bitstrings
     step = max(1, TEXT_CHUNK_CHARACTERS // (bitstrings.num_bits + 50))
     with path.open("wb") as file:
+        if result.qubits_in_use not in (None, bitstrings.num_bits):
+            file.write(f"# qubits in use: {result.qubits_in_use}\n".encode())
         for start in range(0, len(bitstrings), step):
             rows = slice(start, start + step)
             words = Bitstrings(bitstrings.words[rows], bitstrings.num_bits)

@@ -1,14 +1,15 @@
+import numpy as np
 import pytest
 
 from matnc_hpc.bitstrings import load_bitstrings
-from matnc_hpc.circuit import Circuit
+from matnc_hpc.circuit import Circuit, Gate
 from matnc_hpc.errors import InputError
 from tests.bitstrings.helpers import FOUR, load, strings
 
 QASM = Circuit(3, measured=(0, 1, 2), format="qasm")
 ROTATED = Circuit(3, measured=(1, 2, 0), format="qasm")  # classical bit 0 reports qubit 1
 MEASURE_ALL = Circuit(3, measured=(None, None, 0, 1, 2), format="qasm")
-PARTLY = Circuit(3, measured=(0, 2), format="qasm")
+PARTLY = Circuit(3, (Gate("id", (1,), np.eye(2)),), measured=(0, 2), format="qasm")
 
 
 @pytest.mark.parametrize(

@@ -5,18 +5,16 @@ import pytest
 from scipy import stats
 
 import matnc_hpc
-from matnc_hpc import fidelity as verify
+from matnc_hpc import Xeb
 from matnc_hpc.circuit import generate
-from matnc_hpc.fidelity.advice import shots_needed
+from matnc_hpc.fidelity.advice import shots_needed, zero_advice
 from tests.helpers import noisy, random_state
 from tests.oracle import state_vector
 
 
 def judged(state, counts):
-    circuits = [verify.shots_of(state, len(state).bit_length() - 1, counts)]
-    xeb = verify.pooled_xeb(circuits)
-    fit = verify.goodness_of_fit(circuits, xeb.linear)
-    return xeb, fit, verify.cautions(circuits, xeb, fit)
+    xeb = matnc_hpc.xeb(state, len(state).bit_length() - 1, counts)
+    return xeb, xeb.fit, xeb.warnings
 
 
 def test_stated_errors_cover_the_truth_68_percent_of_the_time():
@@ -102,7 +100,7 @@ def test_the_shots_needed_give_three_standard_errors():
 
 
 def test_advice_only_where_the_fidelity_cannot_be_told_from_zero():
-    assert verify.zero_advice(verify.Xeb(10_000, 0.05, 0.01, 0, 0)) is None
-    assert "90,000 shots" in verify.zero_advice(verify.Xeb(10_000, 0.0101, 0.01, 0, 0))
-    assert "--bit-order" in verify.zero_advice(verify.Xeb(10_000, -0.01, 0.01, 0, 0))
-    assert "--bit-order" in verify.zero_advice(verify.Xeb(1, 0.5, math.nan, 0, math.nan))
+    assert zero_advice(Xeb(10_000, 0.05, 0.01, 0, 0)) is None
+    assert "90,000 shots" in zero_advice(Xeb(10_000, 0.0101, 0.01, 0, 0))
+    assert "--bit-order" in zero_advice(Xeb(10_000, -0.01, 0.01, 0, 0))
+    assert "--bit-order" in zero_advice(Xeb(1, 0.5, math.nan, 0, math.nan))

@@ -1,0 +1,116 @@
+"""Between the bits that a device reports and the qubits that its measurements read."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from matnc_hpc.bitstrings.packed import Bitstrings
+from matnc_hpc.circuit import Circuit
+
+BY_QUBIT = "by qubit"  # the comment by which a text file says that its bits are not classical bits
+MOST_IDLE_WRITTEN = 32  # idle qubits that a sample spells out; a large device has many more
+
+
+@dataclass(frozen=True)
+class Readout:
+    """What each column of the reported rows holds."""
+
+    qubits: tuple[int | None, ...]  # None where no measurement writes the bit
+    inverted: frozenset[int]  # columns that hold the opposite of their qubit
+
+    @property
+    def columns(self) -> dict[int, int]:
+        """The column of each measured qubit: the last, if it is measured twice."""
+        return {qubit: column for column, qubit in enumerate(self.qubits) if qubit is not None}
+
+    @property
+    def unwritten(self) -> set[int]:
+        return {column for column, qubit in enumerate(self.qubits) if qubit is None}
+
+    def by_qubit(self, rows: Bitstrings, qubits: Iterable[int]) -> Bitstrings:
+        """The values of these qubits, with 0 for any that is not measured."""
+        columns = self.columns
+        return rows.flipped(self.inverted).take_columns([columns.get(qubit) for qubit in qubits])
+
+
+def readout_of(circuit: Circuit, width: int) -> Readout | None:
+    """How rows of this width follow the classical bits, bit 0 first; None if they cannot.
+
+    They hold all the classical bits, or those that are written, or one for each measured qubit.
+
+    >>> readout_of(Circuit(127, measured=(81, None, 72)), 2).columns
+    {81: 0, 72: 1}
+    """
+    measured = circuit.measured
+    written = [bit for bit, qubit in enumerate(measured) if qubit is not None]
+    if not written:
+        return None
+    choices = [list(range(len(measured)))]
+    last = {measured[bit]: bit for bit in written}
+    # Rows as wide as a partly measured circuit are by qubit, unless its register is as wide.
+    if len(last) == circuit.num_qubits or width != circuit.num_qubits:
+        choices.append(written)
+        first = {measured[bit]: bit for bit in reversed(written)}
+        early, late = sorted(first.values()), sorted(last.values())
+        if _readout(circuit, early) == _readout(circuit, late):
+            choices.append(late)  # measured twice alike: either register will do
+    return next((_readout(circuit, bits) for bits in choices if len(bits) == width), None)
+
+
+def _readout(circuit: Circuit, bits: list[int]) -> Readout:
+    inverted = frozenset(column for column, bit in enumerate(bits) if bit in circuit.inverted)
+    return Readout(tuple(circuit.measured[bit] for bit in bits), inverted)
+
+
+def misfit(circuit: Circuit, width: int) -> str | None:
+    """Why rows of this width cannot give every qubit its value, if they cannot."""
+    measured = len(set(circuit.measured) - {None})
+    if width == circuit.num_qubits and measured < width:
+        return None
+    if readout_of(circuit, width):
+        return unreported(circuit, width)
+    found = f"bitstrings have {width} bits but the circuit has {circuit.num_qubits} qubits"
+    if 0 < measured < circuit.num_qubits:
+        found += f", {measured} of them measured into {len(circuit.measured)} classical bits"
+    elif measured and len(circuit.measured) != circuit.num_qubits:
+        found += f", measured into {len(circuit.measured)} classical bits"
+    return f"{found}: check that the two belong together"
+
+
+def unreported(circuit: Circuit, width: int) -> str | None:
+    """Why the classical bits make no bitstring, if some qubit has gates and no measurement."""
+    measured = set(circuit.measured) - {None}
+    missing = [qubit for qubit in circuit.used_qubits if qubit not in measured]
+    if not missing:
+        return None
+    advice = "give bitstrings over all of them, in qubit order"
+    if width == circuit.num_qubits:
+        advice = (
+            f"if these are by qubit and not by classical bit, write them as lines below the line "
+            f"'# {BY_QUBIT}', or take the measurements out of the circuit"
+        )
+    return (
+        f"the circuit has {circuit.num_qubits} qubits, of which it measures only {len(measured)}. "
+        f"An amplitude needs a bit for every qubit that has gates, such as qubit {missing[0]}: "
+        + advice
+    )
+
+
+def as_reported(rows: Bitstrings, circuit: Circuit) -> Bitstrings:
+    """Rows by qubit, as a file must hold them to be read back the same. Idle qubits must be 0.
+
+    They follow the classical bits. A partly measured circuit's stay by qubit where that loses
+    less: where a qubit with gates is not measured, or few are idle and the width tells the two
+    forms apart.
+
+    >>> import numpy as np
+    >>> rows = Bitstrings.from_bits(np.eye(1, 127, 72, np.uint8))
+    >>> as_reported(rows, Circuit(127, measured=(81, 72, 73))).to_ascii().tolist()
+    [b'010']
+    """
+    readout = readout_of(circuit, circuit.num_qubits)
+    idle = circuit.num_qubits - len(circuit.used_qubits)
+    if readout is None and not 0 < idle <= MOST_IDLE_WRITTEN:
+        readout = readout_of(circuit, len(circuit.measured))
+    if readout is None or unreported(circuit, rows.num_bits):
+        return rows
+    return rows.take_columns(readout.qubits).flipped(readout.inverted)
