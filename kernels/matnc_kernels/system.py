@@ -1,5 +1,8 @@
 """Intrinsics for what Numba lacks: atomics, waiting, a clock and the floating-point mode."""
 
+import ctypes
+import functools
+import sys
 import time
 from typing import Any
 
@@ -13,6 +16,7 @@ from matnc_kernels.jit import intrinsic
 
 # Bits of x86's MXCSR register.
 FLUSH_TO_ZERO, UNDERFLOW_FLAG = 1 << 15, 1 << 4
+ALL_FLAGS = -1  # the C library ignores the bits that are no flags
 
 
 def _call(builder: ir.IRBuilder, name: str, returns: ir.Type, *args: Any) -> Any:
@@ -76,6 +80,25 @@ def nanoseconds(typing: Any) -> Any:
     return types.int64(), generate
 
 
+@functools.cache
+def underflow_bit() -> int:
+    """C's FE_UNDERFLOW: the flag in this CPU's status register, such as 8 in AArch64's FPSR.
+
+    It is a macro that differs from CPU to CPU, so it is found as the flag that a tiny product
+    raises and a merely inexact one does not. 0 means that there is none to be read.
+    """
+    library = ctypes.CDLL(None)
+    if not hasattr(library, "fetestexcept"):
+        return 0
+
+    def raised_by_square(number: float) -> int:
+        library.feclearexcept(ALL_FLAGS)
+        number *= number
+        return library.fetestexcept(ALL_FLAGS)
+
+    return raised_by_square(sys.float_info.min) & ~raised_by_square(0.1)
+
+
 def _float_mode(builder: ir.IRBuilder, name: str, value: Any) -> Any:
     slot = cgutils.alloca_once(builder, I32)
     builder.store(value, slot)
@@ -85,10 +108,15 @@ def _float_mode(builder: ir.IRBuilder, name: str, value: Any) -> Any:
 
 @intrinsic
 def begin_arithmetic(typing: Any) -> Any:
-    """Flush subnormal results to zero, as x86 is very slow on them. Returns the old mode."""
+    """Clear this thread's underflow flag, and return the old mode.
+
+    On x86, which is very slow on subnormal results, they are flushed to zero as well.
+    """
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
         if not is_x86():
+            if underflow_bit():
+                _call(builder, "feclearexcept", I32, I32(underflow_bit()))
             return I32(0)
         old = _float_mode(builder, "stmxcsr", I32(0))
         cleared = builder.and_(old, I32(~UNDERFLOW_FLAG))
@@ -104,7 +132,10 @@ def end_arithmetic(typing: Any, old: Any) -> Any:
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
         if not is_x86():
-            return cgutils.true_bit
+            if not underflow_bit():
+                return cgutils.true_bit
+            raised = _call(builder, "fetestexcept", I32, I32(underflow_bit()))
+            return builder.icmp_signed("!=", raised, I32(0))
         flags = _float_mode(builder, "stmxcsr", I32(0))
         _float_mode(builder, "ldmxcsr", args[0])
         return builder.icmp_signed("!=", builder.and_(flags, I32(UNDERFLOW_FLAG)), I32(0))
