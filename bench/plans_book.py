@@ -12,10 +12,11 @@ from harness import CORES, DATA, hardware, matnc
 
 from matnc_hpc.circuit import generate
 from matnc_hpc.network import build_network
+from matnc_hpc.options import Options
 from matnc_hpc.output import replacing
 from matnc_hpc.plan import load_plan, plan_cost
 from matnc_hpc.program import Machine, forecast
-from matnc_hpc.search import Goal, find_plan
+from matnc_hpc.search import find_plan
 
 KEPT = Path(__file__).with_name("plans")
 RESULTS = KEPT / "results.json"
@@ -138,7 +139,7 @@ def each(results, key="macs"):
 
 def _compile_annealer():
     """So that no timed search pays for it."""
-    find_plan(build_network(generate("3x3", 8)), 1, Goal(trials=1), Machine.detect(1))
+    find_plan(build_network(generate("3x3", 8)), 1, Options(plan_trials=1), Machine.detect(1))
 
 
 def _read_results():

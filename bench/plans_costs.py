@@ -11,9 +11,10 @@ from plans_book import PAPER_K, each, median, ratio, short, sycamore
 
 from matnc_hpc.circuit import read_circuit, write_qsim
 from matnc_hpc.network import build_network
+from matnc_hpc.options import Options
 from matnc_hpc.plan import plan_cost
 from matnc_hpc.program import Machine
-from matnc_hpc.search import Goal, find_plan
+from matnc_hpc.search import find_plan
 from matnc_hpc.search.strategy import Strategy
 
 # Depth, bitstrings, width, published MACs and our target. The first five are from Liu et al.,
@@ -33,12 +34,12 @@ LARGE = {
     "n60": ("Zuchongzhi's size, 60 qubits, depth 24", DATA / "zuchongzhi/circuit_n60_m24.qsim"),
 }
 COTENGRA_WAYS = ["slicing_reconf", "simulated_annealing"]
-NONE = Strategy(sweeps=0, bisections=0, nearby=0, greedy=0)
+NONE = Strategy(spectral=0, bisections=0, nearby=0, greedy=0)
 MIXES = {
     "greedy": replace(NONE, greedy=1),
     "bisections": replace(NONE, bisections=1),
-    "sweeps": replace(NONE, sweeps=1),
-    "sweeps+nearby": replace(NONE, sweeps=1, nearby=1),
+    "sweeps": replace(NONE, spectral=1),
+    "sweeps+nearby": replace(NONE, spectral=1, nearby=1),
     "all": Strategy(),
 }
 OPEN_NEIGHBOURS = 6
@@ -139,9 +140,9 @@ def claim(book):
 
 def starts(book):
     def measure(mix, seed):
-        goal = Goal(max_width=31, seconds=book.seconds(15), objective="macs", seed=seed)
+        options = Options(max_width=31, plan_time=book.seconds(15), objective="macs", seed=seed)
         network = build_network(read_circuit(sycamore(20)))
-        plan = find_plan(network, PAPER_K, goal, Machine.detect(CORES), mix=mix)
+        plan = find_plan(network, PAPER_K, options, Machine.detect(CORES), mix=mix)
         return {"macs": plan_cost(plan, PAPER_K).macs}
 
     rows = []

@@ -1,6 +1,7 @@
 """A plan that all MPI ranks search for together, and a program of it that fits their memory."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from matnc_hpc.bitstrings import Bitstrings
@@ -8,6 +9,7 @@ from matnc_hpc.cluster import Communicator, world_of
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.resolve import resolve
 from matnc_hpc.network import Network
+from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan
 from matnc_hpc.units import counted, format_bytes
@@ -36,21 +38,27 @@ def make_plan(
 
     A width given without a memory is the only bound, so that a laptop can plan for a large node.
     """
-    from matnc_hpc.search import Goal, find_plan  # a run of a saved plan needs no planner
+    from matnc_hpc.program import most_process_bytes
+    from matnc_hpc.search import find_plan  # a run of a saved plan needs no planner
 
     team = world_of(comm)
     unbounded = options.memory is None and options.max_width is not None
     options = resolve(options, team)
-    goal = Goal(
-        memory=None if unbounded else options.memory,
-        max_width=options.max_width,
-        seconds=options.plan_time,
-        trials=options.plan_trials,
-        objective=options.objective,
-        seed=options.seed,
-        ranks=ranks or team.size,
+    options = replace(
+        options, memory=None if unbounded else options.memory, ranks=ranks or team.size
     )
-    return find_plan(network, k, goal, machine_of(options), team if team.size > 1 else None, report)
+    machine = replace(machine_of(options), process_bytes=most_process_bytes())
+
+    class Watcher(Observer):
+        enough = False
+
+        def progress(self, done: float) -> None:
+            self.enough |= bool(report and report(done))
+
+        def has_had_enough(self) -> bool:
+            return self.enough
+
+    return find_plan(network, k, options, machine, team, Watcher())
 
 
 def fit_program(

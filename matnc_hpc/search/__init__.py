@@ -1,8 +1,7 @@
 """Finds a plan: starts, annealing and slicing. Numba is loaded only once a search begins."""
 
 from matnc_hpc.search.find import find_plan
-from matnc_hpc.search.goal import Goal
 from matnc_hpc.search.outline import StemStep, outline
 from matnc_hpc.search.slicing import slice_further
 
-__all__ = ["Goal", "StemStep", "find_plan", "outline", "slice_further"]
+__all__ = ["StemStep", "find_plan", "outline", "slice_further"]

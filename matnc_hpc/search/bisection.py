@@ -1,5 +1,7 @@
 """Starts from recursive bisection with KaHyPar."""
 
+import functools
+import importlib
 import threading
 from pathlib import Path as FilePath
 
@@ -7,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.search.greedy import Path, PathBuilder
-from matnc_hpc.search.starts import AXES, Atlas
+from matnc_hpc.search.starts import AXES, Embedding
+from matnc_kernels import cpu
 
 SETTINGS = FilePath(__file__).with_name("bisection.ini")
 MOST_CUTS = 6  # below the top levels, annealing a chain does as well and is faster
@@ -15,26 +18,39 @@ SMALLEST_PART = 16
 _LOCK = threading.Lock()  # KaHyPar has one random generator for the whole process
 
 
-def bisection_path(atlas: Atlas, rng: np.random.Generator) -> Path:
+@functools.cache
+def why_no_kahypar() -> str | None:
+    """None where it can run."""
+    # Its x86 wheel would end the process with an illegal instruction, so this comes first.
+    if cpu.is_x86() and "+avx2" not in cpu.target_features().split(","):
+        return "KaHyPar needs a CPU with AVX2"
+    try:
+        importlib.import_module("kahypar")
+    except ImportError as error:
+        return f"KaHyPar cannot be loaded ({error})"
+    return None
+
+
+def bisection_path(embedding: Embedding, rng: np.random.Generator) -> Path:
     """Cut the largest part in two, a few times over, and chain what is left of each part."""
     imbalance = rng.uniform(0.05, 0.98)
-    parts = [np.arange(len(atlas.places))]
+    parts = [np.arange(len(embedding.places))]
     halves: dict[int, tuple[int, int]] = {}
     for _ in range(rng.integers(1, MOST_CUTS + 1)):
         largest = max(set(range(len(parts))) - halves.keys(), key=lambda part: len(parts[part]))
         tensors = parts[largest]
-        second = _bisect(tensors, atlas.edges, imbalance, int(rng.integers(1 << 31)))
+        second = _bisect(tensors, embedding.edges, imbalance, int(rng.integers(1 << 31)))
         if second.all() or not second.any():
             break
         halves[largest] = (len(parts), len(parts) + 1)
         parts += (tensors[~second], tensors[second])
-    builder = PathBuilder(len(atlas.places))
+    builder = PathBuilder(len(embedding.places))
     tops: dict[int, int] = {}
     for part in reversed(range(len(parts))):
         if part in halves:
             tops[part] = builder.chain([tops[half] for half in halves[part]])
         else:
-            tops[part] = builder.chain(atlas.along(parts[part], rng.normal(size=AXES)).tolist())
+            tops[part] = builder.chain(embedding.along(parts[part], rng.normal(size=AXES)).tolist())
     return tuple(builder.steps)
 
 

@@ -4,14 +4,14 @@ import math
 import time
 from collections.abc import Sequence
 
-from matnc_hpc.search.goal import Goal
+from matnc_hpc.options import Options
 
 # The default budget, as a share of the run (`bench/plans.py budget`). Past the larger, doubling the
 # search would have to shorten the run by as much again, which it seldom does.
 LEAST_SHARE, MOST_SHARE = 0.04, 0.2
 # More search gains less than the best plan has gained over the last of this many unrelated ones.
 RIVALS = 8
-DOUBTING_SECONDS = 3.0  # until then lines may agree only because none of them is finished
+DOUBTING_SECONDS = 3.0  # until then candidates may agree only because none of them is finished
 LONGEST_DEFAULT_SECONDS = 60.0
 TRIVIAL_SECONDS = 0.7  # a run this short is over before the annealer has loaded
 
@@ -19,33 +19,33 @@ TRIVIAL_SECONDS = 0.7  # a run this short is over before the annealer has loaded
 class Budget:
     """Seconds or trials. The default follows the predicted run of the best plan so far."""
 
-    def __init__(self, goal: Goal) -> None:
-        self._goal = goal
+    def __init__(self, options: Options) -> None:
+        self._options = options
         self._began = time.monotonic()
         self.trials_run = 0
         self.run_seconds = math.inf
         self._gain = 1.0  # the share of the run that more search might save
 
     def compare(self, costs: Sequence[float]) -> None:
-        """Cut the default short where unrelated lines agree. `costs` are log2, the best first."""
+        """Cut the default short where unrelated plans agree. `costs` are log2, the best first."""
         agreed = 2.0 ** -abs(costs[RIVALS - 1] - costs[0]) if len(costs) >= RIVALS else 0.0
         self._gain = 1 - agreed
 
     def loaded(self) -> None:
         """The annealer is ready. Only a time that the user gave counts its compilation."""
-        if self._goal.seconds is None:
+        if self._options.plan_time is None:
             self._began = time.monotonic()
 
     @property
     def trials(self) -> int | None:
-        return self._goal.trials
+        return self._options.plan_trials
 
     @property
     def seconds(self) -> float:
-        if self._goal.trials is not None:
+        if self._options.plan_trials is not None:
             return math.inf
-        if self._goal.seconds is not None:
-            return self._goal.seconds
+        if self._options.plan_time is not None:
+            return self._options.plan_time
         worth = max(max(self._gain, LEAST_SHARE) * self.run_seconds, DOUBTING_SECONDS)
         return min(worth, MOST_SHARE * self.run_seconds, LONGEST_DEFAULT_SECONDS)
 
@@ -56,6 +56,6 @@ class Budget:
     @property
     def spent(self) -> float:
         """The share that is used up, from 0 to 1."""
-        if self._goal.trials is not None:
-            return min(1.0, self.trials_run / self._goal.trials)
+        if self._options.plan_trials is not None:
+            return min(1.0, self.trials_run / self._options.plan_trials)
         return min(1.0, self.elapsed / self.seconds) if self.seconds > 0 else 1.0

@@ -4,83 +4,103 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from matnc_hpc.cluster import Communicator
 from matnc_hpc.errors import InputError
 from matnc_hpc.network import Network
+from matnc_hpc.observer import Observer
+from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan, step_macs, tree_of
 from matnc_hpc.program import Machine
 from matnc_hpc.search.budget import TRIVIAL_SECONDS, Budget
-from matnc_hpc.search.goal import MAX_SLICED, Alone, Goal, Report, Team
+from matnc_hpc.search.evaluator import Evaluation, Evaluator
 from matnc_hpc.search.greedy import chain_path, chain_width, front_path, greedy_path
-from matnc_hpc.search.judge import Judge, Verdict
+from matnc_hpc.search.limits import MAX_SLICED
 from matnc_hpc.units import format_bytes
 
 if TYPE_CHECKING:
     from matnc_hpc.search.strategy import Strategy
 
-# A sweep of the annealer over a whole network takes a time that grows with the square of its size.
+# A pass of the annealer over a whole network takes a time that grows with the square of its size.
 MOST_TENSORS_WHOLE = 1500
 
 
 def find_plan(
     network: Network,
     k: int,
-    goal: Goal,
+    options: Options,
     machine: Machine,
-    team: Team | None = None,
-    report: Report | None = None,
+    world: Communicator | None = None,
+    observer: Observer | None = None,
     mix: "Strategy | None" = None,
 ) -> Plan:
-    """A plan for k bitstrings. Every MPI rank of `team` must call this, and all get one plan."""
-    team, budget = team or Alone(), Budget(goal)
+    """A plan for k bitstrings. Every MPI rank of `world` must call this, and all get one plan.
+
+    Where `options.memory` is None, memory is no bound.
+
+    >>> from matnc_hpc.circuit import generate
+    >>> from matnc_hpc.network import build_network
+    >>> network = build_network(generate("4x4", 8))
+    >>> plan = find_plan(network, 100, Options(max_width=9, plan_trials=4), Machine.detect(1))
+    >>> plan.width <= 9 and plan.slices > 1
+    True
+    """
+    world, budget = world or Communicator(), Budget(options)
     shape = Plan(network.inputs, network.outputs, network.open, (), (), network.recipe)
     shape = replace(shape, path=chain_path(shape))
-    judge = Judge(shape, k, goal, machine)
+    evaluator = Evaluator(shape, k, options, machine)
     # A chain that is hopelessly wide would take quadratic time even to count.
-    chains = [shape] if chain_width(shape) <= judge.widest.rank + MAX_SLICED else []
+    chains = [shape] if chain_width(shape) <= evaluator.widest.rank + MAX_SLICED else []
     trees = chains + [
         replace(shape, path=path) for path in (front_path(shape), greedy_path(shape, k))
     ]
     macs = [sum(step_macs(tree_of(tree), k)) for tree in trees]
     quick = trees[macs.index(min(macs))]
 
-    verdicts: list[Verdict] = []
-    wanted = goal.seconds is not None or goal.trials is not None
-    if not wanted and judge.rough_seconds(min(macs)) < TRIVIAL_SECONDS:
-        verdicts += filter(None, [judge.fit(quick)])
-    trivial = bool(verdicts) and verdicts[0].seconds < TRIVIAL_SECONDS
-    if len(shape.inputs) > 2 and not team.allgather(trivial)[0]:
-        verdicts += _search(quick, judge, budget, team, report or (lambda spent: None), mix)
-    if not any(team.allgather(bool(verdicts))) and team.rank == 0:
+    evaluations: list[Evaluation] = []
+    wanted = options.plan_time is not None or options.plan_trials is not None
+    if not wanted and evaluator.rough_seconds(min(macs)) < TRIVIAL_SECONDS:
+        evaluations += filter(None, [evaluator.fit(quick)])
+    trivial = bool(evaluations) and evaluations[0].seconds < TRIVIAL_SECONDS
+    if len(shape.inputs) > 2 and not world.allgather(trivial)[0]:
+        evaluations += _search(quick, evaluator, budget, world, observer or Observer(), mix)
+    if not any(world.allgather(bool(evaluations))) and world.rank == 0:
         # Only the chain is sure to keep its tables small.
-        verdicts += filter(None, map(judge.fit, [quick] if quick is shape else [quick, *chains]))
+        evaluations += filter(
+            None, map(evaluator.fit, [quick] if quick is shape else [quick, *chains])
+        )
 
-    mine = min(verdicts, key=lambda verdict: verdict.score, default=None)
-    scores = team.allgather(mine.score if mine else math.inf)
+    mine = min(evaluations, key=lambda evaluation: evaluation.score, default=None)
+    scores = world.allgather(mine.score if mine else math.inf)
     winner = scores.index(min(scores))
-    won = (mine.plan.path, mine.plan.sliced) if mine and team.rank == winner else None
-    if (chosen := team.allgather(won)[winner]) is None:
-        raise InputError(_why_no_plan(goal))
+    won = (mine.plan.path, mine.plan.sliced) if mine and world.rank == winner else None
+    if (chosen := world.allgather(won)[winner]) is None:
+        raise InputError(_why_no_plan(options))
     return replace(shape, path=chosen[0], sliced=chosen[1])
 
 
 def _search(
-    quick: Plan, judge: Judge, budget: Budget, team: Team, report: Report, mix: "Strategy | None"
-) -> list[Verdict]:
+    quick: Plan,
+    evaluator: Evaluator,
+    budget: Budget,
+    world: Communicator,
+    observer: Observer,
+    mix: "Strategy | None",
+) -> list[Evaluation]:
     """Load Numba, and anneal."""
+    from matnc_hpc.search.rounds import Rounds
     from matnc_hpc.search.strategy import Strategy
-    from matnc_hpc.search.tournament import Tournament
     from matnc_hpc.search.windows import anneal_in_windows
 
     if len(quick.inputs) <= MOST_TENSORS_WHOLE:
-        return Tournament(quick, judge, budget, team, report, mix or Strategy()).run()
-    variant = team.rank if budget.trials is None else 0
-    verdict = judge.fit(anneal_in_windows(quick, judge, budget, report, variant))
-    return [verdict] if verdict else []
+        return Rounds(quick, evaluator, budget, world, observer, mix or Strategy()).run()
+    variant = world.rank if budget.trials is None else 0
+    evaluation = evaluator.fit(anneal_in_windows(quick, evaluator, budget, observer, variant))
+    return [evaluation] if evaluation else []
 
 
-def _why_no_plan(goal: Goal) -> str:
-    bounds = [f"--memory {format_bytes(goal.memory)}"] if goal.memory else []
-    bounds += [f"--max-width {goal.max_width}"] if goal.max_width is not None else []
+def _why_no_plan(options: Options) -> str:
+    bounds = [f"--memory {format_bytes(options.memory)}"] if options.memory else []
+    bounds += [f"--max-width {options.max_width}"] if options.max_width is not None else []
     return (
         f"no plan with up to 2^{MAX_SLICED} slices was found within "
         f"{' and '.join(bounds) or 'any memory'}; raise that or --plan-time"

@@ -8,7 +8,7 @@ from dataclasses import replace
 from matnc_hpc.errors import InputError
 from matnc_hpc.plan import Plan, log_sizes, step_macs, tree_of
 from matnc_hpc.program import Machine, forecast
-from matnc_hpc.search.goal import MAX_SLICED, Limits
+from matnc_hpc.search.limits import MAX_SLICED, Limits
 
 # With 2^5 slices for each MPI rank, shares differ by 3 %, and further slices cannot repay.
 BALANCING_BITS = 5

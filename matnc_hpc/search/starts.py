@@ -1,4 +1,4 @@
-"""Trees for the annealer to start from. The start decides which valley it ends in."""
+"""Trees for the annealer to start from. The start decides which local minimum it ends in."""
 
 from dataclasses import dataclass, replace
 
@@ -20,7 +20,7 @@ def draw_warm_bits(rng: np.random.Generator) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class SpectralCut:
     """Cut the network in two, chain each side along a direction of its own, and join them."""
 
     directions: NDArray[np.float64]  # (3, AXES): across the cut, along the early and the late side
@@ -28,10 +28,10 @@ class Sweep:
     warm_bits: float  # log2 of the k for which the tree is first annealed
 
     @classmethod
-    def draw(cls, rng: np.random.Generator) -> "Sweep":
+    def draw(cls, rng: np.random.Generator) -> "SpectralCut":
         return cls(rng.normal(size=(3, AXES)), rng.uniform(0.5, 1), draw_warm_bits(rng))
 
-    def nearby(self, rng: np.random.Generator) -> "Sweep":
+    def nearby(self, rng: np.random.Generator) -> "SpectralCut":
         step = rng.uniform(0.1, 0.6)
         return replace(
             self,
@@ -41,7 +41,7 @@ class Sweep:
         )
 
 
-class Atlas:
+class Embedding:
     """Coordinates for every tensor, found from the graph alone, island by island."""
 
     def __init__(self, shape: Plan) -> None:
@@ -66,15 +66,15 @@ class Atlas:
     def along(self, tensors: NDArray[np.intp], direction: NDArray[np.float64]) -> NDArray[np.intp]:
         return tensors[np.argsort((self.places[tensors] * direction).sum(axis=1), kind="stable")]
 
-    def sweep_path(self, sweep: Sweep) -> Path:
+    def cut_path(self, cut: SpectralCut) -> Path:
         builder = PathBuilder(len(self.places))
         tops = []
         for island in self.islands:
-            order = self.along(island, sweep.directions[0])
-            sides = np.split(order, [int(sweep.early_share * len(order))])
+            order = self.along(island, cut.directions[0])
+            sides = np.split(order, [int(cut.early_share * len(order))])
             chains = [
                 builder.chain(self.along(side, direction).tolist())
-                for side, direction in zip(sides, sweep.directions[1:], strict=True)
+                for side, direction in zip(sides, cut.directions[1:], strict=True)
                 if len(side)
             ]
             tops.append(builder.chain(chains))

@@ -5,82 +5,88 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from matnc_hpc.search.bisection import bisection_path
-from matnc_hpc.search.starts import Atlas, Sweep, draw_warm_bits
+from matnc_hpc.search.starts import Embedding, SpectralCut, draw_warm_bits
 from matnc_hpc.search.trials import Candidate, Trial
 
 # Tuned on the rows of `bench/plans.py table`.
-LINES_KEPT = 24
-LEAST_REFINING = 0.07  # the share of trials that refine a line, at first;
+POOL_SIZE = 24
+LEAST_REFINING = 0.07  # the share of trials that refine a candidate, at first;
 LAST_START = 0.92  # it rises steeply, until no start is drawn past this share of the budget
 REFINEMENTS = {"reheat": 0.5, "reslice": 0.35, "polish": 0.15}
-SWEEPS_OF_A_START = (150, 6000)  # between these, the square root of the budget times
-SWEEPS_FACTOR = 1.6
-SWEEPS_FOR_KAHYPAR = 2e5  # a smaller budget does not repay loading it
-ALIKE = 0.7  # candidates that share this much of their sliced indices are in one valley,
+PASSES_OF_A_START = (150, 6000)  # between these, the square root of the budget times
+PASSES_FACTOR = 1.6
+PASSES_FOR_KAHYPAR = 2e5  # a smaller budget does not repay loading it
+ALIKE = 0.7  # candidates that share this much of their sliced indices are alike,
 FEWEST_TELLING = 6  # unless those are too few to tell
-STALENESS_BITS = 0.25  # a line is put back by this much each time that its failures double
+STALENESS_BITS = 0.25  # a candidate is put back by this much each time that its failures double
 
 
 @dataclass(frozen=True)
 class Strategy:
     """How often each kind of start is drawn. `bench/plans.py starts` measures their worth."""
 
-    sweeps: float = 0.45
+    spectral: float = 0.45
     bisections: float = 0.1
-    nearby: float = 0.42  # sweeps like one that did well
+    nearby: float = 0.42  # spectral cuts like one that did well
     greedy: float = 0.03  # the best tree that took no search
 
-    def run(self, trial: Trial, atlas: Atlas, spent: float, total: float) -> Candidate | None:
-        """Run the trial that is due once that share of a budget of `total` sweeps is spent."""
-        low, high = SWEEPS_OF_A_START
-        sweeps = int(min(max(SWEEPS_FACTOR * total**0.5, low), high))
+    def bisects(self, total: float) -> bool:
+        """Whether a budget of `total` passes draws starts from KaHyPar."""
+        return self.bisections > 0 and (total > PASSES_FOR_KAHYPAR or not self.spectral)
+
+    def run(
+        self, trial: Trial, embedding: Embedding, spent: float, total: float
+    ) -> Candidate | None:
+        """Run the trial that is due once that share of a budget of `total` passes is spent."""
+        low, high = PASSES_OF_A_START
+        passes = int(min(max(PASSES_FACTOR * total**0.5, low), high))
         if trial.name[1:] == (0, 0):
-            return trial.adopt(trial.problem.shape.path, sweeps)
+            return trial.adopt(trial.problem.shape.path, passes)
         if trial.pool and trial.rng.random() < (spent / LAST_START) ** 5 + LEAST_REFINING:
-            return _refine(trial, spent, sweeps)
-        return self._start(trial, atlas, min(1.0, 4 * spent), sweeps, total > SWEEPS_FOR_KAHYPAR)
+            return _refine(trial, spent, passes)
+        return self._start(trial, embedding, min(1.0, 4 * spent), passes, self.bisects(total))
 
     def _start(
-        self, trial: Trial, atlas: Atlas, trust: float, sweeps: int, ample: bool
+        self, trial: Trial, embedding: Embedding, trust: float, passes: int, bisects: bool
     ) -> Candidate | None:
-        """`trust` grows from 0 to 1 as the pool comes to hold lines that are worth imitating."""
+        """`trust` grows from 0 to 1 as the pool comes to hold starts that are worth imitating."""
         rng, pool = trial.rng, trial.pool
-        good = [one.origin.sweep for one in pool if one.origin.sweep]
+        good = [one.origin.cut for one in pool if one.origin.cut]
         odds = {
-            "sweep": self.sweeps,
-            "bisection": self.bisections if ample or not self.sweeps else 0,
+            "spectral": self.spectral,
+            "bisection": self.bisections if bisects else 0,
             "nearby": self.nearby * trust if good else 0,
             "greedy": self.greedy * (1 if pool else 5),
         }
         kind = rng.choice(list(odds), p=[odd / sum(odds.values()) for odd in odds.values()])
         if kind == "bisection":
-            return trial.start(bisection_path(atlas, rng), draw_warm_bits(rng), sweeps)
+            return trial.start(bisection_path(embedding, rng), draw_warm_bits(rng), passes)
         if kind == "greedy":
-            return trial.start(trial.problem.shape.path, rng.uniform(0, 32), sweeps)
+            return trial.start(trial.problem.shape.path, rng.uniform(0, 32), passes)
         if kind == "nearby":
-            sweep = good[int(len(good) * rng.random() ** 2.5)].nearby(rng)
+            cut = good[int(len(good) * rng.random() ** 2.5)].nearby(rng)
         else:
-            sweep = Sweep.draw(rng)
-        return trial.start(atlas.sweep_path(sweep), sweep.warm_bits, sweeps, sweep)
+            cut = SpectralCut.draw(rng)
+        return trial.start(embedding.cut_path(cut), cut.warm_bits, passes, cut)
 
 
-def _refine(trial: Trial, spent: float, sweeps: int) -> Candidate:
-    """Work on a line that is good and has not yet failed often."""
+def _refine(trial: Trial, spent: float, passes: int) -> Candidate:
+    """Work on a candidate that is good and has not yet failed often."""
     rng = trial.rng
 
     def promise(one: Candidate) -> float:
         return one.cost + STALENESS_BITS * (math.log2(1 + one.failures) - rng.gumbel())
 
     parent = min(trial.pool, key=promise)
-    sweeps = int(sweeps * (0.7 + 4 * spent**3 * rng.random()))
+    passes = int(passes * (0.7 + 4 * spent**3 * rng.random()))
     kind = rng.choice(list(REFINEMENTS), p=list(REFINEMENTS.values()))
     if kind == "reslice":
-        return trial.reslice(parent, draw_warm_bits(rng), sweeps)
-    return (trial.reheat if kind == "reheat" else trial.polish)(parent, sweeps)
+        return trial.reslice(parent, draw_warm_bits(rng), passes)
+    return (trial.reheat if kind == "reheat" else trial.polish)(parent, passes)
 
 
-def best_lines(candidates: Iterable[Candidate], room: float) -> list[Candidate]:
-    """The best of each valley, best first. Those that fit the memory come first."""
+def best_distinct(candidates: Iterable[Candidate], room: float) -> list[Candidate]:
+    """The best that are not alike, best first. Those that fit the memory come first."""
 
     def standing(one: Candidate) -> tuple[object, ...]:
         # All ties are broken, so that the order in which trials ended does not matter.
@@ -89,13 +95,13 @@ def best_lines(candidates: Iterable[Candidate], room: float) -> list[Candidate]:
 
     best: list[Candidate] = []
     for one in sorted(candidates, key=standing):
-        if len(best) < LINES_KEPT and not any(_same_valley(one, other) for other in best):
+        if len(best) < POOL_SIZE and not any(_are_alike(one, other) for other in best):
             best.append(one)
     return best
 
 
-def _same_valley(one: Candidate, other: Candidate) -> bool:
-    """Copies of the valley that is easiest to find would crowd out deeper and rarer ones."""
+def _are_alike(one: Candidate, other: Candidate) -> bool:
+    """Copies of the local minimum that is easiest to find would crowd out deeper and rarer ones."""
     shared = len(set(one.sliced).intersection(other.sliced))
     alike = shared >= max(FEWEST_TELLING, ALIKE * max(len(one.sliced), len(other.sliced)))
     return alike or one.origin.name == other.origin.name

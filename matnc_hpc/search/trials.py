@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from matnc_hpc.search.annealer import (
-    SWEEPS_PER_ROUND,
+    PASSES_PER_ROUND,
     Model,
     Problem,
     Schedule,
@@ -16,23 +16,26 @@ from matnc_hpc.search.annealer import (
     anneal,
     footprint,
 )
-from matnc_hpc.search.goal import NO_LIMITS, Limits
-from matnc_hpc.search.starts import Sweep
+from matnc_hpc.search.limits import NO_LIMITS, Limits
+from matnc_hpc.search.starts import SpectralCut
 
-# Heats are 1 / β. These and the prices were tuned on the rows of `bench/plans.py table`.
+# Temperatures are 1 / β. These and the penalties were tuned on the rows of `bench/plans.py table`.
 # Below β = 1.2 or so a tree melts, and just above that it moves most freely.
 HOT, WARM, COLD, FROZEN = 1 / 1.5, 1 / 3, 1 / 10, 1 / 20
-UNSLICED_HEATS = 1 / 2.3, 1 / 6  # with no limits to meet, a tree needs less heat to move
+UNSLICED_TEMPERATURES = (
+    1 / 2.3,
+    1 / 6,
+)  # with no limits to meet, a tree needs less temperature to move
 STILL = 1 / 50
-# Shares of a trial's sweeps: unsliced, cooling that off, each half of the sliced run, removing the
+# Shares of a trial's passes: unsliced, cooling that off, each half of the sliced run, removing the
 # last excess, and fitting narrower limits.
 UNSLICED, COOLING, HALF, QUENCH, SQUEEZE = 0.2, 0.04, 0.35, 0.02, 0.2
 WIDENING_CHANCE = 0.3  # that a refinement tries limits one step wider
 # A search for time leads this share of its annealing by MACs alone, and settles the outcome by
-# time. The price of time is the more rugged: it bars the way to some valleys, and stops short of
-# the floor of others.
+# time. The price of time is the more rugged: it bars the way to some local minima, and stops short
+# of others.
 LED_BY_MACS = 0.75
-LOW_PRICE, FAIR_PRICE, HIGH_PRICE, PROHIBITIVE = 0.003, 0.03, 0.3, 1e3
+LOW_PENALTY, FAIR_PENALTY, HIGH_PENALTY, PROHIBITIVE = 0.003, 0.03, 0.3, 1e3
 # A start is given up if it is this much wider than the leaders were before slicing,
 HOPELESS_RANKS = 3
 HOPELESS_BITS = 2.5  # or, half way through, this many bits dearer than they are now
@@ -45,10 +48,10 @@ MOST_SQUEEZES = 6
 
 @dataclass(frozen=True)
 class Origin:
-    """The start that a line of candidates descends from."""
+    """The start that a candidate descends from."""
 
     name: tuple[int, ...]  # of its trial
-    sweep: Sweep | None
+    cut: SpectralCut | None
     unsliced_rank: float
 
 
@@ -60,7 +63,7 @@ class Candidate:
     limits: Limits
     memory_bits: float  # its footprint
     origin: Origin
-    failures: int = 0  # refinements of its line that brought nothing
+    failures: int = 0  # refinements since its last gain that brought nothing
 
 
 @dataclass(frozen=True)
@@ -74,49 +77,55 @@ class Trial:
     name: tuple[int, ...]  # the seed, the round, and the trial's number in it
     rng: np.random.Generator
 
-    def adopt(self, path: ArrayLike, sweeps: int) -> Candidate | None:
+    def adopt(self, path: ArrayLike, passes: int) -> Candidate | None:
         """Take a tree as it is, so that the search never ends with a worse one."""
         origin = Origin(self.name, None, 0.0)
-        return self._settle(self._state(path, ()), self.widest, sweeps, origin)
+        return self._settle(self._state(path, ()), self.widest, passes, origin)
 
     def start(
-        self, path: ArrayLike, warm_bits: float, sweeps: int, sweep: Sweep | None = None
+        self, path: ArrayLike, warm_bits: float, passes: int, cut: SpectralCut | None = None
     ) -> Candidate | None:
         """Anneal unsliced for 2^warm_bits bitstrings; then for all, while the limits close in."""
         state, leaders = self._state(path, ()), self.pool[:LEADERS]
         model = self._guide()
-        cost, rank = self._warm(state, model, warm_bits, sweeps)
+        cost, rank = self._warm(state, model, warm_bits, passes)
         settled = len(leaders) == LEADERS
         if settled and _is_hopeless(cost, rank, leaders):
             return None
 
         limits = leaders[0].limits if leaders else self.widest
-        half, slack = _rounds(HALF * sweeps), max(0.0, rank - limits.rank)
+        half, slack = _rounds(HALF * passes), max(0.0, rank - limits.rank)
         cost, _ = anneal(
-            state, model, limits, Schedule(half, HOT, WARM, LOW_PRICE, FAIR_PRICE, slack)
+            state, model, limits, Schedule(half, HOT, WARM, LOW_PENALTY, FAIR_PENALTY, slack)
         )
         if settled and cost > leaders[-1].cost + HOPELESS_BITS:
             return None
         model = model if model.timed else self._guide()
-        anneal(state, model, limits, Schedule(half, WARM, COLD, FAIR_PRICE, HIGH_PRICE))
-        return self._settle(state, limits, sweeps, Origin(self.name, sweep, rank))
+        anneal(state, model, limits, Schedule(half, WARM, COLD, FAIR_PENALTY, HIGH_PENALTY))
+        return self._settle(state, limits, passes, Origin(self.name, cut, rank))
 
-    def reslice(self, parent: Candidate, warm_bits: float, sweeps: int) -> Candidate:
+    def reslice(self, parent: Candidate, warm_bits: float, passes: int) -> Candidate:
         """Take all slices away, and start again from the tree."""
-        child = self.start(parent.path, warm_bits, sweeps)
+        child = self.start(parent.path, warm_bits, passes)
         return self._better(parent, child and replace(child, origin=parent.origin))
 
-    def reheat(self, parent: Candidate, sweeps: int) -> Candidate:
+    def reheat(self, parent: Candidate, passes: int) -> Candidate:
         """Anneal again, with excess so cheap at first that the sliced set can change."""
-        heat, price = 1 / self._between(1.2, 3), self._between(0.005, 0.03)
+        temperature, penalty = 1 / self._between(1.2, 3), self._between(0.005, 0.03)
         slack = self.rng.choice([0, 0, 2, 6])
-        return self._refine(parent, Schedule(_rounds(sweeps), heat, FROZEN, price, 0.5, slack, 0.3))
+        return self._refine(
+            parent, Schedule(_rounds(passes), temperature, FROZEN, penalty, 0.5, slack, 0.3)
+        )
 
-    def polish(self, parent: Candidate, sweeps: int) -> Candidate:
+    def polish(self, parent: Candidate, passes: int) -> Candidate:
         """Anneal coolly on nearly the whole cost, so that cheap steps give way to costly ones."""
         floor = self._between(1e-4, 0.1)
-        heat = 0.009 * floor**-0.4  # a higher floor heats the cheap steps, which must not melt
-        return self._refine(parent, Schedule(_rounds(sweeps), heat, heat / 10, 0.1, 1, floor=floor))
+        temperature = (
+            0.009 * floor**-0.4
+        )  # a higher floor warms the cheap steps, which must not melt
+        return self._refine(
+            parent, Schedule(_rounds(passes), temperature, temperature / 10, 0.1, 1, floor=floor)
+        )
 
     def _guide(self) -> Model:
         """Draw the cost that leads the next stretch of annealing."""
@@ -125,13 +134,18 @@ class Trial:
         return model._replace(timed=False) if by_macs else model
 
     def _warm(
-        self, state: State, model: Model, warm_bits: float, sweeps: int
+        self, state: State, model: Model, warm_bits: float, passes: int
     ) -> tuple[float, float]:
         """Returns the tree's cost and width, unsliced and for that few bitstrings."""
         few = self.problem.for_fewer(state, 2**warm_bits)
         model = model._replace(fewest_sliced=0)
-        anneal(few, model, NO_LIMITS, Schedule(_rounds(UNSLICED * sweeps), *UNSLICED_HEATS, 1, 1))
-        cooling = Schedule(_rounds(COOLING * sweeps), COLD, STILL, 1, 1)
+        anneal(
+            few,
+            model,
+            NO_LIMITS,
+            Schedule(_rounds(UNSLICED * passes), *UNSLICED_TEMPERATURES, 1, 1),
+        )
+        cooling = Schedule(_rounds(COOLING * passes), COLD, STILL, 1, 1)
         cost, _ = anneal(few, model, NO_LIMITS, cooling)
         return cost, footprint(few).rank
 
@@ -141,7 +155,7 @@ class Trial:
             table = min(limits.table + TABLE_STEP, self.widest.table)
             limits = Limits(min(max(limits.rank, math.floor(table)), self.widest.rank), table)
         anneal(state, self._guide(), limits, schedule)
-        child = self._settle(state, limits, schedule.rounds * SWEEPS_PER_ROUND, parent.origin)
+        child = self._settle(state, limits, schedule.rounds * PASSES_PER_ROUND, parent.origin)
         return self._better(parent, child)
 
     def _better(self, parent: Candidate, child: Candidate | None) -> Candidate:
@@ -150,12 +164,12 @@ class Trial:
         return replace(parent, failures=parent.failures + 1)
 
     def _settle(
-        self, state: State, limits: Limits, sweeps: int, origin: Origin
+        self, state: State, limits: Limits, passes: int, origin: Origin
     ) -> Candidate | None:
         """Remove all excess; then narrow the limits for as long as memory is short."""
-        rounds = 4 + _rounds(QUENCH * sweeps)
+        rounds = 4 + _rounds(QUENCH * passes)
         quench = Schedule(rounds, FROZEN, STILL / 2, PROHIBITIVE, PROHIBITIVE, floor=1e-3)
-        squeeze = Schedule(_rounds(SQUEEZE * sweeps), WARM, COLD, FAIR_PRICE, HIGH_PRICE)
+        squeeze = Schedule(_rounds(SQUEEZE * passes), WARM, COLD, FAIR_PENALTY, HIGH_PENALTY)
         for _ in range(MOST_SQUEEZES):
             cost, excess = self._run(state, limits, quench)
             if excess > 0:
@@ -186,5 +200,5 @@ def _is_hopeless(cost: float, rank: float, leaders: Sequence[Candidate]) -> bool
     return cost > bar or rank > max(one.origin.unsliced_rank for one in leaders) + HOPELESS_RANKS
 
 
-def _rounds(sweeps: float) -> int:
-    return math.ceil(sweeps / SWEEPS_PER_ROUND)
+def _rounds(passes: float) -> int:
+    return math.ceil(passes / PASSES_PER_ROUND)

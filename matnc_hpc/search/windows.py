@@ -8,16 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from matnc_hpc.observer import Observer
 from matnc_hpc.plan import Plan, Tree, tree_of
 from matnc_hpc.search.annealer import Problem, Schedule, anneal
 from matnc_hpc.search.budget import Budget
-from matnc_hpc.search.goal import NO_LIMITS, Report
+from matnc_hpc.search.evaluator import Evaluator
 from matnc_hpc.search.greedy import Path, PathBuilder
-from matnc_hpc.search.judge import Judge
+from matnc_hpc.search.limits import NO_LIMITS
 
-WINDOW_TENSORS = (100, 250)  # drawn anew for each pass, so that the seams move
-ROUNDS = 25  # of the annealer, for each window and pass
-IDLE_PASSES = 3  # the search ends after so many in a row,
+WINDOW_TENSORS = (100, 250)  # drawn anew for each turn, so that the seams move
+ROUNDS = 25  # of the annealer, for each window and turn
+IDLE_TURNS = 3  # the search ends after so many in a row,
 PROGRESS = 0.98  # none of which brought the cost down to this
 
 
@@ -30,16 +31,19 @@ class Window:
     path: Path
 
 
-def anneal_in_windows(plan: Plan, judge: Judge, budget: Budget, report: Report, rank: int) -> Plan:
-    """A cheaper unsliced tree. A pass counts as one trial, and `rank` varies the seed."""
+def anneal_in_windows(
+    plan: Plan, evaluator: Evaluator, budget: Budget, observer: Observer, rank: int
+) -> Plan:
+    """A cheaper unsliced tree. A turn over all windows counts as one trial, and `rank`
+    varies the seed."""
     costs: list[float] = []
-    with ThreadPoolExecutor(judge.machine.threads, "matnc-search") as threads:
+    with ThreadPoolExecutor(evaluator.machine.threads, "matnc-search") as threads:
         for turn in itertools.count():
-            rng = np.random.default_rng((judge.goal.seed, turn, rank))
+            rng = np.random.default_rng((evaluator.options.seed, turn, rank))
             tree = tree_of(plan)
             windows = list(cut_windows(tree, int(rng.integers(*WINDOW_TENSORS))))
             jobs = [
-                threads.submit(_improve, window, tree, judge, int(rng.integers(1 << 63)))
+                threads.submit(_improve, window, tree, evaluator, int(rng.integers(1 << 63)))
                 for window in windows
             ]
             cost, over = 0.0, False
@@ -49,7 +53,8 @@ def anneal_in_windows(plan: Plan, judge: Judge, budget: Budget, report: Report, 
                     cost += its_cost
                     if not turn and not at:
                         budget.loaded()
-                    if over := bool(report(budget.spent)) or budget.spent >= 1:
+                    observer.progress(budget.spent)
+                    if over := observer.has_had_enough() or budget.spent >= 1:
                         break
             finally:
                 for job in jobs:
@@ -57,8 +62,8 @@ def anneal_in_windows(plan: Plan, judge: Judge, budget: Budget, report: Report, 
             plan = replace(plan, path=join_windows(windows, len(plan.inputs)))
             costs.append(cost)
             budget.trials_run += 1
-            budget.run_seconds = judge.rough_seconds(cost)
-            idle = turn >= IDLE_PASSES and cost > PROGRESS * costs[-1 - IDLE_PASSES]
+            budget.run_seconds = evaluator.rough_seconds(cost)
+            idle = turn >= IDLE_TURNS and cost > PROGRESS * costs[-1 - IDLE_TURNS]
             if over or idle or budget.spent >= 1:
                 break
     return plan
@@ -91,16 +96,16 @@ def join_windows(windows: list[Window], inputs: int) -> Path:
     return tuple(builder.steps)
 
 
-def _improve(window: Window, tree: Tree, judge: Judge, seed: int) -> tuple[Window, float]:
+def _improve(window: Window, tree: Tree, evaluator: Evaluator, seed: int) -> tuple[Window, float]:
     """The window with the better of its old and a new path, and what that costs."""
     kept = tuple(sorted(tree.legs[window.top]))
     inputs = tuple((*tree.legs[tensor], *tree.bright[tensor]) for tensor in window.tensors)
     shape = Plan(inputs, (*tree.bright[window.top], *kept), kept, window.path)
-    problem = Problem(shape, judge.k, judge.goal.objective == "time")
+    problem = Problem(shape, evaluator.k, evaluator.options.objective == "time")
     state = problem.state_of(window.path, (), seed)
-    heat = 1 / (2 + seed % 4)
+    temperature = 1 / (2 + seed % 4)
     before, _ = anneal(state, problem.model, NO_LIMITS, Schedule(0, 1, 1, 1, 1))
-    after, _ = anneal(state, problem.model, NO_LIMITS, Schedule(ROUNDS, heat, 0.02, 1, 1))
+    after, _ = anneal(state, problem.model, NO_LIMITS, Schedule(ROUNDS, temperature, 0.02, 1, 1))
     if after < before:
         window = replace(window, path=tuple((a, b) for a, b in problem.read(state)[0].tolist()))
     return window, math.exp2(min(before, after))

@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from matnc_hpc.options import Options
 from matnc_hpc.plan import expected_rows, first_fault, log_sizes, plan_cost, tree_of
 from matnc_hpc.program import CACHED_BITS, core_costs
-from matnc_hpc.search import Goal, find_plan
+from matnc_hpc.search import find_plan
 from matnc_hpc.search.annealer import Problem, Schedule, anneal
 from matnc_hpc.search.annealer.state import OUTER_CACHE_BITS
-from matnc_hpc.search.goal import NO_LIMITS, Limits
+from matnc_hpc.search.limits import NO_LIMITS, Limits
 from tests.search.networks import MACHINE, random_network, random_tree
 
 
@@ -82,5 +83,5 @@ def least_macs(network, k):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_finds_the_optimum_of_a_small_network(seed):
     network = random_network(np.random.default_rng(seed), 8, most_holders=3)
-    plan = find_plan(network, 50, Goal(trials=12, objective="macs"), MACHINE)
+    plan = find_plan(network, 50, Options(plan_trials=12, objective="macs"), MACHINE)
     assert math.isclose(plan_cost(plan, 50).macs, least_macs(network, 50), rel_tol=1e-3)

@@ -5,15 +5,16 @@ import pytest
 
 from matnc_hpc.circuit import generate
 from matnc_hpc.network import build_network
+from matnc_hpc.options import Options
 from matnc_hpc.program import forecast
-from matnc_hpc.search import Goal, find_plan
+from matnc_hpc.search import find_plan
 from matnc_hpc.search.budget import Budget
-from matnc_hpc.search.judge import Judge
+from matnc_hpc.search.evaluator import Evaluator
 from tests.search.networks import MACHINE
 
 
-def seconds_for(run_seconds, costs, goal=None):
-    budget = Budget(goal or Goal())
+def seconds_for(run_seconds, costs, options=None):
+    budget = Budget(options or Options())
     budget.run_seconds = run_seconds
     budget.compare(np.log2(costs).tolist())
     return budget.seconds
@@ -36,13 +37,15 @@ def test_the_default_follows_what_more_search_could_save(run_seconds, costs, exp
 
 
 def test_a_given_time_is_not_cut_short():
-    assert seconds_for(100, [1] * 8, Goal(seconds=50)) == 50
+    assert seconds_for(100, [1] * 8, Options(plan_time=50)) == 50
 
 
 def test_a_search_for_time_forecasts_close_rivals_and_takes_the_fastest(monkeypatch):
-    weighed, weigh = [], Judge.weigh
-    monkeypatch.setattr(Judge, "weigh", lambda *args: weighed.append(args[1]) or weigh(*args))
-    plan = find_plan(build_network(generate("5x5", 6)), 10_000, Goal(trials=96), MACHINE)
+    weighed, weigh = [], Evaluator.evaluate
+    monkeypatch.setattr(
+        Evaluator, "evaluate", lambda *args: weighed.append(args[1]) or weigh(*args)
+    )
+    plan = find_plan(build_network(generate("5x5", 6)), 10_000, Options(plan_trials=96), MACHINE)
     # Leaders and finalists alone would be 12 at most.
     assert len(weighed) > 12
     fastest = min(forecast(one, 10_000, MACHINE).seconds for one in weighed)

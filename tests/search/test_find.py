@@ -3,20 +3,24 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import generate, read_circuit
+from matnc_hpc.cluster import Communicator
 from matnc_hpc.engine import Engine
 from matnc_hpc.errors import InputError
 from matnc_hpc.network import build_network
+from matnc_hpc.observer import Observer
+from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan, first_fault, plan_cost
 from matnc_hpc.program import Machine, build_program, forecast, most_process_bytes
-from matnc_hpc.search import Goal, find_plan, slice_further
+from matnc_hpc.search import bisection, find_plan, rounds, slice_further, strategy
+from matnc_hpc.search.evaluator import Evaluator
 from matnc_hpc.search.greedy import chain_path
-from matnc_hpc.search.judge import Judge
 from matnc_hpc.search.slicing import slice_for_ranks
 from tests.oracle import state_vector
 from tests.search.networks import MACHINE, bare, grid_circuit, ladder
@@ -37,7 +41,7 @@ ODD_NETWORKS = {
 @pytest.mark.parametrize("name", ODD_NETWORKS)
 def test_odd_networks_plan_cheaply(name, trials):
     network = ODD_NETWORKS[name]
-    plan = find_plan(network, 1000, Goal(memory=1 << 30, trials=trials, ranks=2), MACHINE)
+    plan = find_plan(network, 1000, Options(memory=1 << 30, plan_trials=trials, ranks=2), MACHINE)
     assert first_fault(plan) is None
     assert plan_cost(plan, 1000).macs <= 1000 * 16 * len(network.inputs)
 
@@ -46,7 +50,7 @@ def test_odd_networks_plan_cheaply(name, trials):
 def test_an_annealed_and_sliced_plan_gives_the_state_vectors_amplitudes(objective):
     circuit = generate("3x4", 8)
     network, bitstrings = build_network(circuit), random_bitstrings(40, 12, 0)
-    plan = find_plan(network, 40, Goal(max_width=7, trials=8, objective=objective), MACHINE)
+    plan = find_plan(network, 40, Options(max_width=7, plan_trials=8, objective=objective), MACHINE)
     cost = plan_cost(plan, 40)
     assert plan.sliced and cost.width <= 7 and cost.table_width <= 7
     with Engine(build_program(plan, bitstrings, MACHINE), network) as engine:
@@ -57,14 +61,16 @@ def test_an_annealed_and_sliced_plan_gives_the_state_vectors_amplitudes(objectiv
 
 def test_a_short_search_beats_the_published_plan_at_depth_12(data):
     network = build_network(read_circuit(data / "google" / "circuit_n53_m12_s0_e0_pABCDCDAB.qsim"))
-    plan = find_plan(network, 500_000, Goal(max_width=28, trials=80, objective="macs"), MACHINE)
+    plan = find_plan(
+        network, 500_000, Options(max_width=28, plan_trials=80, objective="macs"), MACHINE
+    )
     cost = plan_cost(plan, 500_000)
     assert cost.macs < 2.8e17 and cost.width <= 28 and cost.table_width <= 28
 
 
 def test_a_deep_narrow_circuit_costs_no_more_than_its_state_vector(data):
     network = build_network(read_circuit(data / "qsim" / "circuit_q24"))
-    plan = find_plan(network, 10**4, Goal(trials=1, objective="macs"), MACHINE)
+    plan = find_plan(network, 10**4, Options(plan_trials=1, objective="macs"), MACHINE)
     chain = replace(plan, path=chain_path(plan), sliced=())
     assert plan_cost(plan, 10**4).macs <= plan_cost(chain, 10**4).macs
 
@@ -73,9 +79,9 @@ def test_a_deep_narrow_circuit_costs_no_more_than_its_state_vector(data):
 def test_the_forecast_is_within_the_memory_even_for_the_largest_process(mebibytes, threads):
     network, machine = grid_circuit("5x6", 14), Machine.detect(threads)
     memory = most_process_bytes() + (mebibytes << 20)
-    plan = find_plan(network, 10**4, Goal(memory=memory, trials=8), machine)
-    assert plan.sliced
     largest = replace(machine, process_bytes=most_process_bytes())
+    plan = find_plan(network, 10**4, Options(memory=memory, plan_trials=8), largest)
+    assert plan.sliced
     assert forecast(plan, 10**4, largest).memory_bytes <= memory
 
 
@@ -84,8 +90,8 @@ def test_a_large_table_is_sliced_only_where_its_pages_count(objective):
     # Two tables of 2^14 entries a row, which meet in one dot product for each bitstring.
     inputs = [(*range(7 * j, 7 * j + 7), *range(28 + j % 2, 42, 2)) for j in range(4)]
     whole = Plan(tuple(inputs), tuple(range(28)), (), ((0, 1), (2, 3), (4, 5)))
-    judge = Judge(whole, 20_000, Goal(memory=8 << 30, objective=objective), MACHINE)
-    before, after = judge.weigh(whole), judge.fit(whole)
+    evaluator = Evaluator(whole, 20_000, Options(memory=8 << 30, objective=objective), MACHINE)
+    before, after = evaluator.evaluate(whole), evaluator.fit(whole)
     assert (after.memory_bytes < before.memory_bytes / 2) == (objective == "time")
     assert after.score <= before.score
 
@@ -94,8 +100,10 @@ def test_a_large_table_is_sliced_only_where_its_pages_count(objective):
 @pytest.mark.parametrize("ranks", [2, 3, 8, 100])
 def test_every_rank_gets_slices(ranks, trials):
     network = grid_circuit("4x4", 12)
-    plan = find_plan(network, 100, Goal(trials=trials, ranks=ranks, objective="macs"), MACHINE)
-    alone = find_plan(network, 100, Goal(trials=trials, objective="macs"), MACHINE)
+    plan = find_plan(
+        network, 100, Options(plan_trials=trials, ranks=ranks, objective="macs"), MACHINE
+    )
+    alone = find_plan(network, 100, Options(plan_trials=trials, objective="macs"), MACHINE)
     assert not alone.sliced and plan.slices >= ranks
     if trials:
         assert longest_share(plan, 100, ranks) < 0.7 * plan_cost(alone, 100).macs
@@ -114,7 +122,7 @@ def test_more_ranks_never_slow_a_tree_that_slices_badly(ranks):
     assert longest_share(sliced, 100, ranks) < longest_share(chain, 100, 1)
 
 
-class ThreadTeam:
+class ThreadWorld(Communicator):
     """Threads in the place of MPI ranks."""
 
     def __init__(self, rank, board, barrier):
@@ -128,33 +136,36 @@ class ThreadTeam:
         return values
 
 
-def as_a_team(size, search):
+def as_a_world(size, search):
     board, barrier = [None] * size, threading.Barrier(size, timeout=120)
     with ThreadPoolExecutor(size) as ranks:
-        return list(ranks.map(search, [ThreadTeam(rank, board, barrier) for rank in range(size)]))
+        return list(ranks.map(search, [ThreadWorld(rank, board, barrier) for rank in range(size)]))
 
 
 def test_trials_give_one_plan_for_a_seed_on_any_threads_and_ranks():
-    network, goal = grid_circuit("5x5", 10), Goal(max_width=14, trials=16, objective="macs")
-    plan = find_plan(network, 500, goal, Machine.detect(1))
-    assert find_plan(network, 500, goal, Machine.detect(3)) == plan
-    assert as_a_team(3, lambda team: find_plan(network, 500, goal, MACHINE, team)) == [plan] * 3
-    assert find_plan(network, 500, replace(goal, seed=1), MACHINE) != plan
+    network, options = (
+        grid_circuit("5x5", 10),
+        Options(max_width=14, plan_trials=16, objective="macs"),
+    )
+    plan = find_plan(network, 500, options, Machine.detect(1))
+    assert find_plan(network, 500, options, Machine.detect(3)) == plan
+    assert (
+        as_a_world(3, lambda world: find_plan(network, 500, options, MACHINE, world)) == [plan] * 3
+    )
+    assert find_plan(network, 500, replace(options, seed=1), MACHINE) != plan
 
 
 def test_one_rank_can_end_the_search_for_all():
-    network, goal = grid_circuit("5x5", 10), Goal(max_width=14, trials=24 * 4)
+    network, options = grid_circuit("5x5", 10), Options(max_width=14, plan_trials=24 * 4)
 
     reports = []
 
-    def search(team):
-        def report(spent):
-            reports.append(spent)
-            return team.rank == 1
+    def search(world):
+        observer = Observer(reports.append)
+        observer.has_had_enough = lambda: world.rank == 1
+        return find_plan(network, 500, options, MACHINE, world, observer)
 
-        return find_plan(network, 500, goal, MACHINE, team, report)
-
-    first, second = as_a_team(2, search)
+    first, second = as_a_world(2, search)
     assert set(reports) == {0}  # there was no second round
     assert first == second and plan_cost(first, 500).width <= 14
 
@@ -164,19 +175,40 @@ def test_an_exception_from_the_report_ends_the_search_and_its_threads():
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        find_plan(grid_circuit(), 500, Goal(seconds=3600), MACHINE, report=report)
+        find_plan(grid_circuit(), 500, Options(plan_time=3600), MACHINE, observer=Observer(report))
     assert not [thread for thread in threading.enumerate() if "search" in thread.name]
 
 
+@pytest.mark.parametrize(("lack", "reason"), [("wheel", "cannot be loaded"), ("avx2", "AVX2")])
+def test_without_kahypar_the_other_starts_give_a_plan_and_a_note(lack, reason, monkeypatch):
+    monkeypatch.setitem(sys.modules, "kahypar", None)  # any use of it now raises
+    monkeypatch.setattr(
+        bisection,
+        "cpu",
+        SimpleNamespace(
+            is_x86=lambda: lack == "avx2", target_features=lambda: "ivybridge,+avx,-avx2"
+        ),
+    )
+    monkeypatch.setattr(rounds, "why_no_kahypar", bisection.why_no_kahypar.__wrapped__)
+    monkeypatch.setattr(strategy, "PASSES_FOR_KAHYPAR", 0)
+    options, mix = Options(max_width=9, plan_trials=8), strategy.Strategy(bisections=100)
+    with pytest.warns(UserWarning, match=f"KaHyPar.*{reason}") as notes:
+        plan = find_plan(grid_circuit(), 100, options, MACHINE, mix=mix)
+    assert len(notes) == 1 and first_fault(plan) is None and plan.width <= 9
+
+
 def test_no_time_at_all_still_gives_a_plan():
-    plan = find_plan(grid_circuit("sycamore53", 14), 1000, Goal(max_width=23, seconds=0), MACHINE)
+    plan = find_plan(
+        grid_circuit("sycamore53", 14), 1000, Options(max_width=23, plan_time=0), MACHINE
+    )
     assert plan_cost(plan, 1000).width <= 23
 
 
 def test_a_small_circuit_loads_no_heavy_library():
     script = (
         "import sys; from tests.search.networks import *; from matnc_hpc.search import *;"
-        "find_plan(grid_circuit('3x4', 14), 4096, Goal(memory=1 << 30), MACHINE);"
+        "from matnc_hpc.options import Options;"
+        "find_plan(grid_circuit('3x4', 14), 4096, Options(memory=1 << 30), MACHINE);"
         "print({'numba', 'scipy', 'kahypar'} & set(sys.modules))"
     )
     root = __file__.rpartition("tests")[0]
@@ -184,37 +216,32 @@ def test_a_small_circuit_loads_no_heavy_library():
 
 
 def test_ten_thousand_tensors_plan_as_well_as_rung_by_rung():
-    plan = find_plan(ladder(2500, 4), 100, Goal(trials=1, objective="macs"), MACHINE)
+    plan = find_plan(ladder(2500, 4), 100, Options(plan_trials=1, objective="macs"), MACHINE)
     assert first_fault(plan) is None
     assert plan_cost(plan, 100).macs <= 100 * 10_000 * 2**7  # 5 legs on the stem, and 2 new ones
 
 
 def test_slicing_further_lowers_the_memory():
-    plan = find_plan(grid_circuit("5x6", 14), 10**4, Goal(trials=2), MACHINE)
+    plan = find_plan(grid_circuit("5x6", 14), 10**4, Options(plan_trials=2), MACHINE)
     smaller = slice_further(plan, 10**4, MACHINE)
     before, after = (forecast(one, 10**4, MACHINE).memory_bytes for one in (plan, smaller))
     assert after < before and smaller.path == plan.path
     with pytest.raises(InputError, match="raise --memory"):
-        slice_further(find_plan(ODD_NETWORKS["no edges"], 5, Goal(), MACHINE), 5, MACHINE)
+        slice_further(find_plan(ODD_NETWORKS["no edges"], 5, Options(), MACHINE), 5, MACHINE)
 
 
 @pytest.mark.parametrize(
-    ("network", "goal", "message"),
+    ("network", "options", "message"),
     [
-        (grid_circuit(), Goal(memory=1 << 20), "no plan fits in 1 MiB.*raise --memory"),
-        (grid_circuit(open_qubits=(0, 1, 2)), Goal(max_width=2), "3 open indices"),
-        (grid_circuit("6x6", 24), Goal(max_width=2, trials=2), "no plan with up to 2.128 slices"),
+        (grid_circuit(), Options(memory=1 << 20), "no plan fits in 1 MiB.*raise --memory"),
+        (grid_circuit(open_qubits=(0, 1, 2)), Options(max_width=2), "3 open indices"),
+        (
+            grid_circuit("6x6", 24),
+            Options(max_width=2, plan_trials=2),
+            "no plan with up to 2.128 slices",
+        ),
     ],
 )
-def test_impossible_goals_are_refused(network, goal, message):
+def test_impossible_goals_are_refused(network, options, message):
     with pytest.raises(InputError, match=message):
-        find_plan(network, 100, goal, MACHINE)
-
-
-@pytest.mark.parametrize(
-    "fields",
-    [{"objective": "flops"}, {"seconds": 1, "trials": 1}, {"seconds": float("nan")}, {"ranks": 0}],
-)
-def test_senseless_goals_are_refused(fields):
-    with pytest.raises(InputError):
-        Goal(**fields)
+        find_plan(network, 100, options, MACHINE)

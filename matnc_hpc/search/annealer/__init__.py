@@ -2,11 +2,11 @@
 
 from matnc_hpc.search.annealer.footprint import Footprint, footprint
 from matnc_hpc.search.annealer.problem import Problem
-from matnc_hpc.search.annealer.schedule import SWEEPS_PER_ROUND, Schedule, anneal
+from matnc_hpc.search.annealer.schedule import PASSES_PER_ROUND, Schedule, anneal
 from matnc_hpc.search.annealer.state import Model, State
 
 __all__ = [
-    "SWEEPS_PER_ROUND",
+    "PASSES_PER_ROUND",
     "Footprint",
     "Model",
     "Problem",

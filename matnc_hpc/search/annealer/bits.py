@@ -138,10 +138,10 @@ def next_draw(draw: int) -> int:
 
 
 @inlined
-def tolerance(draw: int, heat: float) -> float:
-    """About u^-heat for a uniform u: the factor by which Metropolis' rule lets a cost rise.
+def tolerance(draw: int, temperature: float) -> float:
+    """About u^-temperature for a uniform u: the factor by which Metropolis' rule lets a cost rise.
 
     A float's bits are nearly its logarithm, which spares the inner loop a log and an exp.
     """
     uniform = (((draw >> 32) & 0x7FFFFFFF) + 1) * 2.0**-31
-    return _as_float(ONE_BITS + np.int64(heat * (ONE_BITS - _as_bits(uniform))))
+    return _as_float(ONE_BITS + np.int64(temperature * (ONE_BITS - _as_bits(uniform))))

@@ -20,19 +20,19 @@ from matnc_hpc.search.annealer.state import (
     operand,
     row_cost,
 )
-from matnc_hpc.search.goal import Limits
+from matnc_hpc.search.limits import Limits
 
 
 @routine
-def sweep(
-    state: State, model: Model, limits: Limits, heat: float, fine: float, floor: float
+def rotate_all(
+    state: State, model: Model, limits: Limits, temperature: float, fine: float, floor: float
 ) -> None:
-    """Try one rotation at every step. Each bit of excess costs `fine` MACs, and a change that is
-    small beside `floor` MACs counts for little."""
+    """One pass: try a rotation at every step. Each bit of excess costs `fine` MACs, and a change
+    that is small beside `floor` MACs counts for little."""
     draw = state.draw[0]
     for at in range(first_step(state), len(state.nodes) - 1):
         draw = next_draw(draw)
-        _try_rotation(state, model, limits, np.uint32(at), draw, heat, fine, floor)
+        _try_rotation(state, model, limits, np.uint32(at), draw, temperature, fine, floor)
     state.draw[0] = draw
 
 
@@ -43,7 +43,7 @@ def _try_rotation(
     limits: Limits,
     at: np.uint32,
     draw: int,
-    heat: float,
+    temperature: float,
     fine: float,
     floor: float,
 ) -> None:
@@ -71,7 +71,7 @@ def _try_rotation(
     top_cost = top.rows * row_cost(model, top_span, np.int64(top.rank), middle, second)
     # The rule weighs the two steps against themselves, not against the whole tree, so that cheap
     # subtrees stay as tidy as costly ones and can be moved in one piece.
-    allowed = (low.cost + top.cost + floor) * tolerance(draw, heat)
+    allowed = (low.cost + top.cost + floor) * tolerance(draw, temperature)
     spare = allowed + fine * (low.excess + top.excess) - (low_cost + top_cost + floor)
     if spare < 0:
         return

@@ -1,4 +1,4 @@
-"""One run of annealing: sweeps of rotations, with a change to the sliced set between them."""
+"""One run of annealing: passes of rotations, with a change to the sliced set between them."""
 
 import math
 from typing import NamedTuple
@@ -6,24 +6,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.search.annealer.rotate import sweep
+from matnc_hpc.search.annealer.rotate import rotate_all
 from matnc_hpc.search.annealer.slices import count_sliced, free_one, slice_one
 from matnc_hpc.search.annealer.state import Model, State, grow, larger, recount, totals
-from matnc_hpc.search.goal import MAX_SLICED, Limits
+from matnc_hpc.search.limits import MAX_SLICED, Limits
 from matnc_kernels.jit import entry
 
-SWEEPS_PER_ROUND = 12  # a change to the sliced set takes as long as about three sweeps
-SLICE_HEAT = 0.02
+PASSES_PER_ROUND = 12  # a change to the sliced set takes as long as about three passes
+SLICE_TEMPERATURE = 0.02
 
 
 class Schedule(NamedTuple):
-    """Heat and price move geometrically from their first value to their last."""
+    """Temperature and penalty move geometrically from their first value to their last."""
 
     rounds: int
-    first_heat: float  # 1 / β
-    last_heat: float
-    first_price: float  # of one bit of excess in one step, as a share of the whole cost
-    last_price: float
+    first_temperature: float  # 1 / β
+    last_temperature: float
+    first_penalty: float  # of one bit of excess in one step, as a share of the whole cost
+    last_penalty: float
     slack: float = 0.0  # the limits start this much wider,
     slack_share: float = 0.4  # and close in over this share of the rounds
     floor: float = 0.0  # steps far below this share of the cost give way to the costly ones
@@ -49,8 +49,11 @@ def _anneal(state: State, model: Model, limits: Limits, schedule: Schedule) -> t
         if state.halt[0]:
             break
         done = turn / schedule.rounds
-        heat = schedule.first_heat * (schedule.last_heat / schedule.first_heat) ** done
-        price = schedule.first_price * (schedule.last_price / schedule.first_price) ** done
+        temperature = (
+            schedule.first_temperature
+            * (schedule.last_temperature / schedule.first_temperature) ** done
+        )
+        penalty = schedule.first_penalty * (schedule.last_penalty / schedule.first_penalty) ** done
         due = float(math.ceil(larger(schedule.slack * (1 - done / schedule.slack_share), 0.0)))
         if slack != due:
             slack = due
@@ -58,11 +61,11 @@ def _anneal(state: State, model: Model, limits: Limits, schedule: Schedule) -> t
             recount(state, model, now)
         free_one(state, model, now)
         while count_sliced(state) < MAX_SLICED:
-            if not slice_one(state, model, now, SLICE_HEAT * (1 - done), price):
+            if not slice_one(state, model, now, SLICE_TEMPERATURE * (1 - done), penalty):
                 break
         cost, _ = totals(state)
-        for _ in range(SWEEPS_PER_ROUND):
-            sweep(state, model, now, heat, price * cost, schedule.floor * cost)
+        for _ in range(PASSES_PER_ROUND):
+            rotate_all(state, model, now, temperature, penalty * cost, schedule.floor * cost)
     recount(state, model, limits)
     cost, excess = totals(state)
     return math.log2(cost) + count_sliced(state), excess

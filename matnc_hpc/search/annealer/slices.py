@@ -13,7 +13,7 @@ from matnc_hpc.search.annealer.bits import (
     tolerance,
 )
 from matnc_hpc.search.annealer.state import Model, State, first_step, recount, totals
-from matnc_hpc.search.goal import Limits
+from matnc_hpc.search.limits import Limits
 
 NEGLIGIBLE = 2e-4  # steps with a smaller share of the cost have no say in what is sliced
 
@@ -43,8 +43,10 @@ def free_one(state: State, model: Model, limits: Limits) -> None:
 
 
 @routine
-def slice_one(state: State, model: Model, limits: Limits, heat: float, price: float) -> bool:
-    """Slice the index that lowers log2(cost) + price × excess most, if any does, with noise."""
+def slice_one(
+    state: State, model: Model, limits: Limits, temperature: float, penalty: float
+) -> bool:
+    """Slice the index that lowers log2(cost) + penalty × excess most, if any does, with noise."""
     cost, excess = totals(state)
     wanted = count_sliced(state) < model.fewest_sliced
     if excess == 0 and not wanted:
@@ -54,8 +56,8 @@ def slice_one(state: State, model: Model, limits: Limits, heat: float, price: fl
     for index in range(len(state.gain)):
         if state.relief[index] > 0 or (wanted and state.gain[index] > 0):
             state.draw[0] = next_draw(state.draw[0])
-            overhead = (2 - state.gain[index] / cost) / tolerance(state.draw[0], heat)
-            worth = price * state.relief[index] - math.log2(overhead)
+            overhead = (2 - state.gain[index] / cost) / tolerance(state.draw[0], temperature)
+            worth = penalty * state.relief[index] - math.log2(overhead)
             if worth > best:
                 chosen, best = index, worth
     if chosen < 0:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.search.annealer.bits import count_ones, count_union, inlined, routine, two_to
-from matnc_hpc.search.goal import Limits
+from matnc_hpc.search.limits import Limits
 
 # Over so many doublings a table goes from all in cache to all in main memory. A sudden step in its
 # price would have tables split to just fit, which gains nothing.

@@ -9,13 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from matnc_hpc.cluster import Communicator
+from matnc_hpc.observer import Observer
 from matnc_hpc.plan import Plan
 from matnc_hpc.search.annealer import Problem, Schedule, anneal
+from matnc_hpc.search.bisection import why_no_kahypar
 from matnc_hpc.search.budget import Budget
-from matnc_hpc.search.goal import NO_LIMITS, Report, Team
-from matnc_hpc.search.judge import Judge, Verdict
-from matnc_hpc.search.starts import Atlas
-from matnc_hpc.search.strategy import Strategy, best_lines
+from matnc_hpc.search.evaluator import Evaluation, Evaluator
+from matnc_hpc.search.limits import NO_LIMITS
+from matnc_hpc.search.starts import Embedding
+from matnc_hpc.search.strategy import Strategy, best_distinct
 from matnc_hpc.search.trials import Candidate, Trial
 
 ROUNDS = 24
@@ -28,8 +31,8 @@ ROUNDS_PER_FORECAST = 3
 FEWEST_TRIALS, FRUITLESS_TRIALS = 8, 50
 POLL_SECONDS = 0.05
 MOVES_PER_SECOND = 1e7  # on one core, roughly; it only sets the length of a trial
-SWEEPS_PER_TRIAL = 4000  # likewise, for a budget in trials
-JUDGING_SHARE = 0.05  # of the time, that forecasts may take
+PASSES_PER_TRIAL = 4000  # likewise, for a budget in trials
+EVALUATING_SHARE = 0.05  # of the time, that forecasts may take
 FINALISTS = 4
 # The annealer does not see lanes or tiles, so of candidates this close any may be the fastest. Past
 # this share of the budget, a search for time gives them forecasts, which may then take longer.
@@ -43,35 +46,41 @@ class Orders:
     spent: float
     seconds: float  # for this round
     seconds_left: float
-    total_sweeps: float
+    total_passes: float
     room: float
 
 
-class Tournament:
-    """Every MPI rank keeps the same pool of candidates. Rank 0 alone collects verdicts."""
+class Rounds:
+    """Every MPI rank keeps the same pool of candidates. Rank 0 alone collects evaluations."""
 
     def __init__(
-        self, shape: Plan, judge: Judge, budget: Budget, team: Team, report: Report, mix: Strategy
+        self,
+        shape: Plan,
+        evaluator: Evaluator,
+        budget: Budget,
+        world: Communicator,
+        observer: Observer,
+        mix: Strategy,
     ) -> None:
-        self._judge, self._budget, self._team, self._report = judge, budget, team, report
-        self._mix = mix
-        goal = judge.goal
+        self._evaluator, self._budget, self._world = evaluator, budget, world
+        self._observer, self._mix = observer, mix
+        options = evaluator.options
         self._problem = Problem(
-            shape, judge.k, goal.objective == "time", goal.ranks.bit_length() - 1
+            shape, evaluator.k, options.objective == "time", evaluator.ranks.bit_length() - 1
         )
-        self._atlas = Atlas(shape)
+        self._embedding = Embedding(shape)
         self._pool: list[Candidate] = []
-        self._verdicts: dict[bytes, Verdict | None] = {}
-        self._judging = 0.0  # seconds
-        self._room = judge.bits_of(goal.memory)
+        self._evaluations: dict[bytes, Evaluation | None] = {}
+        self._evaluating = 0.0  # seconds
+        self._room = evaluator.bits_of(options.memory)
         self._stopping = False
 
-    def run(self) -> list[Verdict]:
-        """The best plans that meet the goal, on MPI rank 0."""
+    def run(self) -> list[Evaluation]:
+        """The best plans that meet the options, on MPI rank 0."""
         state = self._problem.state_of(self._problem.shape.path, (), 0)
         anneal(state, self._problem.model, NO_LIMITS, Schedule(0, 1.0, 1.0, 1.0, 1.0))
         self._budget.loaded()
-        with ThreadPoolExecutor(self._judge.machine.threads, "matnc-search") as threads:
+        with ThreadPoolExecutor(self._evaluator.machine.threads, "matnc-search") as threads:
             try:
                 orders = self._pool_results([], 0)
                 for turn in itertools.count():
@@ -80,25 +89,34 @@ class Tournament:
                     orders = self._pool_results(*self._run_round(threads, turn, orders))
             finally:
                 self._problem.halt[0] = True
-        for candidate in self._pool[:FINALISTS] if self._team.rank == 0 else ():
-            if candidate is self._pool[0] or self._may_judge() or not any(self._verdicts.values()):
-                self._weigh(candidate)
-        return [verdict for verdict in self._verdicts.values() if verdict]
+        for candidate in self._pool[:FINALISTS] if self._world.rank == 0 else ():
+            if (
+                candidate is self._pool[0]
+                or self._may_evaluate()
+                or not any(self._evaluations.values())
+            ):
+                self._evaluate(candidate)
+        return [evaluation for evaluation in self._evaluations.values() if evaluation]
 
     def _run_round(
         self, threads: ThreadPoolExecutor, turn: int, orders: Orders
     ) -> tuple[list[Candidate], int]:
         began = time.monotonic()
+        if self._mix.bisects(orders.total_passes) and (reason := why_no_kahypar()):
+            self._mix = replace(self._mix, bisections=0)
+            if self._world.rank == 0:
+                self._observer.note(f"{reason}, so the search goes on without its bisections")
         # Threads share this iterator: in CPython, taking a number from it is atomic.
-        numbers = iter(range(self._team.rank, self._round_trials(), self._team.size))
+        numbers = iter(range(self._world.rank, self._round_trials(), self._world.size))
         workers = [
             threads.submit(self._work, turn, numbers, orders, began + orders.seconds)
-            for _ in range(self._judge.machine.threads)
+            for _ in range(self._evaluator.machine.threads)
         ]
-        if self._team.rank == 0 and self._pool:
-            self._weigh_meanwhile(turn, orders)
+        if self._world.rank == 0 and self._pool:
+            self._evaluate_meanwhile(turn, orders)
         while True:
-            self._stopping |= bool(self._report(self._budget.spent))
+            self._observer.progress(self._budget.spent)
+            self._stopping |= self._observer.has_had_enough()
             late = time.monotonic() - began > orders.seconds_left
             self._problem.halt[0] = bool(self._pool) and (self._stopping or late)
             done, running = wait(workers, POLL_SECONDS, FIRST_EXCEPTION)
@@ -116,11 +134,11 @@ class Tournament:
     ) -> list[Candidate | None]:
         found = []
         for number in numbers:
-            name = (self._judge.goal.seed, turn, number)
+            name = (self._evaluator.options.seed, turn, number)
             rng = np.random.default_rng(name)
-            trial = Trial(self._problem, self._pool, self._judge.widest, orders.room, name, rng)
+            trial = Trial(self._problem, self._pool, self._evaluator.widest, orders.room, name, rng)
             began = time.monotonic()
-            found.append(self._mix.run(trial, self._atlas, orders.spent, orders.total_sweeps))
+            found.append(self._mix.run(trial, self._embedding, orders.spent, orders.total_passes))
             now = time.monotonic()
             if now + (now - began) / 2 > deadline or self._stopping or self._problem.halt[0]:
                 break
@@ -129,29 +147,29 @@ class Tournament:
     def _pool_results(self, found: list[Candidate], count: int) -> Orders | None:
         """Share what this rank found. Returns the orders for the next round, if there is one."""
         # Trimming here keeps messages small, but would tie the plan to the number of ranks.
-        mine = found if self._budget.trials else best_lines(found, self._room)
-        gathered = self._team.allgather((mine, count, self._stopping, self._room))
+        mine = found if self._budget.trials else best_distinct(found, self._room)
+        gathered = self._world.allgather((mine, count, self._stopping, self._room))
         self._room = gathered[0][3]
         news = [candidate for theirs, *_ in gathered for candidate in theirs]
-        self._pool = best_lines(self._pool + news, self._room)
+        self._pool = best_distinct(self._pool + news, self._room)
         self._budget.trials_run += sum(theirs[1] for theirs in gathered)
         if any(theirs[2] for theirs in gathered):
             return None
-        return self._team.allgather(self._orders() if self._team.rank == 0 else None)[0]
+        return self._world.allgather(self._orders() if self._world.rank == 0 else None)[0]
 
     def _orders(self) -> Orders | None:
-        budget, threads = self._budget, self._judge.machine.threads
+        budget, threads = self._budget, self._evaluator.machine.threads
         if self._pool:
-            guess = self._judge.rough_seconds(2.0 ** min(self._pool[0].cost, 900))
-            known = [verdict.seconds for verdict in self._verdicts.values() if verdict]
+            guess = self._evaluator.rough_seconds(2.0 ** min(self._pool[0].cost, 900))
+            known = [evaluation.seconds for evaluation in self._evaluations.values() if evaluation]
             budget.run_seconds = min(budget.run_seconds, 1.5 * guess, *known)
             budget.compare([candidate.cost for candidate in self._pool])
         if budget.trials is not None:
-            sweeps = budget.trials * SWEEPS_PER_TRIAL
-            orders = Orders(budget.spent, math.inf, math.inf, sweeps, self._room)
+            passes = budget.trials * PASSES_PER_TRIAL
+            orders = Orders(budget.spent, math.inf, math.inf, passes, self._room)
             return orders if budget.spent < 1 else None
         # The last forecast must fit into the budget too.
-        left = budget.seconds - budget.elapsed - self._judging / max(1, len(self._verdicts))
+        left = budget.seconds - budget.elapsed - self._evaluating / max(1, len(self._evaluations))
         if budget.trials_run < (FEWEST_TRIALS if self._pool else FRUITLESS_TRIALS):
             left = max(left, SHORTEST_ROUND_SECONDS)
         if left <= 0:
@@ -159,43 +177,49 @@ class Tournament:
         # The default budget shrinks as plans improve, so its first rounds are short.
         horizon = (
             budget.seconds
-            if self._judge.goal.seconds
+            if self._evaluator.options.plan_time
             else min(budget.seconds, 1 + 8 * budget.elapsed)
         )
-        moves = horizon * threads * self._team.size * MOVES_PER_SECOND
+        moves = horizon * threads * self._world.size * MOVES_PER_SECOND
         seconds = min(max(horizon / ROUNDS, SHORTEST_ROUND_SECONDS), LONGEST_ROUND_SECONDS, left)
-        return Orders(budget.spent, seconds, left, moves / len(self._atlas.places), self._room)
+        return Orders(budget.spent, seconds, left, moves / len(self._embedding.places), self._room)
 
-    def _weigh_meanwhile(self, turn: int, orders: Orders) -> None:
+    def _evaluate_meanwhile(self, turn: int, orders: Orders) -> None:
         """A forecast on the way sets the room, and may find the fastest plan."""
-        goal, leader = self._judge.goal, self._pool[0]
-        timed = goal.objective == "time"
+        options, leader = self._evaluator.options, self._pool[0]
+        timed = options.objective == "time"
         close = [one for one in self._pool if abs(one.cost - leader.cost) < CLOSE_BITS]
         if timed and orders.spent > RUNOFF_SPENT and len(close) > 1:
-            waiting = [one for one in close if _key(one) not in self._verdicts]
-            if waiting and self._may_judge(RUNOFF_SHARE, orders.seconds_left):
-                self._weigh(waiting[0])
-        elif turn % ROUNDS_PER_FORECAST == 2 and (goal.memory or timed) and self._may_judge():
-            self._weigh(leader)
+            waiting = [one for one in close if _key(one) not in self._evaluations]
+            if waiting and self._may_evaluate(RUNOFF_SHARE, orders.seconds_left):
+                self._evaluate(waiting[0])
+        elif turn % ROUNDS_PER_FORECAST == 2 and (options.memory or timed) and self._may_evaluate():
+            self._evaluate(leader)
 
-    def _may_judge(self, share: float = JUDGING_SHARE, seconds_left: float = math.inf) -> bool:
+    def _may_evaluate(
+        self, share: float = EVALUATING_SHARE, seconds_left: float = math.inf
+    ) -> bool:
         if self._budget.trials is not None:
             return True
-        each = self._judging / len(self._verdicts) if self._verdicts else 0.1
-        allowed = min(share * self._budget.elapsed - self._judging, seconds_left)
+        each = self._evaluating / len(self._evaluations) if self._evaluations else 0.1
+        allowed = min(share * self._budget.elapsed - self._evaluating, seconds_left)
         return not self._stopping and each < allowed
 
-    def _weigh(self, candidate: Candidate) -> None:
-        if (key := _key(candidate)) in self._verdicts:
+    def _evaluate(self, candidate: Candidate) -> None:
+        if (key := _key(candidate)) in self._evaluations:
             return
-        began, judge = time.monotonic(), self._judge
+        began, evaluator = time.monotonic(), self._evaluator
         path = tuple((a, b) for a, b in candidate.path.tolist())
-        verdict = judge.weigh(replace(self._problem.shape, path=path, sliced=candidate.sliced))
-        spare = judge.bits_of(judge.goal.memory) - judge.bits_of(verdict.memory_bytes)
+        evaluation = evaluator.evaluate(
+            replace(self._problem.shape, path=path, sliced=candidate.sliced)
+        )
+        spare = evaluator.bits_of(evaluator.options.memory) - evaluator.bits_of(
+            evaluation.memory_bytes
+        )
         if spare < 2:  # far from the bound, the arena's fixed parts would distort the footprint
             self._room = candidate.memory_bits + spare
-        self._verdicts[key] = judge.shrink(verdict)
-        self._judging += time.monotonic() - began
+        self._evaluations[key] = evaluator.shrink(evaluation)
+        self._evaluating += time.monotonic() - began
 
 
 def _key(candidate: Candidate) -> bytes:

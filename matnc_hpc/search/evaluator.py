@@ -1,0 +1,115 @@
+"""Whether a plan meets the options, and how well, by the program's own forecast."""
+
+import math
+from dataclasses import dataclass, replace
+
+from matnc_hpc.errors import InputError
+from matnc_hpc.options import Options
+from matnc_hpc.plan import Plan, plan_cost
+from matnc_hpc.program import Machine, core_costs, forecast
+from matnc_hpc.search.greedy import chain_path
+from matnc_hpc.search.limits import Limits
+from matnc_hpc.search.slicing import slice_for_memory, slice_for_ranks, slice_to_fit
+from matnc_hpc.units import format_bytes
+
+WIDEST = 60  # where there is no bound: offsets into a tensor must fit 64 bits
+PATIENCE = 12  # further slices in a row that save no memory, before a tree is given up
+LARGEST_SHARE = 0.8  # of the free memory, that one tensor or table may start with
+NOTABLE_SHARE = 0.01  # of the run
+FORECAST_SECONDS = 1e-3  # that a forecast takes, for each tensor
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    plan: Plan  # sliced for the MPI ranks
+    score: float  # seconds or MACs of the longest share; less is better
+    seconds: float
+    memory_bytes: int  # 0 where the options call for no forecast
+    page_seconds: float = 0.0  # the part of `seconds` that goes on getting that memory
+
+
+class Evaluator:
+    """Raises InputError at once where no plan of the network `shape` can meet the options."""
+
+    def __init__(self, shape: Plan, k: int, options: Options, machine: Machine) -> None:
+        self.k, self.options, self.machine = k, options, machine
+        self.ranks = options.ranks or 1
+        width = float(WIDEST if options.max_width is None else min(options.max_width, WIDEST))
+        if len(shape.open) > width:
+            raise InputError(
+                f"the result has {len(shape.open)} open indices, more than the width of "
+                f"{width:.0f}; raise --max-width or open fewer qubits"
+            )
+        self.widest = Limits(width, width)
+        self._floor = 0
+        if options.memory is not None:
+            self._floor = forecast(_skeleton(shape), k, machine).memory_bytes
+            if self._floor > options.memory:
+                raise InputError(
+                    f"no plan fits in {format_bytes(options.memory)}: the process, the bitstrings "
+                    f"and their amplitudes alone need {format_bytes(self._floor)}; raise --memory"
+                )
+            bits = self.bits_of(options.memory) + math.log2(LARGEST_SHARE)
+            bits = min(width, max(bits, len(shape.open), machine.lane_bits))
+            self.widest = Limits(float(math.floor(bits)), bits)
+
+    def evaluate(self, plan: Plan) -> Evaluation:
+        plan = slice_for_ranks(plan, self.k, self.ranks)
+        share = -(-plan.slices // self.ranks)
+        macs = plan_cost(plan, self.k).macs / plan.slices * share
+        if self.options.objective == "macs" and self.options.memory is None:
+            return Evaluation(plan, macs, self.rough_seconds(macs * self.ranks), 0)
+        guess = forecast(plan, self.k, self.machine)
+        seconds = guess.setup_seconds + share * guess.slice_seconds
+        score = seconds if self.options.objective == "time" else macs
+        return Evaluation(plan, score, seconds, guess.memory_bytes, guess.page_seconds)
+
+    def rough_seconds(self, macs: float) -> float:
+        """The least time that so many MACs, or the annealer's cost, take on all MPI ranks."""
+        return macs * core_costs().mac_seconds / (self.machine.threads * self.ranks)
+
+    def fits(self, evaluation: Evaluation) -> bool:
+        return self.options.memory is None or evaluation.memory_bytes <= self.options.memory
+
+    def bits_of(self, memory_bytes: float | None) -> float:
+        """log2 of the entries that tensors and tables have in a process of this size."""
+        if memory_bytes is None:
+            return math.inf
+        return math.log2(max((memory_bytes - self._floor) / self.machine.nbytes(0), 1))
+
+    def fit(self, plan: Plan) -> Evaluation | None:
+        """Slice this very tree until it meets the options. None where it never does."""
+        sliced = slice_to_fit(plan, self.k, self.widest)
+        return self.shrink(self.evaluate(sliced)) if sliced else None
+
+    def shrink(self, evaluation: Evaluation) -> Evaluation | None:
+        """The same for a plan that is within the widest limits, and has been evaluated."""
+        sizes = []
+        while not self.fits(evaluation):
+            sizes.append(evaluation.memory_bytes)
+            if len(sizes) - sizes.index(min(sizes)) > PATIENCE:
+                return None
+            # One index halves the tensors at best, and a forecast takes far longer than slicing.
+            bits = self.bits_of(evaluation.memory_bytes) - self.bits_of(self.options.memory)
+            if (smaller := slice_for_memory(evaluation.plan, self.k, max(1, int(bits)))) is None:
+                return None
+            evaluation = self.evaluate(smaller)
+        return self._trim(evaluation) if self.options.objective == "time" else evaluation
+
+    def _trim(self, evaluation: Evaluation) -> Evaluation:
+        """Slice on while that saves more time on fresh pages than it costs."""
+        forecasting = FORECAST_SECONDS * len(evaluation.plan.inputs)
+        while evaluation.page_seconds / 2 > max(NOTABLE_SHARE * evaluation.seconds, forecasting):
+            if (smaller := slice_for_memory(evaluation.plan, self.k)) is None:
+                break
+            trimmed = self.evaluate(smaller)
+            if trimmed.score >= evaluation.score or not self.fits(trimmed):
+                break
+            evaluation = trimmed
+        return evaluation
+
+
+def _skeleton(shape: Plan) -> Plan:
+    """The outputs alone, on one tensor each: no plan of the network can need less."""
+    skeleton = replace(shape, inputs=tuple((index,) for index in shape.outputs) or ((),))
+    return replace(skeleton, path=chain_path(skeleton))
