@@ -12,6 +12,8 @@ from pathlib import Path
 
 from matnc_kernels.cpu import target_features
 
+_unsaved: set[Path] = set()  # the folders in which this process has failed to save
+
 
 @functools.cache
 def cache_folder(package: Path) -> Path | None:
@@ -49,9 +51,20 @@ def was_compiled(real_bytes: int) -> bool:
 
 
 def note_compiled(real_bytes: int) -> None:
-    if not was_compiled(real_bytes) and (mark := _mark(real_bytes)):
+    mark = _mark(real_bytes)
+    if mark and not was_compiled(real_bytes) and mark.parent not in _unsaved:
         with contextlib.suppress(OSError):
             mark.touch()
+
+
+def note_unsaved(folder: Path) -> bool:
+    """Have later runs leave memory for the compiler. Tells whether this is news."""
+    with contextlib.suppress(OSError):
+        for mark in folder.glob("compiled-*"):
+            mark.unlink(missing_ok=True)
+    news = folder not in _unsaved
+    _unsaved.add(folder)
+    return news
 
 
 def _mark(real_bytes: int) -> Path | None:

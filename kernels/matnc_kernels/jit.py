@@ -1,6 +1,7 @@
 """Numba compilation with a disk cache that survives edits, read-only installs and mixed CPUs."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -10,7 +11,7 @@ from numba import extending
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-from matnc_kernels.cache import cache_folder
+from matnc_kernels.cache import cache_folder, note_unsaved
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Numba's own annotations leave out options that are used here, and give an intrinsic the arguments
@@ -44,6 +45,22 @@ class _QuickCache(FunctionCache):
         except Exception:  # a Numba whose insides differ, or a file that cannot be read
             return super().load_overload(sig, target_context)
 
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError as error:  # a full disk or quota; the code is in memory all the same
+            _go_on_uncached(Path(self.cache_path).parent, error.strerror)
+
+
+def _go_on_uncached(folder: Path, cause: str | None) -> None:
+    if note_unsaved(folder):
+        warnings.warn(
+            f"{folder}: {cause}; compiled code is not kept, so every run compiles it anew. "
+            "Set MATNC_CACHE to a folder with room",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk.
@@ -58,7 +75,14 @@ def entry(function: Function) -> Function:
         settings: Any = numba.config
         theirs, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
         try:
-            compiled._cache = _QuickCache(function)
+            cache = _QuickCache(function)
+        except RuntimeError:
+            cache = None
         finally:
             settings.CACHE_DIR = theirs
+        # Where Numba cannot make its own subfolder, it turns to places that miss edits to callees.
+        if cache and Path(cache.cache_path).is_relative_to(folder):
+            compiled._cache = cache
+        else:
+            _go_on_uncached(folder, "cannot make a folder in it")
     return cast(Function, compiled)

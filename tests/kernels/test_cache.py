@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from matnc_kernels import cache
+
 SOURCES = {
     "__init__.py": "",
     "part.py": "from matnc_kernels.jit import inner\n@inner\ndef part(x):\n    return x + 1\n",
@@ -23,10 +25,10 @@ def start(tmp_path):
     for name, text in SOURCES.items():
         (tmp_path / "sample" / name).write_text(text)
 
-    def start(**variables):
+    def start(before="", **variables):
         own = {"MATNC_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
         return subprocess.Popen(
-            [sys.executable, "-c", REPORT],
+            [sys.executable, "-c", before + REPORT],
             cwd=tmp_path,
             env=os.environ | own | variables,
             stdout=subprocess.PIPE,
@@ -61,3 +63,34 @@ def test_it_runs_where_the_usual_folders_cannot_be_written(start, tmp_path):
     variables = {"MATNC_CACHE": blocked, "XDG_CACHE_HOME": blocked, "TMPDIR": str(tmp_path)}
     assert outcome(start(**variables)) == (4, True)
     assert outcome(start(**variables)) == (4, False)
+
+
+# Files of no bytes, such as the one that probes a folder, still fit a full quota.
+FULL_QUOTA = """
+import resource, sys
+resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+"""
+NO_MORE_FOLDERS = """
+import errno, os, sys
+def refuse(*arguments, **options):
+    raise OSError(errno.EDQUOT, "Disk quota exceeded")
+os.makedirs = refuse
+"""
+
+
+@pytest.mark.parametrize("fault", [FULL_QUOTA, NO_MORE_FOLDERS], ids=["bytes", "folders"])
+def test_a_full_quota_costs_only_the_cache(start, tmp_path, fault):
+    process = start(fault + "sys.stderr = sys.stdout\n")
+    printed = process.communicate()[0]
+    assert process.returncode == 0 and printed.endswith("4 1\n"), printed
+    assert str(tmp_path / "cache") in printed and printed.count("MATNC_CACHE") == 1
+
+
+def test_kernels_that_were_not_saved_do_not_count_as_compiled(monkeypatch, tmp_path):
+    monkeypatch.setattr(cache, "cache_folder", lambda package: tmp_path)
+    monkeypatch.setattr(cache, "was_compiled", cache.was_compiled.__wrapped__)
+    cache.note_compiled(4)
+    assert cache.was_compiled(4)
+    cache.note_unsaved(tmp_path)
+    cache.note_compiled(8)
+    assert not cache.was_compiled(4) and not cache.was_compiled(8)
