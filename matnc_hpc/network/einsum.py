@@ -74,9 +74,12 @@ def einsum_network(
     `inputs` is a string of subscripts, or each array's labels with the result's in `output`.
     A chosen index is never an axis of the result, even where it is listed as one.
     """
-    terms, kept = parse_labels(inputs, output)
     values = [_numbers(array, number) for number, array in enumerate(arrays)]
-    sizes = label_sizes(terms, [array.shape for array in values])
+    shapes = [array.shape for array in values]
+    terms, kept = parse_labels(inputs, output, shapes)
+    sizes = label_sizes(terms, shapes)
+    for number, term in enumerate(terms):
+        terms[number], values[number] = _without_broadcast_axes(term, values[number], sizes)
     fixed = tuple(chosen)
     check_known(fixed, "chosen", sizes)
     check_known(kept, "output", sizes)
@@ -87,6 +90,14 @@ def einsum_network(
         shape=tuple(sizes[label] for label in kept),
         real=not any(map(np.iscomplexobj, values)),
     )
+
+
+def _without_broadcast_axes(
+    term: Labels, array: NDArray[Any], sizes: Mapping[Hashable, int]
+) -> tuple[Labels, NDArray[Any]]:
+    """An array that is the same for every value of an index need not hold that index."""
+    full = [axis for axis, label in enumerate(term) if array.shape[axis] == sizes[label]]
+    return tuple(term[axis] for axis in full), array.reshape([array.shape[axis] for axis in full])
 
 
 def _network(

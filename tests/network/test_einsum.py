@@ -40,11 +40,47 @@ def test_matches_numpy(data, real, seed):
     np.testing.assert_allclose(found, expected, atol=1e-11 * np.abs(full).max())
 
 
+def random_operand(rng):
+    """Subscripts and an array, in which an axis has its index's size or 1, and seldom another."""
+    sizes = {"a": 2, "b": 3, "C": 4}
+    labels = list(rng.choice(list(sizes), rng.integers(4)))
+    shape = [sizes[label] for label in labels]
+    if rng.random() < 0.6:
+        place = rng.integers(len(labels) + 1)
+        labels.insert(place, "...")
+        shape[place:place] = [3, 2][rng.integers(3) :]
+    shape = [rng.choice([size, 1, 5], p=[0.73, 0.25, 0.02]) for size in shape]
+    return "".join(labels), rng.normal(size=shape)
+
+
+def test_broadcasts_and_refuses_as_numpy_does():
+    rng, agreed = np.random.default_rng(0), 0
+    for _ in range(400):
+        terms, arrays = zip(*(random_operand(rng) for _ in range(rng.integers(1, 4))), strict=True)
+        inputs = ",".join(terms) + rng.choice(["", "", "->...", "->a...", "->C...b", "->b"])
+        try:
+            expected = np.einsum(inputs, *arrays)
+        except ValueError:
+            with pytest.raises(InputError):
+                einsum_network(inputs, arrays, "")
+            continue
+        if "->a" in inputs:
+            rows = np.arange(len(expected))[::-1]
+            found = contract(einsum_network(inputs, arrays, "a"), rows[:, None])[rows]
+        else:
+            found = contract(einsum_network(inputs, arrays, ""), [[]])[0]
+        np.testing.assert_allclose(found, expected, atol=1e-11, strict=True, err_msg=inputs)
+        agreed += 1
+    assert agreed > 150
+
+
 def test_ways_to_name_the_output():
     a, b = np.arange(6).reshape(2, 3), np.arange(12).reshape(3, 4)
     for problem in (
         einsum_network("ab, bc", [a, b], "a"),
         einsum_network("ab,bc->ac", [a, b], "a"),
+        einsum_network("ab,b...", [a, b], "a", "..."),
+        einsum_network([[0, 1], [1, ...]], [a, b], [0], [...]),
         einsum_network([[0, ("x", 1)], [("x", 1), "last"]], [a, b], [0], ["last"]),
     ):
         np.testing.assert_array_equal(contract(problem, [[1], [0]]), (a @ b)[[1, 0]])
@@ -80,7 +116,11 @@ def test_a_large_lattice_stays_in_single_precision_range(states, signed):
         ("ab", [np.eye(2)], "z", "chosen index 'z' is on none"),
         ("ab", [np.eye(2)], "aa", "listed 2 times"),
         ("ab->z", [np.eye(2)], "a", "output index 'z'"),
-        ("a...", [np.eye(2)], "a", "no ellipsis"),
+        ("a..", [np.eye(2)], "a", "cannot read the subscripts"),
+        ("a...->a", [np.eye(2)], "a", "put '...' in the output"),
+        ("...a...", [np.eye(2)], "a", "more than one ellipsis"),
+        ("a...,...", [np.eye(2), np.ones(3)], "a", "size 3 in array 1 but 2"),
+        ("aa", [np.ones((1, 2))], "a", "a diagonal needs equal sizes"),
         ("a", [[1, np.nan]], "a", "finite"),
         ("ab", [[[1], [1, 2]]], "a", "one length"),
         ("a", [[]], "a", "no empty axis"),
