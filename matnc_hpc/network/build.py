@@ -10,7 +10,9 @@ from matnc_hpc.network.merge import merged, network_of
 from matnc_hpc.network.network import Network
 from matnc_hpc.network.pieces import best_form, pieces_of
 from matnc_hpc.network.recipe import Recipe, check_structure, read_forms, read_merges, write_recipe
-from matnc_hpc.network.simplify import choose_merges
+from matnc_hpc.network.simplify import Merge, choose_merges
+
+_IDLE_PER_TENSOR = 10  # 16 KiB, of which a bitstring reads one entry
 
 
 def build_network(
@@ -26,8 +28,21 @@ def _simplified(circuit: Circuit) -> Network:
     forms = [best_form(gate) for gate in circuit.gates]
     pieces, outputs = pieces_of(circuit, forms)
     merges = choose_merges((piece.indices for piece in pieces), outputs)
+    merges += _idle_merges(len(pieces), sum(index < circuit.num_qubits for index in outputs))
     network = network_of(merged(pieces, outputs, merges), outputs)
     return replace(network, recipe=write_recipe(circuit, forms, merges, network))
+
+
+def _idle_merges(pieces: int, idle: int) -> list[Merge]:
+    """Packs the qubits that stay 0, which are the last pieces, into a few tensors.
+
+    A device's circuit declares all its qubits, and planning takes time for every tensor.
+    """
+    return [
+        (first, other)
+        for first in range(pieces - idle, pieces, _IDLE_PER_TENSOR)
+        for other in range(first + 1, min(first + _IDLE_PER_TENSOR, pieces))
+    ]
 
 
 def _replayed(circuit: Circuit, recipe: Recipe) -> Network:

@@ -121,3 +121,20 @@ def test_exact_zeros_stay_exact(lines):
 def test_tiny_amplitudes_keep_their_digits(lines):
     found = einsum_amplitudes(build_network(circuit_of(1, lines)), [[1]])
     np.testing.assert_allclose(found, [-1e-40j], rtol=1e-14)
+
+
+def test_a_device_s_idle_qubits_share_a_few_tensors():
+    lines = ["h {0}", "ry {1} 0.7", "fs {0} {2} 1 2", "cx {2} {1}"]
+    used = [3, 72, 155]
+    device = circuit_of(156, [line.format(*used) for line in lines])
+    network = build_network(device)
+    assert_well_formed(network)
+    assert len(network.inputs) < 20
+    assert build_network(device, recipe=network.recipe).inputs == network.inputs
+
+    bits = np.zeros((8 + 153, 156), int)
+    bits[:8, used] = all_bits(3)
+    bits[range(8, len(bits)), np.delete(range(156), used)] = 1
+    small = state_vector(circuit_of(3, [line.format(0, 1, 2) for line in lines]))
+    assert small[0] != 0
+    np.testing.assert_allclose(einsum_amplitudes(network, bits), [*small, *[0] * 153], atol=1e-15)

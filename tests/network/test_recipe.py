@@ -37,6 +37,15 @@ def test_a_recipe_of_version_1_gives_the_same_network_for_ever():
     assert (network.inputs, network.outputs) == STRUCTURE
 
 
+def test_a_recipe_with_a_tensor_for_each_idle_qubit_still_replays(monkeypatch):
+    circuit = circuit_of(8, LINES)
+    with monkeypatch.context() as patch:
+        patch.setattr(build, "_IDLE_PER_TENSOR", 1)
+        old = build_network(circuit)
+    assert len(old.inputs) == len(build_network(circuit).inputs) + 3
+    assert assert_serves(old.recipe, circuit).inputs == old.inputs
+
+
 def test_a_recipe_outlives_the_simplifier(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(build, "choose_merges", lambda inputs, outputs: [(3, 0)])
