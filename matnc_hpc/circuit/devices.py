@@ -81,6 +81,8 @@ class Device:
 
 
 def device_named(name: str) -> Device:
+    if not isinstance(name, str):
+        raise InputError(f"device is {name!r}: give a name, such as 'sycamore53' or '4x5'")
     if name == "sycamore53":
         return _square_lattice(list(_marks(_SYCAMORE_53)))
     if name == "zuchongzhi56":

@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Iterator, Sequence
+from numbers import Integral
 
 from matnc_hpc.circuit.builder import check_gate_count
 from matnc_hpc.circuit.circuit import Circuit
@@ -29,14 +30,13 @@ def generate(
     Δ₋,off). A deeper circuit of the same seed begins with the shallower one.
     """
     layout = device_named(device)
+    cycles, seed = _whole(cycles, "cycles"), _whole(seed, "seed")
+    if not isinstance(pattern, str | None):
+        raise InputError(f"pattern is {pattern!r}: give a string of letters, such as 'ABCD'")
     pattern = DEFAULT_PATTERN if pattern is None else pattern.upper()
-    angles = DEFAULT_FSIM if fsim is None else tuple(map(float, fsim))
-    if cycles < 0:
-        raise InputError(f"asked for {cycles} cycles: ask for 0 or more")
     if not pattern or not set(pattern) <= set(layout.layers):
         raise InputError(f"pattern {pattern!r}: {device} has the layers {''.join(layout.layers)}")
-    if len(angles) not in (2, 5) or not all(map(math.isfinite, angles)):
-        raise InputError(f"fSim takes 2 or 5 finite angles, not {list(angles)}")
+    angles = DEFAULT_FSIM if fsim is None else _fsim_angles(fsim)
     check_gate_count((cycles + 1) * layout.num_qubits)
     roots = _root_layers(layout.num_qubits, seed)
     gates = next(roots)
@@ -44,6 +44,22 @@ def generate(
         gates += _fsim_layer(layout.layers[pattern[cycle % len(pattern)]], angles) + next(roots)
         check_gate_count(len(gates))
     return Circuit(layout.num_qubits, tuple(gates))
+
+
+def _whole(value: object, name: str) -> int:
+    if not isinstance(value, Integral) or int(value) < 0:
+        raise InputError(f"{name} is {value!r}: give a whole number, 0 or more")
+    return int(value)
+
+
+def _fsim_angles(fsim: Sequence[float]) -> tuple[float, ...]:
+    try:
+        angles = () if isinstance(fsim, str | bytes) else tuple(map(float, fsim))
+    except (TypeError, ValueError, OverflowError):
+        angles = ()
+    if len(angles) not in (2, 5) or not all(map(math.isfinite, angles)):
+        raise InputError(f"fSim takes a list of 2 or 5 finite angles, not {fsim!r}")
+    return angles
 
 
 def _root_layers(num_qubits: int, seed: int) -> Iterator[list[Gate]]:

@@ -82,11 +82,25 @@ def test_the_five_parameter_gate_is_the_papers():
         (("2x2", 4, 0, ""), "has the layers"),
         (("2x2", 4, 0, None, [1, 2, 3]), "2 or 5"),
         (("2x2", 4, 0, None, [1, np.nan]), "finite"),
+        (((4, 5), 1), r"device is \(4, 5\): give a name"),
+        (("2x2", 2.5), "cycles is 2.5: give a whole number"),
+        (("2x2", "3"), "cycles is '3'"),
+        (("2x2", 1, None), "seed is None"),
+        (("2x2", 1, -1), "seed is -1"),
+        (("2x2", 1, 0, ["A", "B"]), "give a string of letters"),
+        (("2x2", 1, 0, None, 1.5), "2 or 5 finite angles, not 1.5"),
+        (("2x2", 1, 0, None, "12"), "2 or 5 finite angles, not '12'"),
+        (("2x2", 1, 0, None, [1, 2j]), "2 or 5 finite angles"),
     ],
 )
 def test_bad_requests_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         generate(*arguments)
+
+
+def test_numpy_s_numbers_will_do():
+    circuit = generate("2x2", np.int8(127), np.int64(7), fsim=np.array([1, 2]))
+    assert circuit.digest() == generate("2x2", 127, 7, fsim=[1, 2]).digest()
 
 
 def test_the_command(tmp_path, capsys):
