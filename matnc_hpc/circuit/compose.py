@@ -61,6 +61,18 @@ def phase_gate(angle: float) -> Gate:
     return Gate("global phase", (), as_matrix([[np.exp(1j * angle)]]), (angle,))
 
 
+def preparation(name: str, qubits: tuple[int, ...], state: ArrayLike) -> Gate:
+    """A gate that takes all zeros to `state`: a reflection, times a phase."""
+    column = np.asarray(state, np.complex128)
+    phase = np.exp(1j * np.angle(column[0]))
+    normal = column.copy()
+    normal[0] += phase
+    matrix = np.outer(normal, normal.conj() * (2 * phase / np.vdot(normal, normal)))
+    matrix[np.diag_indices(len(column))] -= phase
+    matrix[:, 0] = column  # as it is already, but for rounding
+    return Gate(name, qubits, as_matrix(matrix), always_mixes=True)
+
+
 def only_gates(steps: Iterable[Step]) -> Iterator[Gate]:
     for step in steps:
         if not isinstance(step, Gate):

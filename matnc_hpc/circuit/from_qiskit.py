@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 from qiskit import circuit as qk
+from qiskit import qasm2
 from qiskit.circuit import library
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
-from qiskit.synthesis import synth_permutation_basic
+from qiskit.synthesis import QDrift, synth_permutation_basic
 
-from matnc_hpc.circuit import compose
+from matnc_hpc.circuit import compose, limits
 from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count, located
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.compose import Measurement, Reset, Step
+from matnc_hpc.circuit.evolution import commuting_factors
 from matnc_hpc.circuit.gate import Gate, without_rounding_noise
 from matnc_hpc.errors import InputError
 
@@ -23,6 +25,19 @@ _ROTATIONS = {"r", "rx", "ry", "crx", "cry", "rxx", "ryy", "rzx", "xx_plus_yy", 
 # Their definitions are numerical or approximate, where their matrices are exact.
 _MATRIX_GATES = (library.UnitaryGate, library.HamiltonianGate, library.PauliEvolutionGate)
 _MAX_DIAGONAL_QUBITS = 8  # a larger diagonal gate is cheaper through its definition
+# What a name stands for where a gate has nothing else, by its numbers of qubits and angles.
+_BY_NAME: dict[tuple[str, int, int], Callable[..., Any]] = {
+    **{
+        (g.name, g.num_qubits, g.num_params): g.constructor
+        for g in qasm2.LEGACY_CUSTOM_INSTRUCTIONS
+    },
+    **{
+        (name, gate.num_qubits, len(gate.params)): gate.base_class
+        for name, gate in library.get_standard_gate_name_mapping().items()
+        if isinstance(gate, qk.Gate)
+    },
+    **{(name, 1, 1): lambda _: qk.Delay(0) for name in ("delay", "u0")},
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +53,9 @@ class _Wires:
         qubits = tuple(self.qubits[circuit.find_bit(bit).index] for bit in instruction.qubits)
         clbits = tuple(self.clbits[circuit.find_bit(bit).index] for bit in instruction.clbits)
         return _Wires(qubits, clbits, self.depth + 1)
+
+    def at(self, places: Iterable[int]) -> "_Wires":
+        return replace(self, qubits=tuple(self.qubits[place] for place in places))
 
     def without(self, controls: int) -> "_Wires":
         return replace(self, qubits=self.qubits[controls:])
@@ -109,14 +127,30 @@ def _composite(op: Any, wires: _Wires) -> Iterable[Step]:
         return [Gate(op.name, qubits[::-1], compose.checked_unitary(op.name, np.diag(op.params)))]
     if isinstance(op, library.PermutationGate):
         return _body(synth_permutation_basic(op.pattern), wires)
+    if isinstance(op, library.Initialize) and _is_small_state_vector(op):
+        return [*map(Reset, qubits), compose.preparation(op.name, qubits[::-1], op.params)]
     by_matrix = isinstance(op, _MATRIX_GATES) and not _has_exact_product_formula(op)
     if not by_matrix and getattr(op, "definition", None) is not None:
         steps = _body(op.definition, wires)
         return _fused(op.name, steps, qubits) if len(qubits) == 2 else steps
     if not by_matrix and not hasattr(op, "__array__"):
-        raise InputError(f"'{op.name}' has neither a matrix nor a definition; {UNITARY_ONLY}")
+        return _opaque(op, wires)
+    if isinstance(op, library.PauliEvolutionGate) and len(qubits) > limits.MAX_DENSE_QUBITS:
+        factors = commuting_factors(op)
+        return (step for factor, places in factors for step in _steps(factor, wires.at(places)))
     compose.check_dense(op.name, len(qubits))
     return [Gate(op.name, qubits[::-1], compose.checked_unitary(op.name, op.to_matrix()))]
+
+
+def _opaque(op: Any, wires: _Wires) -> Iterable[Step]:
+    """Older Qiskit exported some of its own gates as opaque, and they come back as bare names."""
+    if op.name.startswith("save_") and getattr(op, "_directive", False):
+        return ()  # Aer's instructions that only look at the state
+    params = getattr(op, "params", ())
+    constructor = _BY_NAME.get((op.name, len(wires.qubits), len(params)))
+    if constructor is None:
+        raise InputError(f"'{op.name}' has neither a matrix nor a definition; {UNITARY_ONLY}")
+    return _steps(constructor(*params), wires)
 
 
 def _fused(name: str, steps: Iterable[Step], pair: tuple[int, ...]) -> Iterable[Step]:
@@ -195,8 +229,15 @@ def _has_unbound_definition(op: Any) -> bool:
 
 def _has_exact_product_formula(op: Any) -> bool:
     """An evolution under one Pauli string, or under strings of Z only."""
+    if isinstance(getattr(op, "synthesis", None), QDrift):
+        return False  # it draws the terms at random
     paulis = getattr(getattr(op, "operator", None), "paulis", None)
     return paulis is not None and (len(paulis) == 1 or not paulis.x.any())
+
+
+def _is_small_state_vector(op: Any) -> bool:
+    """Qiskit's synthesis of a vector is good to 1e-10 only. Labels and numbers are exact there."""
+    return op.num_qubits <= limits.MAX_DENSE_QUBITS and len(op.params) == 2**op.num_qubits
 
 
 def _angle(value: Any) -> float:

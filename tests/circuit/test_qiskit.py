@@ -1,13 +1,16 @@
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qasm2, transpile
 from qiskit import circuit as qk
 from qiskit.circuit import library
-from qiskit.quantum_info import SparsePauliOp, random_clifford, random_unitary
+from qiskit.quantum_info import Operator, SparsePauliOp, random_clifford, random_unitary
+from qiskit.synthesis import QDrift
+from scipy.sparse.linalg import expm_multiply
 
 from matnc_hpc.circuit import as_circuit
 from matnc_hpc.errors import InputError
 from tests.circuit.helpers import assert_state, qiskit_state
+from tests.oracle import state_vector
 
 STANDARD = [
     gate for gate in library.get_standard_gate_name_mapping().values() if isinstance(gate, qk.Gate)
@@ -85,9 +88,9 @@ LIBRARY = {
 }
 
 
-def scrambled():
-    circuit = QuantumCircuit(5)
-    for qubit in range(5):
+def scrambled(n=5):
+    circuit = QuantumCircuit(n)
+    for qubit in range(n):
         circuit.u(1 + qubit, 2, 3, qubit)
     return circuit
 
@@ -117,6 +120,110 @@ def test_fresh_qubits_may_be_reset_and_initialized(state):
     circuit.initialize(state, [2, 0])
     circuit.cx(0, 1)
     assert_state(as_circuit(circuit), qiskit_state(circuit))
+
+
+def test_an_initialized_state_keeps_its_smallest_entries():
+    state = np.exp(-30 * np.linspace(-1, 1, 64) ** 2 + 1j * np.arange(64))
+    state /= np.linalg.norm(state)
+    circuit = QuantumCircuit(6)
+    circuit.initialize(state, range(6)[::-1])
+    read = as_circuit(circuit)
+    np.testing.assert_allclose(state_vector(read), state, rtol=1e-14)
+    matrix = read.gates[0].matrix
+    np.testing.assert_allclose(matrix @ matrix.conj().T, np.eye(64), atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "invert",
+    [
+        lambda cu: cu.control(annotated=True).inverse(),
+        lambda cu: cu.control(annotated=True).power(-1, annotated=True),
+        lambda cu: cu.control(annotated=False).inverse(annotated=True),
+        lambda cu: cu.inverse().control(annotated=False),
+        lambda cu: cu.inverse(annotated=True).control(annotated=True),
+    ],
+)
+def test_the_inverse_of_a_controlled_cu_keeps_the_fourth_angle(invert):
+    theta, phi, lam, gamma = 0.9, 0.3, 0.5, 1.7
+    c, s = np.cos(theta / 2), np.sin(theta / 2)
+    u = [[c, -np.exp(1j * lam) * s], [np.exp(1j * phi) * s, np.exp(1j * (phi + lam)) * c]]
+    circuit = scrambled(3)
+    expected = qiskit_state(circuit).copy()
+    expected[6:] = np.linalg.solve(np.exp(1j * gamma) * np.array(u), expected[6:])
+    circuit.append(invert(library.CUGate(theta, phi, lam, gamma)), range(3))
+    assert_state(as_circuit(circuit), expected)
+
+
+def test_opaque_gates_with_qiskit_s_names_are_qiskit_s():
+    text = """OPENQASM 2.0; qreg q[5];
+    opaque delay(t) a; opaque ecr a,b; opaque rzx(t) a,b; opaque c3sx a,b,c,d; opaque c3x a,b,c,d;
+    delay(1.5) q[0]; ecr q[1],q[0]; rzx(0.3) q[2],q[1];
+    c3sx q[0],q[1],q[2],q[4]; c3x q[4],q[1],q[2],q[3];"""
+    twin = scrambled()
+    twin.ecr(1, 0)
+    twin.rzx(0.3, 2, 1)
+    twin.append(library.C3SXGate(), [0, 1, 2, 4])
+    twin.mcx([4, 1, 2], 3)
+    assert_state(as_circuit(scrambled().compose(qasm2.loads(text))), qiskit_state(twin))
+
+
+def paulis(terms, n=11):
+    return SparsePauliOp.from_sparse_list([(*term, 0.3 + i) for i, term in enumerate(terms)], n)
+
+
+HAMILTONIANS = {
+    "mixer": [("X", [q]) for q in range(11)],
+    "stabilisers": [("ZXZ", [q, q + 1, q + 2]) for q in range(9)] + [("", [])],
+    "long strings": [("X" * 11, range(11)), ("YY", [7, 0]), ("Z" * 10, range(10))],
+    "small clashes": [("XY", [9, 0]), ("Z", [0]), ("ZZ", [9, 4]), ("Y", [10]), ("Y", [10])],
+}
+
+
+@pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
+@pytest.mark.parametrize("form", ["plain", "list", "controlled"])
+@pytest.mark.parametrize("name", HAMILTONIANS)
+def test_wide_evolutions_are_exact(name, form):
+    operator = paulis(HAMILTONIANS[name])
+    gate = library.PauliEvolutionGate(list(operator) if form == "list" else operator, 0.4)
+    circuit = scrambled(12)
+    expected = qiskit_state(circuit).reshape(2, -1).copy()
+    rows = slice(form == "controlled", 2)
+    expected[rows] = expm_multiply(-0.4j * operator.to_matrix(sparse=True), expected[rows].T).T
+    if form == "controlled":
+        circuit.append(gate.control(), [0, *range(11, 0, -1)])
+    else:
+        circuit.append(gate, range(11, 0, -1))
+    np.testing.assert_allclose(state_vector(as_circuit(circuit)), expected.ravel(), atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
+def test_an_evolution_is_exact_whatever_its_synthesis():
+    operator, circuit = paulis([("ZZ", [0, 1]), ("Z", [2])], 3), scrambled(3)
+    expected = np.exp(-1j * np.diag(Operator(operator).reverse_qargs().data)) * qiskit_state(
+        circuit
+    )
+    circuit.append(library.PauliEvolutionGate(operator, 1, synthesis=QDrift(seed=0)), range(3))
+    assert_state(as_circuit(circuit), expected)
+
+
+def test_an_evolution_that_is_refused_can_be_transpiled():
+    circuit = QuantumCircuit(11)
+    operator = paulis([("X" * 11, range(11)), ("Z", [0])])
+    circuit.append(library.PauliEvolutionGate(operator), range(11))
+    with pytest.raises(InputError, match=r"do not commute.* Transpile"):
+        as_circuit(circuit)
+    assert as_circuit(transpile(circuit, basis_gates=["u", "cx"], optimization_level=0)).gates
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::PendingDeprecationWarning")
+def test_qaoa_of_any_width():
+    def qaoa(n):
+        ring = paulis([("ZZ", [q, (q + 1) % n]) for q in range(n)], n)
+        return library.QAOAAnsatz(ring).assign_parameters([0.3, 0.5])
+
+    expected = qiskit_state(qaoa(12).decompose(reps=3))
+    np.testing.assert_allclose(state_vector(as_circuit(qaoa(12))), expected, atol=1e-12)
+    assert len(as_circuit(qaoa(100)).gates) == 300
 
 
 def test_loops_and_boxes_are_unrolled():
