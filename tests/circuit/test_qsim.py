@@ -1,6 +1,8 @@
 import codecs
 import gzip
 import math
+import random
+import re
 
 import cirq
 import numpy as np
@@ -80,6 +82,51 @@ def test_a_written_circuit_reads_back(tmp_path):
     assert read_circuit(tmp_path / "copy").digest() == circuit.digest()
 
 
+CURRENT = """3  # it's qsim's language; all of it static
+const int last = nq - 1; const float turn = 2.3 * last
+const int q(nq); float angles(2) = pi/8 (1 + 1)
+h 0; h q[1]
+5 rx last pi/2
+fs q[0] q[ last ] pi / 2 -pi/6
+c q[1] last rxy 0 angles[0] -angles[1]*turn
+p -1.5e-1
+println 'not; x 0 # a gate'; ry 7 / 4 0.5
+m 0 1 first; 9 m last
+histogram first
+"""
+
+
+def test_optional_times_expressions_constants_and_tags():
+    pi, (a, b, c) = math.pi, cirq.LineQubit.range(3)
+    twin = cirq.Circuit(
+        cirq.H.on_each(a, b),
+        cirq.rx(pi / 2).on(c),
+        cirq.FSimGate(pi / 2, -pi / 6).on(a, c),
+        IN_CIRQ["rxy"](pi / 8, -9.2).on(a).controlled_by(b, c),
+        IN_CIRQ["p"](-0.15).on(),
+        cirq.ry(0.5).on(b),
+    )
+    assert_state(parse_qsim(CURRENT, "test"), twin.final_state_vector(dtype=np.complex128))
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("1 + 2 * 3 - 4", 3),
+        ("8/4/2", 1),
+        ("1.0/2", 0.5),
+        ("-2**2", 4),
+        ("2**3**2", 64),
+        ("2**-1", 0.5),
+        ("-7 % 4", -3),
+        ("-(1 -2e+1)", 19),
+        ("+.5", 0.5),
+    ],
+)
+def test_arithmetic_follows_qsim_s_rules(text, value):
+    assert parse_qsim(f"1\nrz 0 {text}", "test").gates[0].params == (value,)
+
+
 def test_the_digest_tells_circuits_apart():
     texts = ["2\n0 rx 0 1", "3\n0 rx 0 1", "2\n0 rx 1 1", "2\n0 ry 0 1", "2\n0 c 1 rx 0 1"]
     texts += ["2\n0 rx 0 1e-20", "2\n0 rx 0 2e-20", "2\n0 rx 0 1\n1 p 1"]
@@ -127,7 +174,23 @@ def test_however_it_was_saved(saved, tmp_path):
         ("2\n0 rx 0 nan", "expected an angle"),
         ("2\n0 rx 0 1e999", "expected an angle"),
         ("2\n0 rx 0 1,5", "expected an angle"),
-        ("2\nh 0", "time step"),
+        ("2\n0.5 h 0", "unknown gate '0.5'"),
+        ("2\nrx 0 1/2*pi", r"line 2: .*qsim takes 1/2 as 0.* Write 1\.0/2"),
+        ("2\nrx 0 pi/0", "has no finite real value"),
+        ("2\nrx 0 9**9**9**9", "has no finite real value"),
+        ("2\nrx 0 (pi", "expected an angle"),
+        ("2\nrx 0 2pi", "expected an angle"),
+        ("2\nrx 0 theta", "'theta' is not defined"),
+        ("2\nrx 0 " + "(" * 200, "nested more than 100 deep"),
+        ("2\nh pi", "expected a qubit"),
+        ("2\nm 0 m1\nrx 1 pi * m1", "line 3: .*depends on a measured bit"),
+        ("2\nm 0 m1\nif m1\nx 1\nend", "line 3: 'if m1' is classical control"),
+        ("2\nint i = 0\ni = 1", "line 3: 'i = 1' is classical control"),
+        ("2\nnoise bit_flip 0.1", "line 2: 'noise' is not unitary"),
+        ("2\nconst int q(2)\nh q[2]", "line 3: .*index from 0 to 1"),
+        ("2\nconst int q(999999999)", "the limit"),
+        ("2\nconst int q(2) = 1", "takes 2 value"),
+        ("2\nconst float pi = 3", "'pi' is taken"),
         ("2\n0 h 0\n1", "line 3: .*cut short"),
         ("2\n5 h 0\n4 x 0", "line 3: time step 4 comes after step 5"),
         ("2\n0 m 1\n1 h 0\n2 h 1", "line 4: .*qubit 1 after a mid-circuit measurement"),
@@ -157,3 +220,22 @@ def test_fuzzed_text_is_read_or_refused(lines, header):
         assert str(error).startswith("fuzz, line ")
     else:
         assert all(0 <= q < circuit.num_qubits for gate in circuit.gates for q in gate.qubits)
+
+
+def test_mutated_text_is_read_or_refused():
+    rng, read = random.Random(0), 0
+    tokens = re.findall(r"\w+|.", CURRENT, re.DOTALL)
+    spare = [*tokens, "**", "%", "9" * 18, "9" * 5000, "1e308", "\0", "\u0663"]
+    for _ in range(3000):
+        mutant = list(tokens)
+        for _ in range(rng.randint(1, 3)):
+            place = rng.randrange(len(mutant))
+            mutant[place : place + rng.randrange(3)] = rng.choices(spare, k=rng.randrange(3))
+        try:
+            circuit = parse_qsim("".join(mutant), "fuzz")
+        except InputError as error:
+            assert str(error).startswith("fuzz, line ") and len(str(error)) < 400
+        else:
+            assert all(np.isfinite(gate.matrix).all() for gate in circuit.gates)
+            read += 1
+    assert read > 200
