@@ -45,20 +45,31 @@ class CircuitBuilder:
         self._gates: list[Gate] = []
         self._phase: complex = 1
         self._measured: list[int | None] = [None] * classical_bits
-        self._started: set[int] = set()
+        self._inverted: set[int] = set()
+        self._last: dict[int, Gate] = {}  # of each qubit that has had a gate
         self._finished: set[int] = set()
+        self._flipped: set[int] = set()  # by an X gate since they were first measured
 
     def add(self, gate: Gate) -> None:
         qubits = gate.qubits
         self._check_qubits(gate.name, qubits)
+        if len(gate.matrix) != 1 << len(gate.targets):
+            raise InputError(
+                f"'{gate.name}' has a matrix of {len(gate.matrix)} rows, "
+                f"which does not fit its {len(gate.targets)} qubit(s)"
+            )
         if not self._finished.isdisjoint(qubits):
+            # Cirq exports an inverted measurement between two X gates, of which the first counts.
+            if _is_flip(gate) and _is_flip(self._last.get(qubits[0])):
+                self._flipped ^= set(qubits)
+                return
             raise InputError(
                 f"'{gate.name}' acts on qubit {min(self._finished.intersection(qubits))} after "
                 f"a mid-circuit measurement of it; {UNITARY_ONLY}"
             )
         if qubits:
             self._gates.append(gate)
-            self._started.update(qubits)
+            self._last.update(dict.fromkeys(qubits, gate))
             check_gate_count(len(self._gates))
         else:
             self._phase *= complex(gate.matrix[0, 0])
@@ -68,16 +79,21 @@ class CircuitBuilder:
         self._finished.add(qubit)
         if classical_bit is not None:
             self._measured[classical_bit] = qubit
+            self._inverted.discard(classical_bit)
+            if qubit in self._flipped:
+                self._inverted.add(classical_bit)
 
     def reset(self, qubit: int) -> None:
         """Before its first gate a qubit is 0 already, so there a reset does nothing."""
         self._check_qubits("reset", (qubit,))
-        if qubit in self._started:
+        if qubit in self._last:
             raise InputError(f"qubit {qubit} is reset after a gate has acted on it; {UNITARY_ONLY}")
 
     def finish(self, format: str) -> Circuit:
         gates, measured = tuple(self._gates), tuple(self._measured)
-        return Circuit(self.num_qubits, gates, self._phase, measured, format)
+        return Circuit(
+            self.num_qubits, gates, self._phase, measured, format, frozenset(self._inverted)
+        )
 
     def _check_qubits(self, name: str, qubits: tuple[int, ...]) -> None:
         for qubit in qubits:
@@ -88,3 +104,7 @@ class CircuitBuilder:
                 )
         if len(set(qubits)) < len(qubits):
             raise InputError(f"'{name}' names the same qubit twice: its qubits must differ")
+
+
+def _is_flip(gate: Gate | None) -> bool:
+    return gate is not None and not gate.controls and gate.matrix.tolist() == [[0, 1], [1, 0]]

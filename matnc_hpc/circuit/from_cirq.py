@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import cirq
 
@@ -44,13 +44,24 @@ def from_cirq(circuit: Any, source: str = "the Cirq circuit") -> Circuit:
         for op in moment:
             with located(f"{source}, moment {time}"):
                 compose.add_steps(builder, reader.steps(op, 0))
-    return replace(builder.finish("cirq"), measured=_classical_order(reader.keys))
+    bits = _classical_order(reader.keys)
+    return replace(
+        builder.finish("cirq"),
+        measured=tuple(bit.qubit for bit in bits),
+        inverted=frozenset(place for place, bit in enumerate(bits) if bit.inverted),
+    )
+
+
+class _Bit(NamedTuple):
+    qubit: int
+    inverted: bool
 
 
 class _Reader:
     def __init__(self, number: Mapping[Any, int]) -> None:
         self.number = number
-        self.keys: dict[str, list[int]] = {}  # the qubits measured under each key
+        self.keys: dict[str, list[_Bit]] = {}  # what is measured under each key
+        self.flipped: dict[int, bool] = {}  # whether each qubit's first measurement inverts it
 
     def steps(self, op: Any, depth: int) -> Iterable[Step]:
         compose.check_nesting(depth)
@@ -60,6 +71,8 @@ class _Reader:
             return self._all(op.mapped_circuit().all_operations(), depth)
         if cirq.control_keys(op) or isinstance(op, cirq.CircuitOperation):
             raise InputError(f"{_name(op)} depends on a measured bit; {UNITARY_ONLY}")
+        if isinstance(op.gate, cirq.IdentityGate | cirq.WaitGate):
+            return ()
         _check_bound(op)
         if isinstance(op, cirq.ControlledOperation):
             return self._controlled(op.sub_operation, op.controls, op.control_values, depth)
@@ -70,9 +83,7 @@ class _Reader:
             return self._controlled(base, op.qubits[:count], gate.control_values, depth)
         if isinstance(gate, cirq.MeasurementGate) and not gate.confusion_map:
             return self._measurement(gate, self._numbers(op.qubits))
-        if isinstance(gate, cirq.IdentityGate | cirq.WaitGate):
-            return ()
-        if isinstance(gate, cirq.ResetChannel):
+        if isinstance(gate, cirq.ResetChannel) or _is_google_reset(gate):
             return map(Reset, self._numbers(op.qubits))
         return self._unitary(op, depth)
 
@@ -107,10 +118,12 @@ class _Reader:
             yield from compose.controlled(self.steps(base, depth + 1), qubits, bits)
 
     def _measurement(self, gate: Any, qubits: tuple[int, ...]) -> Iterator[Step]:
-        self.keys.setdefault(gate.key, []).extend(qubits)
-        for qubit, inverted in zip(qubits, gate.full_invert_mask(), strict=True):
-            if inverted:  # bitstrings are as the device reports them
+        """A qubit's first inversion is an X gate, so that amplitudes are of the bit reported."""
+        for qubit, inverted in zip(qubits, map(bool, gate.full_invert_mask()), strict=True):
+            if inverted and qubit not in self.flipped:
                 yield qsim_gate("x", (qubit,))
+            bit = _Bit(qubit, inverted != self.flipped.setdefault(qubit, inverted))
+            self.keys.setdefault(gate.key, []).append(bit)
             yield Measurement(qubit, None)
 
     def _all(self, ops: Iterable[Any], depth: int) -> Iterator[Step]:
@@ -120,15 +133,16 @@ class _Reader:
         return tuple(self.number[qubit] for qubit in qubits)
 
 
-def _classical_order(keys: Mapping[str, list[int]]) -> tuple[int, ...]:
+def _classical_order(keys: Mapping[str, list[_Bit]]) -> tuple[_Bit, ...]:
     """Cirq orders the bits of one key only. Keys alike but for their numbers, such as c_0 and c_1,
     go by those numbers, and such families by the lowest qubit that they measure."""
-    families: dict[tuple[str, ...], list[tuple[list[int], list[int]]]] = {}
-    for key, qubits in keys.items():
+    families: dict[tuple[str, ...], list[tuple[list[int], list[_Bit]]]] = {}
+    for key, bits in keys.items():
         parts = _NUMBER.split(key)
-        families.setdefault(tuple(parts[::2]), []).append((list(map(int, parts[1::2])), qubits))
-    registers = [[q for _, qubits in sorted(group) for q in qubits] for group in families.values()]
-    return tuple(itertools.chain.from_iterable(sorted(registers, key=min)))
+        families.setdefault(tuple(parts[::2]), []).append((list(map(int, parts[1::2])), bits))
+    registers = [[bit for _, bits in sorted(group) for bit in bits] for group in families.values()]
+    registers.sort(key=lambda bits: min(bit.qubit for bit in bits))
+    return tuple(itertools.chain.from_iterable(registers))
 
 
 def _unrolled_size(circuit: Any, known: dict[int, int], depth: int) -> int:
@@ -148,6 +162,10 @@ def _unrolled_size(circuit: Any, known: dict[int, int], depth: int) -> int:
                 size += 1
         known[id(circuit)] = size
     return known[id(circuit)]
+
+
+def _is_google_reset(gate: Any) -> bool:
+    return hasattr(gate, "is_reset_gate") and bool(gate.is_reset_gate())
 
 
 def _check_bound(op: Any) -> None:

@@ -1,16 +1,17 @@
+import itertools
 import json
 import math
+import random
 
 import cirq
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from matnc_hpc.circuit import as_circuit
 from matnc_hpc.errors import InputError
-from tests.circuit.helpers import assert_refused, assert_state, read
+from tests.circuit.helpers import all_bits, assert_refused, assert_state, read
+from tests.oracle import state_vector
 
 Q = cirq.LineQubit.range(6)
 POWERS = [cirq.X, cirq.Y, cirq.Z, cirq.H, cirq.CZ, cirq.CNOT, cirq.SWAP, cirq.ISWAP]
@@ -98,12 +99,70 @@ def test_subcircuits_tags_and_named_qubits(tmp_path):
     assert_state(read(cirq.to_json(circuit), tmp_path), simulated(circuit))
 
 
-def test_sycamore_gates_need_no_other_package(tmp_path):
-    start = [cirq.H(Q[0]), cirq.X(Q[1])]
-    saved = json.loads(cirq.to_json(cirq.Circuit(start, cirq.CZ(*Q[:2]))))
-    saved["moments"][1]["operations"][0]["gate"] = {"cirq_type": "SycamoreGate"}
-    expected = np.array([0, 0, -1j, np.exp(-1j * math.pi / 6)]) / math.sqrt(2)
-    assert_state(read(json.dumps(saved), tmp_path), expected)
+def saved_with(gate, qubits=2, tags=()):
+    """The JSON of `scramble`, and then of a gate of another package."""
+    saved = json.loads(
+        cirq.to_json(scramble() + cirq.Circuit(cirq.IdentityGate(qubits)(*Q[:qubits])))
+    )
+    ops = saved["moments"][-1]["operations"]
+    ops[0] = {
+        "cirq_type": "TaggedOperation",
+        "sub_operation": ops[0] | {"gate": gate},
+        "tags": tags,
+    }
+    return json.dumps(saved | {"tags": tags})
+
+
+def scramble():
+    return cirq.Circuit(cirq.H(Q[0]), cirq.Y(Q[1]) ** 0.3)
+
+
+# As cirq-google 1.7 writes them.
+GOOGLE_TAGS = [
+    {"cirq_type": "PhysicalZTag"},
+    {"cirq_type": "CalibrationTag", "token": "x"},
+    {"cirq_type": "FSimViaModelTag"},
+    {"cirq_type": "InternalTag", "name": "n", "package": "p", "k": 1},
+]
+WAIT = {"duration": {"cirq_type": "Duration", "picos": 5000.0}, "num_qubits": 2}
+
+
+@pytest.mark.parametrize(
+    ("gate", "twin"),
+    [
+        ({"cirq_type": "SycamoreGate"}, cirq.FSimGate(math.pi / 2, math.pi / 6)),
+        ({"cirq_type": "WillowGate"}, cirq.FSimGate(math.pi / 2, math.pi / 9)),
+        ({"cirq_type": "WaitGateWithUnit", **WAIT}, cirq.IdentityGate(2)),
+        ({"cirq_type": "LeakageISWAP", "phase_matched": True}, cirq.IdentityGate(2)),
+    ],
+)
+def test_google_s_gates_and_tags_need_no_other_package(gate, twin, tmp_path):
+    expected = simulated(scramble() + twin(*Q[:2]))
+    assert_state(read(saved_with(gate, tags=GOOGLE_TAGS), tmp_path), expected)
+
+
+@pytest.mark.parametrize(
+    ("gate", "message"),
+    [
+        ({"cirq_type": "LZSResetViaResonator"}, "moment 1: qubit 0 is reset after a gate"),
+        ({"cirq_type": "MultilevelResetViaResonator"}, "moment 1: qubit 0 is reset after a gate"),
+        ({"cirq_type": "InternalGate", "gate_name": "g"}, "'InternalGate' is none of Cirq's own"),
+        ({"cirq_type": "FSimGate", "theta": 1}, "a saved FSimGate .* is damaged: .*phi"),
+        ({"cirq_type": "IdentityGate", "num_qubits": 10**10}, "past the limit"),
+        ({"cirq_type": "CircuitOperation", "repetitions": 10**10}, "more than 2,000,000 gates"),
+        (
+            {
+                "cirq_type": "BooleanHamiltonianGate",
+                "parameter_names": ["print"],
+                "boolean_strs": ["print()"],
+                "theta": 1,
+            },
+            "no Boolean formula",
+        ),
+    ],
+)
+def test_a_gate_that_cannot_be_read_is_named(gate, message, tmp_path):
+    assert_refused(saved_with(gate, 1), tmp_path, message)
 
 
 @pytest.mark.parametrize(
@@ -123,6 +182,31 @@ def test_an_inverted_measurement_reports_the_flipped_bit():
     circuit = cirq.Circuit(cirq.measure(*Q[:2], key="m", invert_mask=(True,)))
     assert cirq.Simulator().run(circuit).measurements["m"].tolist() == [[1, 0]]
     assert_state(as_circuit(circuit), [0, 0, 1, 0])
+
+
+@pytest.mark.parametrize("masks", [*itertools.product([(), (True,), (False, True)], repeat=2)])
+def test_each_measurement_of_a_qubit_has_its_own_inversion(masks):
+    circuit = cirq.Circuit(cirq.X(Q[1]))
+    circuit += [cirq.measure(*Q[:2], key=f"m{i}", invert_mask=mask) for i, mask in enumerate(masks)]
+    shot = cirq.Simulator().run(circuit).measurements
+    assert reported(as_circuit(circuit)) == [*shot["m0"][0], *shot["m1"][0]]
+
+
+@pytest.mark.parametrize("second", [(), (True,)])
+def test_an_inversion_survives_the_export_to_openqasm(second, tmp_path):
+    circuit = cirq.Circuit(
+        cirq.X(Q[1]),
+        cirq.measure(*Q[:2], key="a", invert_mask=(True, True)),
+        cirq.measure(*Q[:2], key="b", invert_mask=second),
+    )
+    shot = cirq.Simulator().run(circuit).measurements
+    assert reported(read(circuit.to_qasm(), tmp_path)) == [*shot["a"][0], *shot["b"][0]]
+
+
+def reported(circuit):
+    """The classical bits of a circuit that has only one outcome."""
+    bits = all_bits(circuit.num_qubits)[np.abs(state_vector(circuit)).argmax()]
+    return [bits[qubit] ^ (bit in circuit.inverted) for bit, qubit in enumerate(circuit.measured)]
 
 
 def test_fresh_qubits_may_be_reset():
@@ -163,26 +247,35 @@ def test_other_json_is_refused(tmp_path):
     assert_refused('{"cirq_type": "sympy.Not", "args": ["x"]}', tmp_path, "classical logic")
 
 
-SMALL = cirq.to_json(
-    cirq.Circuit(cirq.H(Q[0]), cirq.FSimGate(1, 2).on(*Q[:2]), cirq.measure(*Q[:2]))
-).splitlines()
-VALUES = st.sampled_from([None, "x", -1, 0, 2.5, math.nan, math.inf, [], {}, True, "LineQubit"])
+def places(value):
+    """Each container within a JSON value, with each of its keys."""
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            yield value, key
+            yield from places(value[key])
 
 
-@pytest.mark.filterwarnings("ignore:invalid value:RuntimeWarning")
-@settings(max_examples=100)
-@given(
-    st.sampled_from(
-        [i for i, line in enumerate(SMALL) if line.strip()[-1] not in "{[" and ":" in line]
-    ),
-    VALUES,
-)
-def test_fuzzed_json_is_read_or_refused(tmp_path, place, value):
-    key, _, old = SMALL[place].partition(":")
-    line = f"{key}: {json.dumps(value)}{',' * old.endswith(',')}"
-    try:
-        circuit = read("\n".join([*SMALL[:place], line, *SMALL[place + 1 :]]), tmp_path)
-    except InputError as error:
-        assert str(error).startswith(str(tmp_path))
-    else:
-        assert all(np.isfinite(gate.matrix).all() for gate in circuit.gates)
+ODD = [None, "x", -1, 0, 2.5, 10**12, 1e308, math.nan, math.inf, [], {}, True, "LineQubit"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_mutated_json_is_read_or_refused(tmp_path):
+    rng, accepted = random.Random(0), 0
+    ops = [gate.on(*Q[: cirq.num_qubits(gate)]) for gate in gate_set(np.random.default_rng(0))]
+    ops += [repeated(cirq.X(Q[0]), 2), cirq.measure(*Q[:2], invert_mask=(True,))]
+    ops += [cirq.H(Q[0]).controlled_by(Q[1]), cirq.Z(cirq.GridQubit(1, 2)).with_tags("tag")]
+    texts = [cirq.to_json(cirq.Circuit(cirq.H(Q[0]), op)) for op in ops]
+    for _ in range(1000):
+        saved = json.loads(rng.choice(texts))
+        (owner, key), (other, other_key) = rng.choices(list(places(saved)), k=2)
+        owner[key] = rng.choice([*ODD, *[json.loads(json.dumps(other[other_key]))] * 4])
+        if rng.random() < 0.1:
+            del owner[key]
+        try:
+            circuit = read(json.dumps(saved), tmp_path)
+        except InputError as error:
+            assert str(error).startswith(str(tmp_path))
+        else:
+            assert np.linalg.norm(state_vector(circuit)) == pytest.approx(1, abs=1e-3)
+            accepted += 1
+    assert accepted > 50

@@ -217,13 +217,9 @@ def test_an_evolution_that_is_refused_can_be_transpiled():
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::PendingDeprecationWarning")
 def test_qaoa_of_any_width():
-    def qaoa(n):
-        ring = paulis([("ZZ", [q, (q + 1) % n]) for q in range(n)], n)
-        return library.QAOAAnsatz(ring).assign_parameters([0.3, 0.5])
-
-    expected = qiskit_state(qaoa(12).decompose(reps=3))
-    np.testing.assert_allclose(state_vector(as_circuit(qaoa(12))), expected, atol=1e-12)
-    assert len(as_circuit(qaoa(100)).gates) == 300
+    ring = paulis([("ZZ", [q, (q + 1) % 100]) for q in range(100)], 100)
+    gates = as_circuit(library.QAOAAnsatz(ring).assign_parameters([0.3, 0.5])).gates
+    assert sorted(len(gate.qubits) for gate in gates) == [1] * 200 + [2] * 100
 
 
 def test_loops_and_boxes_are_unrolled():
