@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.options import Options
-from matnc_hpc.plan import Plan, plan_cost
+from matnc_hpc.plan import Plan, longest_share, plan_cost
 from matnc_hpc.program import Machine, core_costs, forecast
 from matnc_hpc.search.greedy import chain_path
 from matnc_hpc.search.limits import Limits
 from matnc_hpc.search.slicing import slice_for_memory, slice_for_ranks, slice_to_fit
+from matnc_hpc.search.teams import complete_team, team_wanted
 from matnc_hpc.units import format_bytes
 
 WIDEST = 60  # where there is no bound: offsets into a tensor must fit 64 bits
@@ -22,7 +23,7 @@ FORECAST_SECONDS = 1e-3  # that a forecast takes, for each tensor
 @dataclass(frozen=True)
 class Evaluation:
     plan: Plan  # sliced for the MPI ranks
-    score: float  # seconds or MACs of the longest share; less is better
+    score: float  # seconds or cost of the longest share; less is better
     seconds: float
     memory_bytes: int  # 0 where the options call for no forecast
     page_seconds: float = 0.0  # the part of `seconds` that goes on getting that memory
@@ -33,7 +34,8 @@ class Evaluator:
 
     def __init__(self, shape: Plan, k: int, options: Options, machine: Machine) -> None:
         self.k, self.options, self.machine = k, options, machine
-        self.ranks = options.ranks or 1
+        self.team = team_wanted(options)
+        self.ranks = max(int(options.ranks or 1), 1 << self.team.bits)
         width = float(WIDEST if options.max_width is None else min(options.max_width, WIDEST))
         if len(shape.open) > width:
             raise InputError(
@@ -55,13 +57,18 @@ class Evaluator:
 
     def evaluate(self, plan: Plan) -> Evaluation:
         plan = slice_for_ranks(plan, self.k, self.ranks)
-        share = -(-plan.slices // self.ranks)
-        macs = plan_cost(plan, self.k).macs / plan.slices * share
+        plan = complete_team(plan, self.k, self.team)
+        share, counted = (
+            longest_share(plan, self.ranks),
+            plan_cost(plan, self.k, self.team.send_price),
+        )
+        cost = counted.cost / plan.slices * share
         if self.options.objective == "macs" and self.options.memory is None:
-            return Evaluation(plan, macs, self.rough_seconds(macs * self.ranks), 0)
+            return Evaluation(plan, cost, self.rough_seconds(cost * self.ranks), 0)
         guess = forecast(plan, self.k, self.machine)
         seconds = guess.setup_seconds + share * guess.slice_seconds
-        score = seconds if self.options.objective == "time" else macs
+        seconds += self.rough_seconds(self.team.send_price * counted.sent)
+        score = seconds if self.options.objective == "time" else cost
         return Evaluation(plan, score, seconds, guess.memory_bytes, guess.page_seconds)
 
     def rough_seconds(self, macs: float) -> float:

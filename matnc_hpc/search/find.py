@@ -44,7 +44,7 @@ def find_plan(
     >>> plan.width <= 9 and plan.slices > 1
     True
     """
-    world, budget = world or Communicator(), Budget(options)
+    world, observer, budget = world or Communicator(), observer or Observer(), Budget(options)
     shape = Plan(network.inputs, network.outputs, network.open, (), (), network.recipe)
     shape = replace(shape, path=chain_path(shape))
     evaluator = Evaluator(shape, k, options, machine)
@@ -62,7 +62,7 @@ def find_plan(
         evaluations += filter(None, [evaluator.fit(quick)])
     trivial = bool(evaluations) and evaluations[0].seconds < TRIVIAL_SECONDS
     if len(shape.inputs) > 2 and not world.allgather(trivial)[0]:
-        evaluations += _search(quick, evaluator, budget, world, observer or Observer(), mix)
+        evaluations += _search(quick, evaluator, budget, world, observer, mix)
     if not any(world.allgather(bool(evaluations))) and world.rank == 0:
         # Only the chain is sure to keep its tables small.
         evaluations += filter(
@@ -72,10 +72,20 @@ def find_plan(
     mine = min(evaluations, key=lambda evaluation: evaluation.score, default=None)
     scores = world.allgather(mine.score if mine else math.inf)
     winner = scores.index(min(scores))
-    won = (mine.plan.path, mine.plan.sliced) if mine and world.rank == winner else None
+    won = (
+        (mine.plan.path, mine.plan.sliced, mine.plan.team)
+        if mine and world.rank == winner
+        else None
+    )
     if (chosen := world.allgather(won)[winner]) is None:
         raise InputError(_why_no_plan(options))
-    return replace(shape, path=chosen[0], sliced=chosen[1])
+    plan = replace(shape, path=chosen[0], sliced=chosen[1], team=chosen[2])
+    if evaluator.team.whole and len(plan.team) < evaluator.team.bits and world.rank == 0:
+        observer.note(
+            f"the network has too few indices for a team of {options.team:,}, so the plan has "
+            + (f"teams of {plan.team_size:,}" if plan.team else "no team")
+        )
+    return plan
 
 
 def _search(

@@ -4,6 +4,10 @@ import math
 from typing import NamedTuple
 
 MAX_SLICED = 128  # no machine will ever run 2^128 slices, so the search gives up there
+# Members wait for each other, which the cost leaves out. So a team whose size is left to the search
+# doubles only where that makes the plan this much cheaper.
+LEAST_TEAM_GAIN = 1.05
+DEAREST_SENDING = 1e15  # a higher price would change no choice, and could overflow
 
 
 class Limits(NamedTuple):
@@ -13,4 +17,11 @@ class Limits(NamedTuple):
     table: float
 
 
+class TeamWanted(NamedTuple):
+    bits: int  # log2 of the members
+    whole: bool  # or else that is only the most, and the search chooses
+    send_price: float
+
+
 NO_LIMITS = Limits(math.inf, math.inf)
+NO_TEAM = TeamWanted(0, True, 0.0)

@@ -66,7 +66,11 @@ class Rounds:
         self._observer, self._mix = observer, mix
         options = evaluator.options
         self._problem = Problem(
-            shape, evaluator.k, options.objective == "time", evaluator.ranks.bit_length() - 1
+            shape,
+            evaluator.k,
+            options.objective == "time",
+            evaluator.ranks.bit_length() - 1,
+            evaluator.team,
         )
         self._embedding = Embedding(shape)
         self._pool: list[Candidate] = []
@@ -211,7 +215,7 @@ class Rounds:
         began, evaluator = time.monotonic(), self._evaluator
         path = tuple((a, b) for a, b in candidate.path.tolist())
         evaluation = evaluator.evaluate(
-            replace(self._problem.shape, path=path, sliced=candidate.sliced)
+            replace(self._problem.shape, path=path, sliced=candidate.sliced, team=candidate.team)
         )
         spare = evaluator.bits_of(evaluator.options.memory) - evaluator.bits_of(
             evaluation.memory_bytes
@@ -223,4 +227,4 @@ class Rounds:
 
 
 def _key(candidate: Candidate) -> bytes:
-    return candidate.path.tobytes() + repr(candidate.sliced).encode()
+    return candidate.path.tobytes() + repr((candidate.sliced, candidate.team)).encode()

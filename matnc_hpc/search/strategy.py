@@ -90,7 +90,14 @@ def best_distinct(candidates: Iterable[Candidate], room: float) -> list[Candidat
 
     def standing(one: Candidate) -> tuple[object, ...]:
         # All ties are broken, so that the order in which trials ended does not matter.
-        ties = (-one.failures, one.origin.name, one.path.tobytes(), one.sliced, one.limits)
+        ties = (
+            -one.failures,
+            one.origin.name,
+            one.path.tobytes(),
+            one.sliced,
+            one.team,
+            one.limits,
+        )
         return (one.memory_bits > room, one.cost, *ties)
 
     best: list[Candidate] = []

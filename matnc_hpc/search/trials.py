@@ -60,6 +60,7 @@ class Candidate:
     cost: float  # log2, in the annealer's model, of all slices
     path: NDArray[np.int32]
     sliced: tuple[int, ...]
+    team: tuple[int, ...]
     limits: Limits
     memory_bits: float  # its footprint
     origin: Origin
@@ -80,13 +81,13 @@ class Trial:
     def adopt(self, path: ArrayLike, passes: int) -> Candidate | None:
         """Take a tree as it is, so that the search never ends with a worse one."""
         origin = Origin(self.name, None, 0.0)
-        return self._settle(self._state(path, ()), self.widest, passes, origin)
+        return self._settle(self._state(path), self.widest, passes, origin)
 
     def start(
         self, path: ArrayLike, warm_bits: float, passes: int, cut: SpectralCut | None = None
     ) -> Candidate | None:
         """Anneal unsliced for 2^warm_bits bitstrings; then for all, while the limits close in."""
-        state, leaders = self._state(path, ()), self.pool[:LEADERS]
+        state, leaders = self._state(path), self.pool[:LEADERS]
         model = self._guide()
         cost, rank = self._warm(state, model, warm_bits, passes)
         settled = len(leaders) == LEADERS
@@ -138,7 +139,7 @@ class Trial:
     ) -> tuple[float, float]:
         """Returns the tree's cost and width, unsliced and for that few bitstrings."""
         few = self.problem.for_fewer(state, 2**warm_bits)
-        model = model._replace(fewest_sliced=0)
+        model = model._replace(fewest_sliced=0, team_bits=0)
         anneal(
             few,
             model,
@@ -150,7 +151,7 @@ class Trial:
         return cost, footprint(few).rank
 
     def _refine(self, parent: Candidate, schedule: Schedule) -> Candidate:
-        state, limits = self._state(parent.path, parent.sliced), parent.limits
+        state, limits = self._state(parent.path, parent.sliced, parent.team), parent.limits
         if self.rng.random() < WIDENING_CHANCE:
             table = min(limits.table + TABLE_STEP, self.widest.table)
             limits = Limits(min(max(limits.rank, math.floor(table)), self.widest.rank), table)
@@ -184,8 +185,10 @@ class Trial:
             self._run(state, limits, squeeze)
         return None
 
-    def _state(self, path: ArrayLike, sliced: tuple[int, ...]) -> State:
-        return self.problem.state_of(path, sliced, int(self.rng.integers(1 << 63)))
+    def _state(
+        self, path: ArrayLike, sliced: Sequence[int] = (), team: Sequence[int] = ()
+    ) -> State:
+        return self.problem.state_of(path, sliced, int(self.rng.integers(1 << 63)), team)
 
     def _run(self, state: State, limits: Limits, schedule: Schedule) -> tuple[float, float]:
         return anneal(state, self.problem.model, limits, schedule)

@@ -14,29 +14,37 @@ from matnc_hpc.program import CACHED_BITS, core_costs
 from matnc_hpc.search import find_plan
 from matnc_hpc.search.annealer import Problem, Schedule, anneal
 from matnc_hpc.search.annealer.state import OUTER_CACHE_BITS
-from matnc_hpc.search.limits import NO_LIMITS, Limits
+from matnc_hpc.search.limits import NO_LIMITS, NO_TEAM, Limits, TeamWanted
 from tests.search.networks import MACHINE, random_network, random_tree
 
 
-def annealed(seed, timed, limits):
+def annealed(seed, timed, limits, wanted=NO_TEAM):
     rng = np.random.default_rng(seed)
     tensors = 200 if seed % 10 == 0 else int(rng.integers(3, 40))
     start = random_tree(rng, random_network(rng, tensors, most_holders=2 + 2 * (seed % 2)))
     k = int(rng.choice([1, 37, 10**6]))
-    problem = Problem(start, k, timed)
+    problem = Problem(start, k, timed, wanted.bits, wanted)
     state = problem.state_of(start.path, (), seed)
     cost, excess = anneal(state, problem.model, limits, Schedule(10, 1, 0.1, 0.1, 1e3))
-    path, sliced = problem.read(state)
-    return replace(start, path=tuple(map(tuple, path.tolist())), sliced=sliced), k, cost, excess
+    path, sliced, team = problem.read(state)
+    return (
+        replace(start, path=tuple(map(tuple, path.tolist())), sliced=sliced, team=team),
+        k,
+        cost,
+        excess,
+    )
 
 
+@pytest.mark.parametrize("team_bits", [0, 4])
 @pytest.mark.parametrize("seed", range(40))
-def test_its_cost_and_excess_are_those_of_its_plan(seed):
-    plan, k, cost, excess = annealed(seed, False, Limits(6, 9.5))
-    counted = plan_cost(plan, k)
+def test_its_cost_and_excess_are_those_of_its_plan(seed, team_bits):
+    wanted = TeamWanted(team_bits, seed % 3 > 0, 2.5)
+    plan, k, cost, excess = annealed(seed, False, Limits(6, 9.5), wanted)
+    counted = plan_cost(plan, k, 2.5)
     assert first_fault(plan) is None
-    assert 2**cost == pytest.approx(counted.macs)
-    assert (excess == 0) == (counted.width <= 6 and counted.table_width <= 9.5)
+    assert 2**cost == pytest.approx(counted.cost)
+    made = max(map(len, tree_of(plan).legs[len(plan.inputs) :]))
+    assert (excess == 0) == (made <= 6 and counted.table_width <= 9.5)
 
 
 @pytest.mark.parametrize("seed", range(10))

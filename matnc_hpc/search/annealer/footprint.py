@@ -25,7 +25,7 @@ def footprint(state: State) -> Footprint:
     lower = np.where(size[left] < size[right], right, left)
     side = left + right - lower
     entries = np.exp2(np.minimum(nodes["rank"], 900.0))
-    tables = entries * nodes["rows"]
+    tables = entries * np.maximum(np.ldexp(nodes["rows"], -nodes["dead"]), 1.0)
     forks = nodes["rows"][first:] > FORKING * nodes["rows"][lower]
 
     # Each step is credited to the top of its stem, which pointer doubling finds.
@@ -33,7 +33,10 @@ def footprint(state: State) -> Footprint:
     top[lower] = np.arange(first, len(nodes))
     for _ in range(len(nodes).bit_length()):
         top = top[top]
-    held = np.bincount(top[first:], tables[side] + forks * entries[lower], len(nodes))
+    # A step that sums for the team holds a second node, the one that its partner sends.
+    sums = nodes["dead"][first:] > nodes["dead"][left] + nodes["dead"][right]
+    stacked = forks * entries[lower] + sums * entries[first:]
+    held = np.bincount(top[first:], tables[side] + stacked, len(nodes))
     largest = np.zeros(len(nodes))
     np.maximum.at(largest, top, entries)
     peaks = held + largest

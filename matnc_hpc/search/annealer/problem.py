@@ -10,13 +10,16 @@ from matnc_hpc.plan import Plan, expected_rows
 from matnc_hpc.program import CACHED_BITS, core_costs
 from matnc_hpc.search.annealer.bits import CHUNK_WORDS
 from matnc_hpc.search.annealer.schedule import load
-from matnc_hpc.search.annealer.state import NODE, Model, State
+from matnc_hpc.search.annealer.state import ABOVE, NODE, VACANT, Model, State
+from matnc_hpc.search.limits import NO_TEAM, TeamWanted
 
 
 class Problem:
     """What all trees of one network share. `shape` is a plan whose path does not matter."""
 
-    def __init__(self, shape: Plan, k: int, timed: bool, fewest_sliced: int = 0) -> None:
+    def __init__(
+        self, shape: Plan, k: int, timed: bool, fewest_sliced: int = 0, team: TeamWanted = NO_TEAM
+    ) -> None:
         self.shape = shape
         fixed = sorted(set(shape.outputs) - set(shape.open))
         holders = Counter(index for indices in (*shape.inputs, shape.open) for index in indices)
@@ -36,10 +39,16 @@ class Problem:
             stream=float(core.stream),
             cached_bits=float(CACHED_BITS),
             fewest_sliced=fewest_sliced,
+            team_bits=team.bits,
+            whole_team=team.whole,
+            send_price=team.send_price,
         )
 
-    def state_of(self, path: ArrayLike, sliced: Collection[int], seed: int) -> State:
+    def state_of(
+        self, path: ArrayLike, sliced: Collection[int], seed: int, team: Sequence[int] = ()
+    ) -> State:
         bits = 64 * self._legs.shape[1]
+        vacancies = [VACANT] * (self.model.team_bits - len(team))
         state = State(
             nodes=np.zeros(len(self._legs), NODE),
             legs=self._legs.copy(),
@@ -49,6 +58,11 @@ class Problem:
             log_rows=np.log2(self._rows),
             gain=np.zeros(bits),
             relief=np.zeros(bits),
+            team=np.array([self._bit_of[index] for index in team] + vacancies, np.int64),
+            order=np.zeros(len(self.shape.inputs) - 1, np.uint32),
+            above=np.zeros(len(self._legs), ABOVE),
+            saving=np.zeros(bits),
+            division=np.zeros(bits),
             draw=np.array([seed], np.int64),
             halt=self.halt,
         )
@@ -60,8 +74,8 @@ class Problem:
         rows = np.minimum(self._rows, k)
         return state._replace(rows=rows, log_rows=np.log2(rows))
 
-    def read(self, state: State) -> tuple[NDArray[np.int32], tuple[int, ...]]:
-        """The tree's path, and its sliced indices."""
+    def read(self, state: State) -> tuple[NDArray[np.int32], tuple[int, ...], tuple[int, ...]]:
+        """The tree's path, its sliced indices, and the first of them, which are the team's."""
         count = len(self.shape.inputs)
         left, right = state.nodes["left"].tolist(), state.nodes["right"].tolist()
         steps, pending = [], [len(left) - 1]
@@ -74,8 +88,9 @@ class Problem:
             number[node] = count + step
         path = [(number[left[node]], number[right[node]]) for node in reversed(steps)]
         cut = np.unpackbits((~state.live).astype("<i8").view(np.uint8), bitorder="little")
-        sliced = tuple(self._indices[bit] for bit in np.flatnonzero(cut))
-        return np.array(path, np.int32), sliced
+        team = tuple(sorted(self._indices[bit] for bit in state.team if bit != VACANT))
+        others = (self._indices[bit] for bit in np.flatnonzero(cut) if bit not in state.team)
+        return np.array(path, np.int32), (*team, *others), team
 
 
 def _bitsets(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from matnc_hpc.search.annealer.bits import (
+    count_ones,
     count_union,
     inlined,
     join_legs,
@@ -15,10 +16,13 @@ from matnc_hpc.search.annealer.state import (
     Operand,
     State,
     count_bright,
+    divided,
     excess_of,
     first_step,
+    larger,
     operand,
     row_cost,
+    send_cost,
 )
 from matnc_hpc.search.limits import Limits
 
@@ -66,9 +70,21 @@ def _try_rotation(
         top_span = count_union(legs, b, up, state.live)
         rank = low_span + top_span - (low.span + top.span - low.rank)
     bright = np.uint32(count_bright(state, a, c))
-    middle = Operand(rank, np.float64(np.float32(rank + state.log_rows[bright])))
-    low_cost = state.rows[bright] * row_cost(model, low_span, rank, first, third)
-    top_cost = top.rows * row_cost(model, top_span, np.int64(top.rank), middle, second)
+    low_rows, top_rows, log_rows = state.rows[bright], top.rows, state.log_rows[bright]
+    low_cost = top_cost = 0.0
+    held = dead = 0
+    if model.team_bits:
+        both = np.int64(nodes[a].held | nodes[c].held)
+        held = both & np.int64(nodes[b].held | top.held)
+        below = nodes[a].dead + nodes[c].dead
+        dead = below + count_ones(both ^ held)
+        low_rows, top_rows = divided(low_rows, below), divided(top_rows, dead + nodes[b].dead)
+        log_rows = larger(log_rows - dead, 0.0)
+        low_cost = send_cost(model, rank, low_rows, dead - below)
+        top_cost = send_cost(model, top.rank, top_rows, top.dead - dead - nodes[b].dead)
+    middle = Operand(rank, np.float64(np.float32(rank + log_rows)))
+    low_cost += low_rows * row_cost(model, low_span, rank, first, third)
+    top_cost += top_rows * row_cost(model, top_span, np.int64(top.rank), middle, second)
     # The rule weighs the two steps against themselves, not against the whole tree, so that cheap
     # subtrees stay as tidy as costly ones and can be moved in one piece.
     allowed = (low.cost + top.cost + floor) * tolerance(draw, temperature)
@@ -85,6 +101,7 @@ def _try_rotation(
     low.rank, low.size, low.rows = rank, middle.size, state.rows[bright]
     low.span, low.cost, low.excess = low_span, low_cost, low_excess
     top.span, top.cost, top.excess = top_span, top_cost, top_excess
+    low.held, low.dead = held, dead
     join_legs(legs, at, a, c, b, up)
     state.bright[at, 0] = state.bright[a, 0] | state.bright[c, 0]
     for word in range(1, state.bright.shape[1]):

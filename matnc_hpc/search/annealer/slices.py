@@ -7,13 +7,15 @@ from numpy.typing import NDArray
 
 from matnc_hpc.search.annealer.bits import (
     count_ones,
+    inlined,
     lowest_one,
     next_draw,
     routine,
     tolerance,
 )
-from matnc_hpc.search.annealer.state import Model, State, first_step, recount, totals
-from matnc_hpc.search.limits import Limits
+from matnc_hpc.search.annealer.state import VACANT, Model, State, first_step, recount, totals
+from matnc_hpc.search.annealer.team import place_of, vacate, weigh_for_team
+from matnc_hpc.search.limits import LEAST_TEAM_GAIN, MAX_SLICED, Limits
 
 NEGLIGIBLE = 2e-4  # steps with a smaller share of the cost have no say in what is sliced
 
@@ -28,7 +30,7 @@ def count_sliced(state: State) -> int:
 
 @routine
 def free_one(state: State, model: Model, limits: Limits) -> None:
-    """Stop slicing an index, drawn at random."""
+    """Stop slicing an index, drawn at random, and leave a vacancy in the team."""
     state.draw[0] = next_draw(state.draw[0])
     skip = (((state.draw[0] >> 33) & 0x7FFFFFFF) * count_sliced(state)) >> 31
     for word in range(len(state.live)):
@@ -36,35 +38,83 @@ def free_one(state: State, model: Model, limits: Limits) -> None:
         while bits:
             if skip == 0:
                 state.live[word] |= bits & -bits
+                if model.team_bits:
+                    vacate(state, model, 64 * word + lowest_one(bits))
                 recount(state, model, limits)
                 return
             skip -= 1
             bits &= bits - 1
+    if model.team_bits:
+        recount(state, model, limits)  # for the order of the steps
 
 
 @routine
 def slice_one(
     state: State, model: Model, limits: Limits, temperature: float, penalty: float
 ) -> bool:
-    """Slice the index that lowers log2(cost) + penalty × excess most, if any does, with noise."""
+    """Slice the index that lowers log2(cost) + penalty × excess most, if any does, with noise.
+
+    A vacancy in the team is filled first.
+    """
     cost, excess = totals(state)
     wanted = count_sliced(state) < model.fewest_sliced
-    if excess == 0 and not wanted:
+    vacancy = place_of(state, model, VACANT)
+    if excess == 0 and not wanted and vacancy < 0:
         return False
     _weigh_indices(state, limits, cost)
     chosen, best = -1, -math.inf if wanted else 0.0
     for index in range(len(state.gain)):
         if state.relief[index] > 0 or (wanted and state.gain[index] > 0):
-            state.draw[0] = next_draw(state.draw[0])
-            overhead = (2 - state.gain[index] / cost) / tolerance(state.draw[0], temperature)
-            worth = penalty * state.relief[index] - math.log2(overhead)
+            overhead = 2 - state.gain[index] / cost
+            worth = penalty * state.relief[index] - _noisy_log(state, overhead, temperature)
             if worth > best:
                 chosen, best = index, worth
+    if vacancy >= 0:
+        weigh_for_team(state, model, limits)
+        member = _best_for_team(state, model, cost, best, temperature, penalty)
+        if member >= 0:
+            chosen = state.team[vacancy] = member
     if chosen < 0:
         return False
     state.live[chosen >> 6] &= ~(1 << (chosen & 63))
     recount(state, model, limits)
     return True
+
+
+@routine
+def _best_for_team(
+    state: State, model: Model, cost: float, ordinary: float, temperature: float, penalty: float
+) -> int:
+    """An index, sliced or not; -1 if none is worth it and the team may stay smaller.
+
+    `ordinary` is the worth of the best slice outside the team. It can still be had after an index
+    that is sliced already has joined, whereas a new one would take its place.
+    """
+    count = count_sliced(state)
+    wanted = count < model.fewest_sliced
+    ordinary = max(ordinary, -1.0)
+    chosen, best = -1, -math.inf if model.whole_team else ordinary + math.log2(LEAST_TEAM_GAIN)
+    for index in range(len(state.gain)):
+        saving, relief = state.saving[index] / cost, state.division[index]
+        if not state.live[index >> 6] >> (index & 63) & 1:
+            if place_of(state, model, index) >= 0:
+                continue
+            worth = ordinary + penalty * relief - _noisy_log(state, 1 - saving, temperature)
+        elif count < MAX_SLICED and (state.relief[index] > 0 or (wanted and state.gain[index] > 0)):
+            overhead = 2 - state.gain[index] / cost - 2 * saving
+            worth = penalty * (relief + state.relief[index])
+            worth -= _noisy_log(state, overhead, temperature)
+        else:
+            continue
+        if worth > best:
+            chosen, best = index, worth
+    return chosen
+
+
+@inlined
+def _noisy_log(state: State, factor: float, temperature: float) -> float:
+    state.draw[0] = next_draw(state.draw[0])
+    return math.log2(factor / tolerance(state.draw[0], temperature))
 
 
 @routine

@@ -16,17 +16,22 @@ OUTER_CACHE_BITS = 3
 NODE = np.dtype(
     [
         ("cost", np.float64),  # of the step that makes this tensor, in one slice
-        ("rows", np.float64),
-        ("size", np.float32),  # log2(rows × 2^rank)
+        ("rows", np.float64),  # of a whole team
+        ("size", np.float32),  # log2(one member's rows × 2^rank)
         ("excess", np.float32),  # bits by which the step's result or its table is too large
         ("left", np.uint32),
         ("right", np.uint32),
         ("parent", np.uint32),
         ("rank", np.int16),
         ("span", np.int16),  # the indices of both operands
+        ("held", np.uint32),  # bit j: the tensor has the index in place j of the team
+        ("dead", np.int32),  # how many of the team's indices are summed by this step or below it
     ],
     align=True,
 )
+# What the steps and tables above a tensor would lose, if one more index were dead in it.
+ABOVE = np.dtype([("saving", np.float64), ("division", np.float64)])
+VACANT = -1
 
 
 class State(NamedTuple):
@@ -43,6 +48,11 @@ class State(NamedTuple):
     log_rows: NDArray[np.float64]
     gain: NDArray[np.float64]  # (64 words,): scratch, the cost of the steps that hold an index
     relief: NDArray[np.float64]  # (64 words,): scratch, the excess that slicing it would remove
+    team: NDArray[np.int64]  # (team_bits,): sliced indices, or VACANT
+    order: NDArray[np.uint32]  # (n - 1,): with a team, the steps at the last recount, root first
+    above: NDArray[Any]  # (2n - 1,) of ABOVE: scratch
+    saving: NDArray[np.float64]  # (64 words,): scratch, the cost that it would save in the team
+    division: NDArray[np.float64]  # (64 words,): scratch, the excess that it would remove there
     draw: NDArray[np.int64]  # (1,): the random generator
     halt: NDArray[np.bool_]  # (1,): set by another thread to cut the annealing short
 
@@ -57,6 +67,9 @@ class Model(NamedTuple):
     stream: float
     cached_bits: float
     fewest_sliced: int  # to feed the MPI ranks
+    team_bits: int  # log2 of the members
+    whole_team: bool  # or else that is only the most
+    send_price: float
 
 
 class Operand(NamedTuple):
@@ -87,6 +100,18 @@ def row_cost(model: Model, span: int, rank: Any, a: Operand, b: Operand) -> floa
 
 
 @inlined
+def divided(rows: float, dead: Any) -> float:
+    return larger(rows * two_to(-np.int64(dead)), 1.0)
+
+
+@inlined
+def send_cost(model: Model, rank: Any, made: float, summed: Any) -> float:
+    """Of a step that makes so many rows, and sums so many of the team's indices (`plan.cost`)."""
+    own = made * two_to(-np.int64(summed))
+    return model.send_price * two_to(np.int64(rank)) * (made + larger(own, 1.0) - 2 * own)
+
+
+@inlined
 def excess_of(limits: Limits, rank: Any, a: Operand, b: Operand) -> float:
     table = a.size if a.size < b.size else b.size
     return larger(rank - limits.rank, 0.0) + larger(table - limits.table, 0.0)
@@ -109,19 +134,50 @@ def first_step(state: State) -> int:
 def recount(state: State, model: Model, limits: Limits) -> None:
     """Work out every node's figures from the bitsets."""
     nodes = state.nodes
+    if model.team_bits:
+        _count_dead(state, model)
     for at in range(len(nodes)):
         node = nodes[at]
         bright = count_bright(state, at, at)
         node.rank = count_union(state.legs, at, at, state.live)
         node.rows = state.rows[bright]
-        node.size = node.rank + state.log_rows[bright]
+        node.size = node.rank + larger(state.log_rows[bright] - node.dead, 0.0)
     for at in range(first_step(state), len(nodes)):
         node = nodes[at]
         a, b = operand(nodes[node.left]), operand(nodes[node.right])
         span, rank = count_union(state.legs, node.left, node.right, state.live), np.int64(node.rank)
         node.span = span
-        node.cost = node.rows * row_cost(model, span, rank, a, b)
+        node.cost = row_cost(model, span, rank, a, b)
+        if model.team_bits:
+            below = nodes[node.left].dead + nodes[node.right].dead
+            made = divided(node.rows, below)
+            node.cost = made * node.cost + send_cost(model, rank, made, node.dead - below)
+        else:
+            node.cost *= node.rows
         node.excess = excess_of(limits, rank, a, b)
+
+
+@routine
+def _count_dead(state: State, model: Model) -> None:
+    nodes, order, first = state.nodes, state.order, first_step(state)
+    for at in range(len(nodes)):
+        held = 0
+        for place in range(model.team_bits):
+            index = state.team[place]
+            if index != VACANT:
+                held |= (state.legs[at, index >> 6] >> (index & 63) & 1) << place
+        nodes[at].held = held
+    order[0], listed = len(nodes) - 1, 1
+    for turn in range(len(order)):
+        node = nodes[order[turn]]
+        for child in (node.left, node.right):
+            if child >= first:
+                order[listed] = child
+                listed += 1
+    for turn in range(len(order) - 1, -1, -1):
+        node = nodes[order[turn]]
+        left, right = nodes[node.left], nodes[node.right]
+        node.dead = left.dead + right.dead + count_ones(np.int64(left.held & ~node.held))
 
 
 @routine
