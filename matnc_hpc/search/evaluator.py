@@ -16,6 +16,7 @@ from matnc_hpc.units import format_bytes
 WIDEST = 60  # where there is no bound: offsets into a tensor must fit 64 bits
 PATIENCE = 12  # further slices in a row that save no memory, before a tree is given up
 LARGEST_SHARE = 0.8  # of the free memory, that one tensor or table may start with
+LEANER_BITS = 1  # a program's leaner variants take a forecast each, and do not halve its memory
 NOTABLE_SHARE = 0.01  # of the run
 FORECAST_SECONDS = 1e-3  # that a forecast takes, for each tensor
 
@@ -66,6 +67,8 @@ class Evaluator:
         if self.options.objective == "macs" and self.options.memory is None:
             return Evaluation(plan, cost, self.rough_seconds(cost * self.ranks), 0)
         guess = forecast(plan, self.k, self.machine)
+        if 0 < self.bits_of(guess.memory_bytes) - self.bits_of(self.options.memory) < LEANER_BITS:
+            guess = forecast(plan, self.k, self.machine, self.options.memory)
         seconds = guess.setup_seconds + share * guess.slice_seconds
         seconds += self.rough_seconds(self.team.send_price * counted.sent)
         score = seconds if self.options.objective == "time" else cost

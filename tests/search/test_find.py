@@ -82,7 +82,7 @@ def test_the_forecast_is_within_the_memory_even_for_the_largest_process(mebibyte
     largest = replace(machine, process_bytes=most_process_bytes())
     plan = find_plan(network, 10**4, Options(memory=memory, plan_trials=8), largest)
     assert plan.sliced
-    assert forecast(plan, 10**4, largest).memory_bytes <= memory
+    assert forecast(plan, 10**4, largest, memory).memory_bytes <= memory
 
 
 @pytest.mark.parametrize("objective", ["time", "macs"])

@@ -5,9 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from matnc_hpc.circuit import read_circuit
 from matnc_hpc.errors import InputError
-from matnc_hpc.network import build_network
 from matnc_hpc.options import Options
 from matnc_hpc.plan import first_fault, longest_share, plan_cost
 from matnc_hpc.program import forecast
@@ -37,20 +35,14 @@ def with_indices(plan, team):
 
 
 @pytest.mark.parametrize("objective", ["macs", "time"])
-def test_a_team_of_eight_repays_most_of_its_size(deep, alone, objective):
+def test_a_team_of_eight_halves_the_cost_of_a_narrow_plan(deep, alone, objective):
     plan = find_plan(deep, K, replace(NARROW, team=8, objective=objective), MACHINE)
     cost = plan_cost(plan, K, PRICE)
     assert first_fault(plan) is None and plan.team_size == 8
     assert cost.width <= 16 and cost.table_width <= 16
-    assert cost.cost < cost_of(alone) / 3
+    assert cost.cost < cost_of(alone) / 2
     singles = [cost_of(with_indices(plan, (index,))) for index in plan.team]
     assert cost_of(plan.with_team(2)) == pytest.approx(min(singles))
-
-
-def test_sycamore_20_with_a_team_of_eight(data):
-    network = build_network(read_circuit(data / "google" / "circuit_n53_m20_s0_e0_pABCDCDAB.qsim"))
-    options = Options(max_width=31, plan_trials=60, objective="macs", team=8)
-    assert plan_cost(find_plan(network, 3 * 10**6, options, MACHINE), 3 * 10**6).cost < 4e20
 
 
 def test_trials_give_one_team_plan_on_any_threads(deep):

@@ -71,7 +71,8 @@ def slice_one(
                 chosen, best = index, worth
     if vacancy >= 0:
         weigh_for_team(state, model, limits)
-        member = _best_for_team(state, model, cost, best, temperature, penalty)
+        noise = temperature if model.whole_team else 0.0  # which would let useless indices join
+        member = _best_for_team(state, model, cost, best, noise, penalty)
         if member >= 0:
             chosen = state.team[vacancy] = member
     if chosen < 0:

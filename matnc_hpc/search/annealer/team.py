@@ -27,9 +27,9 @@ def place_of(state: State, model: Model, index: int) -> int:
 
 @routine
 def vacate(state: State, model: Model, freed: int) -> None:
-    """Drop an index that is no longer sliced; or else one at random, unless there is a vacancy."""
+    """Drop an index that is no longer sliced; or else the one in a random place."""
     place = place_of(state, model, freed)
-    if place < 0 and place_of(state, model, VACANT) < 0:
+    if place < 0:
         state.draw[0] = next_draw(state.draw[0])
         place = (((state.draw[0] >> 33) & 0x7FFFFFFF) * model.team_bits) >> 31
     if place >= 0:
