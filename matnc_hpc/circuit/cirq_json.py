@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from numbers import Number
 from typing import Any
 
 import cirq
@@ -28,6 +29,16 @@ _GOOGLE_GATES: dict[str, Callable[..., Any]] = {
     "MultilevelResetViaResonator": cirq.ResetChannel,
 }
 _NOTES = ("tags", "device")  # fields that change no gate
+_KINDS: dict[str, tuple[Any, str]] = {
+    "gate": (cirq.Gate, "a gate"),
+    "qubits": (cirq.Qid, "a qubit"),
+    "operations": (cirq.Operation, "an operation"),
+    "moments": (cirq.Moment, "a moment"),
+    **dict.fromkeys(
+        ("exponent", "global_shift", "rads", "theta", "phi"),
+        (Number | sympy.Expr, "a finite number"),
+    ),
+}
 _BOOLEAN_WORD = re.compile(r"\w+|[^\s^&|~(),]")
 _BOOLEAN_FUNCTIONS = ("And", "Or", "Not", "Xor", "True", "False")
 
@@ -64,16 +75,20 @@ def parse_cirq_json(text: str, source: str) -> Circuit:
 
 
 def _resolver(cirq_type: str) -> Callable[..., Any]:
+    if not isinstance(cirq_type, str):
+        raise InputError(f"a 'cirq_type' is {cirq_type!r:.40}, where the name of a class belongs")
     return partial(_build, cirq_type)
 
 
 def _build(cirq_type: str, /, **fields: Any) -> Any:
+    """As Cirq builds an object, but with checks first, and errors that name it."""
     factory = _factory(cirq_type)
     if factory is None:
         return _Unknown(cirq_type)
     for name, value in fields.items():
         if name not in _NOTES:
             _check_known(value)
+    _check_kinds(cirq_type, fields)
     _check_counts(fields)
     try:
         if cirq_type == "BooleanHamiltonianGate":
@@ -115,6 +130,20 @@ def _check_known(value: Any) -> None:
         )
 
 
+def _check_kinds(cirq_type: str, fields: dict[str, Any]) -> None:
+    """Cirq would fail on these far from the cause, with a message about its own code."""
+    for name, value in fields.items():
+        if name in _KINDS and not cirq_type.endswith("Family"):  # whose gate may be a class
+            kind, meaning = _KINDS[name]
+            for item in value if isinstance(value, list) else [value]:
+                if not isinstance(item, kind) or (
+                    isinstance(item, float) and not math.isfinite(item)
+                ):
+                    raise InputError(
+                        f"a saved {cirq_type} has {item!r:.60} in '{name}', where {meaning} belongs"
+                    )
+
+
 def _check_counts(fields: dict[str, Any]) -> None:
     """Cirq makes lists as long as these."""
     for name in ("num_qubits", "num_copies", "n_qubits", "n", "dimension"):
@@ -137,4 +166,4 @@ def _check_boolean(formulas: list[str], variables: list[str]) -> None:
 def _cause(error: Exception) -> str:
     if isinstance(error, KeyError):
         return f"{error!s:.60} is missing"
-    return str(error)[:300] or "Cirq does not accept its values"
+    return " ".join(str(error).split())[:300] or "Cirq does not accept its values"

@@ -148,6 +148,9 @@ def test_google_s_gates_and_tags_need_no_other_package(gate, twin, tmp_path):
         ({"cirq_type": "MultilevelResetViaResonator"}, "moment 1: qubit 0 is reset after a gate"),
         ({"cirq_type": "InternalGate", "gate_name": "g"}, "'InternalGate' is none of Cirq's own"),
         ({"cirq_type": "FSimGate", "theta": 1}, "a saved FSimGate .* is damaged: .*phi"),
+        ({"cirq_type": "XPowGate", "exponent": None}, "XPowGate has None in 'exponent'"),
+        ({"exponent": 1}, "in 'gate', where a gate belongs"),
+        ({"cirq_type": 3}, "a 'cirq_type' is 3"),
         ({"cirq_type": "IdentityGate", "num_qubits": 10**10}, "past the limit"),
         ({"cirq_type": "CircuitOperation", "repetitions": 10**10}, "more than 2,000,000 gates"),
         (
