@@ -52,6 +52,20 @@ def test_a_file_with_a_tag_of_google_s(tmp_path):
     np.testing.assert_allclose(found, circuit.final_state_vector(), atol=1e-6)
 
 
+def test_shots_of_a_qubit_that_is_measured_with_and_without_inversion():
+    a, b = cirq.LineQubit.range(2)
+    circuit = cirq.Circuit(
+        cirq.ry(1).on(a),
+        cirq.X(b),
+        cirq.measure(b, a, key="m0", invert_mask=(False, True)),
+        cirq.measure(a, b, key="m1", invert_mask=(False, True)),
+    )
+    shots = cirq.Simulator(seed=0).run(circuit, repetitions=20).measurements
+    rows = np.hstack([shots["m0"], shots["m1"]])
+    expected = np.where(shots["m1"][:, 0], np.sin(0.5), np.cos(0.5))
+    np.testing.assert_allclose(amplitudes(circuit, rows, "q0-first"), expected, atol=1e-6)
+
+
 def test_an_einsum_that_broadcasts():
     rng = np.random.default_rng(0)
     arrays = rng.normal(size=(3, 1)), rng.normal(size=(3, 4))
