@@ -13,7 +13,7 @@ import plans_book
 from harness import DATA, markdown, publish
 from plans_book import PAPER_K, kept_plan, median, ratio, short
 
-from matnc_hpc.job.estimate import quantum_speedup
+from matnc_hpc.job.timing import quantum_speedup
 from matnc_hpc.plan import load_plan, plan_cost, plan_from_json
 from matnc_hpc.search import outline
 from matnc_hpc.units import format_bytes

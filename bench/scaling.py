@@ -15,8 +15,8 @@ from pathlib import Path
 
 from harness import ROOT, hardware, markdown, matnc, write_section
 
-from matnc_hpc.job import DEFAULT_INTERVAL
-from matnc_hpc.job.estimate import ASSUMED_NETWORK_BYTES_PER_SECOND, Timings, project
+from matnc_hpc.job.timing import ASSUMED_NETWORK_BYTES_PER_SECOND, Timings, project
+from matnc_hpc.options import DEFAULT_INTERVAL
 from matnc_hpc.plan import load_plan, save_plan
 from matnc_hpc.program import Machine, forecast
 from matnc_hpc.search.slicing import slice_for_memory

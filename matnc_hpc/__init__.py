@@ -10,29 +10,50 @@ from matnc_hpc.errors import InputError
 
 __all__ = [
     "Circuit",
+    "Estimate",
     "InputError",
     "Plan",
+    "Result",
+    "Stopped",
     "Xeb",
     "amplitudes",
     "contract_many",
+    "estimate",
+    "generate",
     "load_plan",
+    "load_result",
     "make_plan",
+    "merge",
     "read_circuit",
+    "run",
+    "sample",
     "save_plan",
     "xeb",
 ]
 
 if TYPE_CHECKING:
-    from matnc_hpc.api import amplitudes, contract_many, make_plan, xeb
+    from matnc_hpc.api.einsum import contract_many
+    from matnc_hpc.api.fidelity import xeb
+    from matnc_hpc.api.jobs import amplitudes, estimate, make_plan, merge, run
+    from matnc_hpc.api.shots import generate, sample
     from matnc_hpc.circuit import Circuit, read_circuit
+    from matnc_hpc.cluster import Stopped
     from matnc_hpc.fidelity import Xeb
+    from matnc_hpc.job.estimate import Estimate
     from matnc_hpc.plan import Plan, load_plan, save_plan
+    from matnc_hpc.result import Result, load_result
 else:
     _HOMES = {
-        "api": ("amplitudes", "contract_many", "make_plan", "xeb"),
+        "api.einsum": ("contract_many",),
+        "api.fidelity": ("xeb",),
+        "api.jobs": ("amplitudes", "estimate", "make_plan", "merge", "run"),
+        "api.shots": ("generate", "sample"),
         "circuit": ("Circuit", "read_circuit"),
-        "plan": ("Plan", "load_plan", "save_plan"),
+        "cluster": ("Stopped",),
         "fidelity": ("Xeb",),
+        "job.estimate": ("Estimate",),
+        "plan": ("Plan", "load_plan", "save_plan"),
+        "result": ("Result", "load_result"),
     }
 
     def __getattr__(name: str) -> Any:

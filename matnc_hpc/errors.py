@@ -14,3 +14,10 @@ class OverMemory(InputError):
 
     def __str__(self) -> str:
         return f"{self.what} need {self.needed_bytes:,} bytes, which is more than there is"
+
+
+class WriteError(OSError, InputError):
+    """A file that could not be written. Callers of `save_plan` expect an InputError for that."""
+
+    def __str__(self) -> str:
+        return f"{self.filename}: {self.strerror}"

@@ -29,14 +29,17 @@ class Observer:
         return False
 
     def say(self, message: str) -> None:
-        """What is happening, or a hint. Nothing is lost if nobody hears it."""
+        """What is happening. Nothing is lost if nobody hears it."""
+
+    def hint(self, message: str, serious: bool = False) -> None:
+        """How the job could go faster. It is `serious` where cores are wasted."""
 
     def note(self, message: str) -> None:
         """A guess that could be wrong."""
         warnings.warn(message, stacklevel=2)
 
     def warn(self, message: str) -> None:
-        """A result that may not be trusted, or a waste."""
+        """A result that may not be trusted."""
         warnings.warn(message, RuntimeWarning, stacklevel=2)
 
     def redirected(self, on_progress: Callable[[float], object]) -> "Observer":
@@ -50,6 +53,19 @@ class Observer:
         return _Redirected(self, on_progress)
 
 
+class CallerObserver(Observer):
+    """Gives a caller in Python the progress of the work, and not that of its planning."""
+
+    @contextlib.contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        on_progress = self._on_progress
+        self._on_progress = None if name == "planning" else on_progress
+        try:
+            yield
+        finally:
+            self._on_progress = on_progress
+
+
 class _Redirected(Observer):
     def __init__(self, outer: Observer, on_progress: Callable[[float], object]) -> None:
         super().__init__(on_progress)
@@ -60,6 +76,9 @@ class _Redirected(Observer):
 
     def say(self, message: str) -> None:
         self._outer.say(message)
+
+    def hint(self, message: str, serious: bool = False) -> None:
+        self._outer.hint(message, serious)
 
     def note(self, message: str) -> None:
         self._outer.note(message)

@@ -1,15 +1,104 @@
-"""Output files that appear whole or not at all."""
+"""Output files that appear whole or not at all, and never in place of another writer's work."""
 
 import contextlib
 import glob
+import hashlib
 import os
+import random
+import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, WriteError
 
 PathLike = str | os.PathLike[str]
+
+HEAD_BYTES = 1 << 16  # holds a result's attributes, which name its job and its slices
+SAMPLES, SAMPLE_BYTES = 64, 1 << 12
+ATTEMPTS = 8
+
+
+class Conflict(WriteError):
+    """Someone else has written the file since this job looked at it."""
+
+
+class Output:
+    """A file that a job may replace for as long as it is the one that the job found, or wrote.
+
+    It takes no lock: many parallel file systems have none, and a killed job would leave it behind.
+    A writer finishes its draft, deletes all other drafts, looks at the file, and renames its draft.
+    Of two writers, the one whose draft came later has deleted the other's unless that was renamed
+    already, so no rename can slip in between a writer's look and its own rename.
+    """
+
+    def __init__(self, path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
+        check_writable(path, inputs)
+        self.path = Path(path)
+        self._known = _fingerprint(self.path)
+
+    @property
+    def exists(self) -> bool:
+        return self._known is not None
+
+    def check_unchanged(self) -> None:
+        if _fingerprint(self.path) not in (self._known, None):
+            raise Conflict(None, "another job has written this file meanwhile", str(self.path))
+
+    def check_kind(self, kind: str, is_one: Callable[[bytes], object], force: bool) -> None:
+        """Refuse to replace a file whose first bytes are not those of this kind of file."""
+        if force or not self.exists:
+            return
+        with self.path.open("rb") as file:
+            head = file.read(HEAD_BYTES)
+        if head and not is_one(head):
+            raise InputError(
+                f"{self.path}: already exists, and is not {kind}; choose another output, or add "
+                "--force to replace it"
+            )
+
+    def write(self, fill: Callable[[Path], object], what: str) -> None:
+        """Replace the file by what `fill` writes to the name that it is given."""
+        for attempt in range(1, ATTEMPTS + 1):
+            self.check_unchanged()
+            remove_drafts(self.path)  # those of killed writers may be what fills the disk
+            try:
+                with replacing(self.path, what) as draft:
+                    fill(draft)
+                    written = _fingerprint(draft)
+                    remove_drafts(self.path, but=draft)
+                    self.check_unchanged()
+            except WriteError as error:
+                if not isinstance(error.__cause__, FileNotFoundError) or attempt == ATTEMPTS:
+                    raise
+                time.sleep(random.random() * attempt / ATTEMPTS)  # another writer took the draft
+            else:
+                self._known = written
+                return
+
+    def write_or_set_aside(self, fill: Callable[[Path], object], what: str) -> None:
+        """The same, but where the file has become another job's, this work gets a new name."""
+        try:
+            self.write(fill, what)
+        except Conflict as conflict:
+            raise set_aside(conflict, self.path, fill, what) from None
+
+    def remove(self) -> None:
+        """Delete the file, unless it has become another job's."""
+        with contextlib.suppress(Conflict):
+            self.check_unchanged()
+            self.path.unlink(missing_ok=True)
+            self._known = None
+
+
+def set_aside(
+    conflict: Conflict, path: Path, fill: Callable[[Path], object], what: str
+) -> Conflict:
+    """Write under a new name beside `path`, and give the conflict again with that name in it."""
+    aside = path.with_name(f"{path.stem}.{uuid.uuid4().hex[:8]}{path.suffix}")
+    with replacing(aside, what) as draft:
+        fill(draft)
+    return Conflict(None, f"{conflict.strerror}, so {what} is in {aside}", conflict.filename)
 
 
 def check_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
@@ -25,7 +114,7 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> No
                 raise InputError(f"{path}: this is also an input; choose another output")
         draft = _draft_of(target)
         draft.touch()
-        draft.unlink()
+        draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"{path}: cannot write there ({error.strerror}); choose another output"
@@ -33,7 +122,7 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> No
 
 
 @contextlib.contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
+def replacing(path: PathLike, what: str = "the file") -> Iterator[Path]:
     """Yield a new name to write to. Unless the block raises, that file then becomes `path`."""
     target = Path(os.path.realpath(path))
     draft = _draft_of(target)
@@ -43,16 +132,42 @@ def replacing(path: PathLike) -> Iterator[Path]:
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         draft.replace(target)
+    except WriteError:
+        raise
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise WriteError(error.errno, f"cannot write {what}: {cause}", str(path)) from error
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
-def remove_drafts(path: PathLike) -> None:
-    """Delete what writers of `path` left behind when they were killed."""
+def remove_drafts(path: PathLike, but: Path | None = None) -> None:
     target = Path(os.path.realpath(path))
     for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.tmp"):
-        draft.unlink(missing_ok=True)
+        if draft != but:
+            with contextlib.suppress(FileNotFoundError, PermissionError):
+                draft.unlink()
 
 
 def _draft_of(target: Path) -> Path:
     return target.parent / f".{target.name}.{uuid.uuid4().hex[:8]}.tmp"
+
+
+def _fingerprint(path: Path) -> bytes | None:
+    """Of a file's size and samples of its content; None where there is no file.
+
+    Network file systems keep neither inode numbers nor times exactly.
+    """
+    try:
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            digest = hashlib.sha256(b"%d " % size + file.read(HEAD_BYTES))
+            for sample in range(1, SAMPLES + 1) if size > HEAD_BYTES else ():
+                file.seek((size - SAMPLE_BYTES) * sample // SAMPLES)
+                digest.update(file.read(SAMPLE_BYTES))
+            return digest.digest()
+    except FileNotFoundError:
+        return None
+    except PermissionError:
+        return b"unreadable"

@@ -17,9 +17,9 @@ ORDER = [
     "search",
     "engine",
     "result",
+    "fidelity",
     "job",
     "sampling",
-    "fidelity",
     "api",
     "cli",
 ]
@@ -50,7 +50,7 @@ def test_imports_point_upward(part):
 def test_everything_else_is_a_helper_above_them_all():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(ORDER)
     for path in PACKAGE.glob("*.py"):
-        if path.stem not in ("api", "__init__", "__main__"):
+        if path.stem not in ("__init__", "__main__"):
             assert parts_imported_by(path).isdisjoint(ORDER), path
 
 

@@ -4,7 +4,6 @@ from matnc_hpc.bitstrings.load import BitstringSource, load_amplitudes, load_bit
 from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.bitstrings.readout import as_reported
 from matnc_hpc.bitstrings.uniform import random_bitstrings
-from matnc_hpc.bitstrings.writer import write_bitstrings
 
 __all__ = [
     "BitstringSource",
@@ -13,5 +12,4 @@ __all__ = [
     "load_amplitudes",
     "load_bitstrings",
     "random_bitstrings",
-    "write_bitstrings",
 ]

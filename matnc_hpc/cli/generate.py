@@ -4,8 +4,7 @@ import argparse
 from typing import Any
 
 from matnc_hpc.cli import console
-from matnc_hpc.cli.job import whole_number
-from matnc_hpc.output import check_writable
+from matnc_hpc.cli.arguments import whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,14 +32,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the fSim gate's two or five angles, in radians (default: pi/2 and pi/6)",
     )
     parser.add_argument("-o", "--output", required=True, metavar="CIRCUIT.qsim")
+    parser.add_argument("--force", action="store_true", help="replace another kind of file")
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc.circuit import generate, write_qsim
+    from matnc_hpc.circuit import generate
+    from matnc_hpc.job.circuit_file import save_circuit
 
-    check_writable(args.output)
     circuit = generate(args.device, args.cycles, args.seed, args.pattern, args.fsim)
-    write_qsim(circuit, args.output)
+    save_circuit(circuit, args.output, args.force)
     qubits, gates = circuit.num_qubits, len(circuit.gates)
     console.say(f"wrote {args.output}: {qubits} qubits, {args.cycles} cycles, {gates:,} gates")
     return {"output": args.output, "qubits": qubits, "cycles": args.cycles, "gates": gates}

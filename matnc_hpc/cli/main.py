@@ -1,7 +1,7 @@
 """The matnc command: parses the line, runs one subcommand, and turns failures into statuses.
 
 A subcommand is a module with `add_arguments(parser)` and `execute(args) -> dict`, the object that
---json prints. It finds the MPI ranks in `args.team`, and imports what is slow inside `execute`.
+--json prints. It finds the MPI ranks in `args.world`, and imports what is slow inside `execute`.
 """
 
 import argparse
@@ -17,13 +17,12 @@ import time
 import traceback
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 from matnc_hpc.cli import console
+from matnc_hpc.cluster import Communicator, Stopped, join_launch, launched_rank, stop_on_signals
+from matnc_hpc.cluster.communicator import MEETING_SECONDS
 from matnc_hpc.errors import InputError
-
-if TYPE_CHECKING:
-    from matnc_hpc.cluster import Communicator
 
 COMMANDS = {
     "run": "compute the amplitudes of a circuit for many bitstrings",
@@ -51,19 +50,37 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
     try:
-        args = parse(sys.argv[1:] if argv is None else argv)
-        from matnc_hpc.cluster import join_launch
-
-        args.team, args.started = join_launch(), started
+        world = join_launch()
     except InputError as error:
-        from matnc_hpc.cluster import launched_rank
-
-        # Launchers kill the rest when one process fails, which could silence the one that speaks.
-        if launched_rank() != 0:
-            return 0
-        console.say(f"matnc: error: {error}")
+        if rank := launched_rank():
+            # Where all fail alike, rank 0 says why, and the launcher ends the rest meanwhile.
+            time.sleep(MEETING_SECONDS)
+        console.say(f"matnc: error: {f'MPI rank {rank}: ' if rank else ''}{error}")
         return BAD_INPUT
+    console.set_muted(world.rank != 0)
+    try:
+        args = _parse_everywhere(sys.argv[1:] if argv is None else argv, world)
+    except InputError as error:
+        return _end(world, BAD_INPUT, f"error: {error}")
+    args.world, args.started = world, started
     return _execute(args)
+
+
+def _parse_everywhere(argv: Sequence[str], world: Communicator) -> argparse.Namespace:
+    """Each rank may have a command line of its own, and none goes on unless all can."""
+    outcome: argparse.Namespace | InputError | SystemExit
+    try:
+        outcome = parse(argv)
+    except (InputError, SystemExit) as ending:  # the latter after --help or --version
+        outcome = ending
+    mine = outcome.command if isinstance(outcome, argparse.Namespace) else repr(outcome)
+    if world.anyone(mine != world.broadcast(mine)):
+        failed = isinstance(outcome, InputError)
+        world.raise_first(InputError(f"MPI rank {world.rank}: {outcome}") if failed else None)
+        raise InputError("the MPI ranks were given different commands; give all the same one")
+    if isinstance(outcome, BaseException):
+        raise outcome
+    return outcome
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -94,61 +111,58 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def _execute(args: argparse.Namespace) -> int:
-    from matnc_hpc.cluster import Stopped, stop_on_signals
-
-    team = args.team
-    console.set_muted(team.rank != 0)
-    if team.rank != 0 and args.command not in PARALLEL_COMMANDS:
+    world = args.world
+    if world.rank != 0 and args.command not in PARALLEL_COMMANDS:
         return 0
     try:
         with stop_on_signals() as args.alarm, warnings.catch_warnings():
             warnings.showwarning = console.show_warning
             # What a command prints for people must not mix with the JSON, nor come once a rank.
             with open(os.devnull, "w") as nowhere:
-                quiet = args.json or team.rank != 0
+                quiet = args.json or world.rank != 0
                 with contextlib.redirect_stdout(nowhere if quiet else sys.stdout):
                     answer = args.execute(args)
             if args.command in PARALLEL_COMMANDS:
-                _relay_warnings(team)
-        if args.json and team.rank == 0:
+                _relay_warnings(world)
+        if args.json and world.rank == 0:
             print(json.dumps(_finite(answer)), flush=True)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error
+        return _end(world, FAILED, f"error: {cause}")
     except InputError as error:
-        return _end(team, BAD_INPUT, f"error: {error}")
+        return _end(world, BAD_INPUT, f"error: {error}")
     except Stopped as stop:
         # Only a run can be resumed, so only its status asks a job script to requeue.
         status = STOPPED if args.command == "run" else 128 + signal.Signals[str(stop)]
         notes = getattr(stop, "__notes__", [])
-        return _end(team, status, "; ".join([f"stopped by {stop}", *notes]))
+        return _end(world, status, "; ".join([f"stopped by {stop}", *notes]))
     except MemoryError as error:
         return _end(
-            team, FAILED, f"error: out of memory ({str(error) or 'no detail'}); lower --memory"
+            world, FAILED, f"error: out of memory ({str(error) or 'no detail'}); lower --memory"
         )
-    except OSError as error:
-        cause = f"{error.filename}: {error.strerror}" if error.filename else error
-        return _end(team, FAILED, f"error: {cause}")
     except Exception:
-        return _end(team, FAILED, f"internal error:\n{traceback.format_exc().rstrip()}")
+        return _end(world, FAILED, f"internal error:\n{traceback.format_exc().rstrip()}")
     return 0
 
 
-def _relay_warnings(team: "Communicator") -> None:
+def _relay_warnings(world: Communicator) -> None:
     """Have rank 0 say what only other ranks were warned of."""
     mine = console.library_warnings()
-    if team.anyone(team.rank != 0 and bool(mine)):
-        for message in sorted(set().union(*team.allgather(mine)) - mine):
+    if world.anyone(world.rank != 0 and bool(mine)):
+        for message in sorted(set().union(*world.allgather(mine)) - mine):
             console.warn(message)
 
 
-def _end(team: "Communicator", status: int, message: str) -> int:
+def _end(world: Communicator, status: int, message: str) -> int:
     """Say why, once. A rank that fails on its own takes the others with it."""
-    if team.all_meet():
+    if world.all_meet():
         console.say(f"matnc: {message}")
         # No rank may leave before the message is out: its launcher would kill the rest.
-        team.all_meet()
+        world.all_meet()
         return status
     console.set_muted(False)
-    console.say(f"matnc: MPI rank {team.rank}: {message}")
-    team.abort(status)
+    console.say(f"matnc: MPI rank {world.rank}: {message}")
+    world.abort(status)
 
 
 def _finite(value: Any) -> Any:

@@ -1,12 +1,9 @@
 """matnc merge: add up the parts of one job."""
 
 import argparse
-import os
 from typing import Any
 
 from matnc_hpc.cli import console
-from matnc_hpc.errors import InputError
-from matnc_hpc.output import check_writable
 from matnc_hpc.units import counted
 
 
@@ -20,24 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc.result import merge_files, supersedes, write_result
+    from matnc_hpc.job.merge import merge
 
-    check_writable(args.output, args.parts)
-    result = merge_files(args.parts)
-    if os.path.exists(args.output) and not args.force and not supersedes(result, args.output):
-        raise InputError(f"{args.output}: already exists; add --force to replace it")
-    with args.alarm.defer():
-        write_result(result, args.output)
+    result = merge(args.parts, args.output, args.force, args.alarm)
     console.say(f"merged {counted(len(args.parts), 'part')} into {args.output}")
     if result.partial:
         console.warn(
             f"{args.output} is {result.partial_note()}; run those with --slices and merge again, "
             "or let 'matnc run' resume this file"
         )
-    return {
-        "output": args.output,
-        "slices": result.plan.slices,
-        "slices_summed": result.summed.count,
-        "partial": result.partial,
-        "missing": result.missing.spans,
-    }
+    return result.figures

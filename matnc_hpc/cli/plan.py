@@ -1,81 +1,67 @@
 """matnc plan: search for a contraction plan, save it, and say what it will cost."""
 
 import argparse
-import contextlib
-import functools
-import os
-import time
 from typing import Any
 
-from matnc_hpc.cli import console
-from matnc_hpc.cli.advice import planning_advice
-from matnc_hpc.cli.job import add_job_arguments, options_of, read_job, whole_number
-from matnc_hpc.cli.progress import Progress
-from matnc_hpc.errors import InputError
-from matnc_hpc.output import check_writable
+from matnc_hpc.cli.arguments import add_job_arguments, context_of, request_of, whole_number
+from matnc_hpc.options import MAX_RANKS
+from matnc_hpc.units import counted, format_bytes, format_seconds
 
-MAX_RANKS = 1 << 30
+LAYER_LINES = 30  # --json has every layer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_job_arguments(parser)
-    parser.add_argument("-o", "--output", metavar="PLAN.json", required=True, help="the plan file")
-    parser.add_argument(
+    add = parser.add_argument
+    add("-o", "--output", metavar="PLAN.json", required=True, help="the plan file")
+    add(
         "--ranks",
         metavar="R",
         type=whole_number(1, MAX_RANKS),
         help="MPI ranks that will share the slices (default: those of this command)",
     )
-    parser.add_argument("--plot", metavar="FILE.png", help="draw cost and rank along the stem")
+    add("--plot", metavar="FILE.png", help="draw cost and rank along the stem")
+    add("--force", action="store_true", help="replace an output that is not a plan")
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc import job as road
-    from matnc_hpc.cli import plan_report
-    from matnc_hpc.plan import save_plan
+    from matnc_hpc.job.plan import make_plan
 
-    team, began = args.team, time.monotonic()
-    network, k = team.from_root(lambda: _read(args))
-    ranks = args.ranks or team.size
-    machine = road.machine_of(road.resolve(options_of(args), team))
-
-    # A signal only ends the search: the plan that it has by then is worth saving.
-    with args.alarm.defer():
-        with contextlib.ExitStack() as stack:
-            # The bar starts with the search, or compiling would count toward its pace.
-            progress = functools.cache(lambda: stack.enter_context(Progress("planning")))
-
-            def report(spent: float) -> bool:
-                progress().update(spent)
-                return args.alarm.reason is not None
-
-            plan = road.make_plan(network, k, options_of(args), team, ranks, report)
-        team.from_root(lambda: save_plan(plan, args.output))
-    if team.rank != 0:
+    planned = make_plan(request_of(args), context_of(args), args.output, args.plot, args.force)
+    if args.world.rank != 0:
         return {}
-
-    figures = plan_report.figures(plan, k, machine, ranks, time.monotonic() - began)
-    print(plan_report.text(figures, args.output))
-    if args.alarm.reason:
-        console.note(f"stopped by {args.alarm.reason}; the best plan so far is saved")
-    elif advice := planning_advice(figures["predicted_seconds"], figures["plan_seconds"]):
-        console.note(advice)
-    if args.plot:
-        from matnc_hpc.cli.stem_plot import save_stem_plot
-
-        save_stem_plot(plan, k, args.plot)
+    figures = planned.figures()
+    print(_report(figures, args.output))
+    planned.give_hints(figures)
     return figures
 
 
-def _read(args: argparse.Namespace) -> tuple[Any, int]:
-    inputs = (args.circuit, args.bitstrings)
-    check_writable(args.output, inputs)
-    if args.plot:
-        from matnc_hpc.fidelity import check_plot_name
-
-        check_plot_name(args.plot)
-        check_writable(args.plot, inputs)
-        if os.path.realpath(args.plot) == os.path.realpath(args.output):
-            raise InputError(f"{args.plot}: the plot would replace the plan; choose another name")
-    job = read_job(args)
-    return job.network(), job.k
+def _report(figures: dict[str, Any], output: str) -> str:
+    ranks = counted(figures["ranks"], "MPI rank")
+    teams = (
+        f"  teams    of {figures['team']:,} send {figures['sent']:.3g} entries, which brings the "
+        f"cost to {figures['cost']:.3g} MACs"
+    )
+    lines = [
+        f"wrote a plan for {counted(figures['amplitudes'], 'amplitude')} to {output}, "
+        f"after {format_seconds(figures['plan_seconds'])}",
+        f"  MACs     {figures['macs']:.3g}, over {counted(figures['tensors'], 'tensor')}",
+        f"  saving   {figures['saving']:,.1f} times, over one amplitude at a time on this plan",
+        f"  slices   {figures['slices']:,}, with {figures['slicing_overhead']:,.2f} times the MACs "
+        f"of the unsliced tree; {ranks} {figures['balance']:.0%} busy",
+        f"  width    {figures['width']}; largest table 2^{figures['table_width']:.1f} entries",
+        f"  memory   {format_bytes(figures['memory_bytes'])} per MPI rank, in {figures['dtype']}",
+        f"  time     roughly {format_seconds(figures['predicted_seconds'])} on {ranks} of "
+        f"{counted(figures['threads'], 'thread')}; 'matnc estimate' measures it",
+        *([teams] if figures["team"] > 1 else []),
+        "",
+        f"  {'part':<7}{'l':>6}{'w_l':>15}{'steps':>7}{'rank':>6}{'MACs':>8}",
+    ]
+    rows = [
+        f"  {layer['part']:<7}{layer['outputs']:>6}{layer['rows']:>15,}{layer['steps']:>7}"
+        f"{layer['rank']:>6}{layer['share']:>8.1%}"
+        for layer in figures["layers"]
+    ]
+    if (hidden := len(rows) - LAYER_LINES) > 1:
+        rows[LAYER_LINES - 1 : -1] = [f"  and {hidden} more layers, up to"]
+    return "\n".join(lines + rows)

@@ -1,15 +1,56 @@
 """Progress with the time left: a bar on a terminal, a plain line now and then in a log."""
 
+import contextlib
 import sys
 import time
+from collections.abc import Iterator
 from typing import Any
 
 from matnc_hpc.cli import console
+from matnc_hpc.cluster import Alarm
+from matnc_hpc.observer import Observer
 from matnc_hpc.units import format_seconds
 
 BAR_DELAY = 0.3  # seconds before a bar appears, so that short work shows none
 FIRST_LINE_SECONDS = 5.0  # the gaps between lines then double
 LONGEST_GAP_SECONDS = 300.0
+
+
+class ConsoleObserver(Observer):
+    """What the command shows of a job."""
+
+    def __init__(self, alarm: Alarm) -> None:
+        super().__init__()
+        self._alarm = alarm
+        self._bar: Progress | None = None
+
+    @contextlib.contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        outer = self._bar
+        try:
+            with Progress(name) as self._bar:
+                yield
+        finally:
+            self._bar = outer
+
+    def progress(self, done: float) -> None:
+        if self._bar is not None:
+            self._bar.update(done)
+
+    def has_had_enough(self) -> bool:
+        return self._alarm.reason is not None
+
+    def say(self, message: str) -> None:
+        console.say(message)
+
+    def hint(self, message: str, serious: bool = False) -> None:
+        (console.warn if serious else console.note)(message)
+
+    def note(self, message: str) -> None:
+        console.note(message)
+
+    def warn(self, message: str) -> None:
+        console.show_warning(message)
 
 
 class Progress:

@@ -4,7 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from matnc_hpc.cli.job import add_job_arguments, seconds
+from matnc_hpc.cli import console, summary
+from matnc_hpc.cli.arguments import add_job_arguments, context_of, request_of, seconds
+from matnc_hpc.options import DEFAULT_INTERVAL
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--checkpoint-every",
         metavar="SECONDS",
         type=seconds,
+        default=DEFAULT_INTERVAL,
         help="the time between checkpoints (default 600)",
     )
     add("--force", action="store_true", help="replace a finished output")
@@ -24,13 +27,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc.cli.run_stages import run
+    from matnc_hpc.job.run import Destination, run
 
-    return run(args)
+    destination = Destination(args.output, args.slices, args.checkpoint_every, args.force)
+    result = run(request_of(args), destination, context_of(args), args.profile)
+    if result is None:
+        return {}
+    if args.profile:
+        console.say(summary.profile_table(result.figures["profile"]))
+    console.say(summary.closing_lines(result))
+    return result.figures
 
 
-def _span(text: str) -> tuple[int, int]:
+def _span(text: str) -> range:
     start, _, stop = text.partition(":")
     if not (start.isdecimal() and stop.isdecimal() and int(start) < int(stop)):
         raise argparse.ArgumentTypeError(f"'{text}' is not a range A:B with A < B, such as 0:16")
-    return int(start), int(stop)
+    return range(int(start), int(stop))

@@ -1,13 +1,11 @@
 """matnc sample: draw bitstrings as an ideal or a noisy device would."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from matnc_hpc.cli import console
-from matnc_hpc.cli.job import add_option_arguments, options_of, whole_number
-from matnc_hpc.cli.progress import Progress
-from matnc_hpc.errors import InputError
-from matnc_hpc.output import check_writable
+from matnc_hpc.cli.arguments import add_option_arguments, context_of, whole_number
 from matnc_hpc.units import counted
 
 
@@ -28,24 +26,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("exact", "rejection"),
         help="default: exact where all the amplitudes are affordable",
     )
+    add("--force", action="store_true", help="replace an output that is not a file of bitstrings")
     add_option_arguments(parser)
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc.bitstrings import as_reported, write_bitstrings
-    from matnc_hpc.circuit import read_circuit
-    from matnc_hpc.sampling import draw_samples
+    from matnc_hpc.sampling import sample
 
-    if not 0 <= args.fidelity <= 1:
-        raise InputError(f"--fidelity is {args.fidelity}; give a number from 0 to 1")
-    team = args.team
-    team.from_root(lambda: check_writable(args.output, [args.circuit]))
-    circuit = team.from_root(lambda: read_circuit(args.circuit))
-    with Progress("sampling") as progress:
-        samples = draw_samples(
-            circuit, args.shots, args.fidelity, args.method, options_of(args), team, progress.update
-        )
-    team.from_root(lambda: write_bitstrings(as_reported(samples.bitstrings, circuit), args.output))
+    samples = sample(
+        Path(args.circuit),
+        args.shots,
+        args.fidelity,
+        args.method,
+        context_of(args),
+        args.output,
+        args.force,
+    )
     how = "exactly, with no bias beyond rounding"
     if samples.method == "rejection":
         how = f"by rejection, with a bias below {samples.bias_bound:.2g} in total variation"
@@ -57,5 +53,5 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
         "fidelity": args.fidelity,
         "method": samples.method,
         "bias_bound": samples.bias_bound,
-        "ranks": team.size,
+        "ranks": args.world.size,
     }

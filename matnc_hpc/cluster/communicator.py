@@ -3,10 +3,11 @@
 import os
 import sys
 from collections.abc import Callable
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
+if TYPE_CHECKING:  # the command joins its ranks before it needs NumPy
+    import numpy as np
+    from numpy.typing import NDArray
 
 T = TypeVar("T")
 
@@ -44,8 +45,12 @@ class Communicator:
         """Whether any rank's flag is set. `poll` is called while this rank waits for others."""
         return flag
 
-    def reduce(self, array: NDArray[np.complex128]) -> None:
+    def reduce(self, array: "NDArray[np.complex128]") -> None:
         """Add every rank's array into rank 0's."""
+
+    def swap(self, sent: "NDArray[Any]", received: "NDArray[Any]", partner: int) -> None:
+        """Exchange arrays of one size. Only the two partners call this."""
+        received[...] = sent
 
     def spread_stop(self) -> None:
         """Ask this rank's neighbours to stop, and to pass it on. One rank may call this alone."""
@@ -68,7 +73,18 @@ class Communicator:
 
     def together(self, work: Callable[[], T]) -> T:
         """Run `work` on every rank. Where one raises, all raise, and none is left waiting."""
-        return work()
+        try:
+            value = work()
+        except Exception as error:
+            self.raise_first(error)
+            raise
+        self.raise_first(None)
+        return value
+
+    def raise_first(self, failure: Exception | None) -> None:
+        """Raise on every rank the failure of the first rank that has one, if any has."""
+        if failure is not None:
+            raise failure
 
     def from_root(self, work: Callable[[], T]) -> T:
         """Run `work` on rank 0 alone, and give its value or its exception to every rank."""

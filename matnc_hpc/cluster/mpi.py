@@ -3,6 +3,7 @@
 import pickle
 import sys
 import time
+import traceback
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
@@ -80,6 +81,9 @@ class MpiCommunicator(Communicator):
             else:
                 self._comm.Reduce(piece, None)
 
+    def swap(self, sent: NDArray[Any], received: NDArray[Any], partner: int) -> None:
+        self._comm.Sendrecv(sent.view(np.uint8), partner, 0, received.view(np.uint8), partner, 0)
+
     def spread_stop(self) -> None:
         if not self._stops_sent:
             self._stops_sent = [self._comm.Isend(b"", rank, STOP_TAG) for rank in self._neighbours]
@@ -92,6 +96,7 @@ class MpiCommunicator(Communicator):
         for rank in self._neighbours:
             self._comm.Recv(bytearray(), rank, STOP_TAG)
         MPI.Request.Waitall(self._stops_sent)
+        self._stops_sent = []
 
     def all_meet(self, seconds: float = MEETING_SECONDS) -> bool:
         if self._side is None:
@@ -110,17 +115,12 @@ class MpiCommunicator(Communicator):
         self._comm.Abort(status)
         super().abort(status)
 
-    def together(self, work: Callable[[], T]) -> T:
-        failure = None
-        try:
-            value = work()
-        except Exception as error:
-            failure = error
+    def raise_first(self, failure: Exception | None) -> None:
         first = self.size - int(self.largest(self.size - self.rank if failure else 0))
-        if first == self.size:
-            return value
-        shared = self._comm.bcast(_portable(failure) if self.rank == first else None, first)
-        raise failure if failure and self.rank == first else shared
+        if first < self.size:
+            own = failure if self.rank == first else None
+            shared = self._comm.bcast(own and _portable(own, first), first)
+            raise own or shared
 
     def _largest(self, value: float, poll: Callable[[], None] | None) -> float:
         cell = np.array([value], np.float64)
@@ -140,9 +140,13 @@ def _wait(request: Any, poll: Callable[[], None] | None = None) -> None:
         nap = min(2 * nap, LONGEST_NAP)
 
 
-def _portable(error: Exception | None) -> Exception:
+def _portable(error: Exception, rank: int) -> Exception:
     """The exception, or its message where it cannot be rebuilt on another rank."""
     try:
-        return pickle.loads(pickle.dumps(error))
+        copy = pickle.loads(pickle.dumps(error))
     except Exception:
-        return RuntimeError(f"{type(error).__name__}: {error}")
+        copy = RuntimeError(f"{type(error).__name__}: {error}")
+    copy.add_note(
+        f"raised on MPI rank {rank}:\n{''.join(traceback.format_tb(error.__traceback__))}"
+    )
+    return copy

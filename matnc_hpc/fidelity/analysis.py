@@ -85,7 +85,7 @@ def _read_results(
             yield name, shots_of_file(source, note)
             continue
         result = source if isinstance(source, Result) else read_result(source)
-        job = result.circuit_digest, result.bitstrings.digest()
+        job = result.circuit_digest, result.rows.digest()
         if job in jobs:
             other, partial = jobs[job]
             if partial or result.partial:

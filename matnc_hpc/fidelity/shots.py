@@ -47,7 +47,7 @@ def shots_of(amplitudes: ArrayLike, num_qubits: int, counts: ArrayLike | None = 
 
 
 def shots_of_result(result: Result, name: str, note: Callable[[str], None]) -> Shots:
-    rows = result.bitstrings
+    rows = result.rows
     shots = _named_shots(rows, result.own_amplitudes(), result.qubits_in_use, name, note)
     return _scaled_up(shots, result, name, note) if result.partial else checked(shots, name)
 

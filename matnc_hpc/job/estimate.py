@@ -1,126 +1,151 @@
-"""From times measured on one machine to the cost of a whole job on many."""
+"""The cost of a whole job, from a little of its real work."""
 
-import math
-import tempfile
 import time
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import asdict, dataclass, replace
+from numbers import Integral, Real
 
-import numpy as np
-
-from matnc_hpc.bitstrings import Bitstrings
-from matnc_hpc.cluster import Communicator
-from matnc_hpc.engine import Engine, warm_up
-from matnc_hpc.job import DEFAULT_INTERVAL, zero_amplitudes
+from matnc_hpc.errors import InputError
+from matnc_hpc.job import timing
+from matnc_hpc.job.context import Context
+from matnc_hpc.job.inputs import Request
+from matnc_hpc.job.planning import whole_teams
+from matnc_hpc.job.prepared import Prepared, plan_for, prepare, read_everywhere
 from matnc_hpc.network import Network
-from matnc_hpc.plan import Plan
-from matnc_hpc.program import Program
-from matnc_hpc.result import Result, SliceSet, write_result
+from matnc_hpc.options import check_number
+from matnc_hpc.plan import in_all_slices
+from matnc_hpc.units import counted, format_bytes, format_seconds
 
-ASSUMED_NETWORK_BYTES_PER_SECOND = 1e9  # 10 Gbit Ethernet; interconnects are faster
-TIMED_AMPLITUDES = 1 << 20  # a checkpoint of more is scaled up from this many
-
-
-@dataclass(frozen=True)
-class Timings:
-    """Seconds that one MPI rank takes."""
-
-    startup: float  # once: reading, planning, preparing, and the work that all slices share
-    slice: float
-    hop: float  # one level of the reduction's tree
-    checkpoint: float
+# The time spent on real work: a fraction of the forecast for the whole job, within these bounds.
+TIMED_FRACTION = 0.5
+SHORTEST_TIMING, LONGEST_TIMING = 8.0, 60.0
 
 
-@dataclass(frozen=True)
-class Projection:
-    """Wall time on some number of MPI ranks, in seconds."""
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """The fields are the keys of `matnc estimate --json`."""
 
-    startup: float
-    contraction: float
-    reduction: float
-    checkpoints: float
+    macs: int
+    width: int
+    slices: int
+    team: int
+    sent: float
+    send_price: float
+    send_price_measured: bool
+    memory_bytes: int
+    seconds_per_slice: float
+    threads: int
+    core_hours: float
+    cores: int
+    ranks: int
+    wall_seconds: float
+    wall_seconds_by_phase: dict[str, float]
+    quantum_speedup: float | None = None
 
-    @property
-    def total(self) -> float:
-        return self.startup + self.contraction + self.reduction + self.checkpoints
+    def __repr__(self) -> str:
+        hours, phases = self.core_hours, self.wall_seconds_by_phase
+        lines = [
+            f"MACs        {self.macs:.3g} in {counted(self.slices, 'slice')} of width {self.width}",
+            f"one slice   {format_seconds(self.seconds_per_slice)} on "
+            f"{counted(self.threads, 'thread')}, measured here",
+        ]
+        if self.team > 1 or self.send_price_measured:
+            teams = f"; teams of {self.team:,} send {self.sent:.3g} entries" * (self.team > 1)
+            how = "measured here" if self.send_price_measured else "assumed"
+            lines.append(f"send price  {self.send_price:.3g} MACs for an entry, {how}{teams}")
+        lines += [
+            f"core-hours  {hours:{',.0f' if 100 <= hours < 1e12 else '.3g'}} for all slices",
+            f"memory      {format_bytes(self.memory_bytes)} for each MPI rank",
+            f"wall time   {format_seconds(self.wall_seconds)} on {counted(self.cores, 'core')} "
+            f"({counted(self.ranks, 'MPI rank')}), projected",
+            "            "
+            + ", ".join(f"{name} {format_seconds(part)}" for name, part in phases.items() if part),
+        ]
+        if self.quantum_speedup is not None:
+            lines.append(f"quantum speed-up over those cores: {self.quantum_speedup:.3g}")
+        return "\n".join(lines)
 
 
-def project(
-    timings: Timings, slices: int, ranks: int, interval: float = DEFAULT_INTERVAL
-) -> Projection:
-    """Static shares in rounds, each ending in a binary-tree reduction and one checkpoint.
-
-    >>> project(Timings(startup=5, slice=100, hop=1, checkpoint=2), slices=96, ranks=8)
-    Projection(startup=5, contraction=1200, reduction=6, checkpoints=4)
-    """
-    share = -(-slices // ranks)
-    rounds = -(-share // max(1, int(interval / timings.slice)))
-    hops = math.ceil(math.log2(ranks))
-    return Projection(
-        startup=timings.startup,
-        contraction=share * timings.slice,
-        reduction=rounds * hops * timings.hop,
-        checkpoints=rounds * timings.checkpoint,
+def estimate(
+    request: Request,
+    context: Context,
+    cores: int | None = None,
+    fidelity: float | None = None,
+    device_seconds: float | None = None,
+) -> Estimate:
+    """For so many cores like these; by default those in use, or as many as one team needs."""
+    check_number("cores", cores, Integral, 1)
+    _check_device(fidelity, device_seconds)
+    context = replace(context, threads=min(context.threads, cores or context.threads))
+    inputs, context = read_everywhere(request, context)
+    team = context.options.team or (inputs.saved.plan.team_size if inputs.saved else None)
+    ranks = cores // context.threads if cores else whole_teams(context.world.size, team)
+    with prepare(inputs, plan_for(inputs, context, ranks), context) as prepared:
+        timings, price = _measure(prepared, inputs.network)
+    plan, program = prepared.plan, prepared.program
+    if ranks > plan.slices:
+        context.observer.hint(
+            f"the plan has {counted(plan.slices, 'slice')} for {ranks:,} MPI ranks, so the rest "
+            f"would idle; make one with 'matnc plan --ranks {ranks}'",
+            serious=True,
+        )
+    wall = timing.project(timings, plan.slices, ranks)
+    speedup = None
+    if fidelity and device_seconds:
+        speedup = timing.quantum_speedup(wall.total, device_seconds, fidelity)
+    return Estimate(
+        macs=program.macs,
+        width=plan.width,
+        slices=plan.slices,
+        team=plan.team_size,
+        sent=in_all_slices(plan, getattr(program, "slice_sent", 0)),
+        send_price=price,
+        send_price_measured=context.world.size > 1,
+        memory_bytes=program.memory_bytes,
+        seconds_per_slice=timings.slice,
+        threads=context.threads,
+        core_hours=in_all_slices(plan, timings.slice + timings.sending) * context.threads / 3600,
+        cores=ranks * context.threads,
+        ranks=ranks,
+        wall_seconds=wall.total,
+        wall_seconds_by_phase=asdict(wall),
+        quantum_speedup=speedup,
     )
 
 
-def quantum_speedup(classical_seconds: float, device_seconds: float, fidelity: float) -> float:
-    """Classical over quantum time, where k exact amplitudes are worth k / fidelity noisy shots.
+def _measure(prepared: Prepared, network: Network) -> tuple[timing.Timings, float]:
+    """Every rank times one member with its messages left out. Also the price of those."""
+    context, program, plan = prepared.context, prepared.program, prepared.plan
+    world = context.world
+    budget = min(max(SHORTEST_TIMING, TIMED_FRACTION * program.forecast.seconds), LONGEST_TIMING)
+    context.observer.say(f"timing real work for up to about {format_seconds(budget)}")
 
-    The paper's 203 hours, against Sycamore's 600 s for the same 3M shots at 0.2 %:
+    def time_engine() -> tuple[float, float]:
+        prepared.load_kernels()
+        engine = prepared.engine(network, alone=True)
+        return time.monotonic() - context.started, engine.time_slice(budget)
 
-    >>> round(quantum_speedup(203 * 3600, 600, 0.002), 1)
-    2.4
-    """
-    return classical_seconds / (device_seconds / fidelity)
-
-
-def time_engine(
-    program: Program, network: Network, budget: float, started: float
-) -> tuple[float, float]:
-    """The seconds from the command's start to its first slice, and those of one slice."""
-    warm_up(program.machine)
-    with Engine(program, network) as engine:
-        startup = time.monotonic() - started
-        each = engine.time_slice(budget)
-    # What is hoisted out of the slices is taken to run at their rate.
-    return startup + each * program.hoisted_macs / max(1, program.slice_macs), each
-
-
-def time_hop(plan: Plan, k: int, team: Communicator) -> float:
-    """Measured where there are several ranks. A lone process has to assume a network."""
-    amplitudes = zero_amplitudes(plan, k)
-    if team.size == 1:
-        return amplitudes.nbytes / ASSUMED_NETWORK_BYTES_PER_SECOND
-    team.anyone(False)  # start together
-    began = time.monotonic()
-    team.reduce(amplitudes)
-    return team.largest(time.monotonic() - began) / math.ceil(math.log2(team.size))
+    startup, each = map(world.largest, world.together(time_engine))
+    prepared.close()  # what follows takes memory too
+    mac_seconds = world.largest(each / max(1, program.slice_macs))
+    price = context.options.send_price
+    if world.size > 1:
+        price = timing.time_entry(world, plan.team_size, context.options.dtype) / mac_seconds
+    with context.alarm.defer():
+        checkpoint = world.from_root(lambda: timing.time_checkpoint(plan, program.bitstrings))
+    timings = timing.Timings(
+        # What is hoisted out of the slices is taken to run at their rate.
+        startup=world.largest(startup + mac_seconds * program.hoisted_macs),
+        slice=each,
+        hop=timing.time_hop(plan, len(program.bitstrings), world),
+        checkpoint=checkpoint,
+        sending=world.largest(getattr(program, "slice_sent", 0)) * price * mac_seconds,
+    )
+    return timings, price
 
 
-def time_checkpoint(plan: Plan, bitstrings: Bitstrings) -> float:
-    """Write a real one in the current folder, which is likely on the job's file system."""
-    rows = max(1, min(len(bitstrings), TIMED_AMPLITUDES >> len(plan.open)))
-    sample = Bitstrings(bitstrings.words[:rows], bitstrings.num_bits)
-    whole = SliceSet.of((0, plan.slices))
-    result = Result(sample, zero_amplitudes(plan, rows), plan, "", "complex64", whole, whole)
-    first_row = Bitstrings(sample.words[:1], sample.num_bits)
-    with _scratch_folder() as folder:
-        # What does not grow with the rows is timed on a single row, and not scaled.
-        single = replace(result, bitstrings=first_row, amplitudes=result.amplitudes[:1])
-        fixed = min(_time_save(single, Path(folder)) for _ in range(2))
-        return fixed + max(0.0, _time_save(result, Path(folder)) - fixed) * len(bitstrings) / rows
-
-
-def _time_save(result: Result, folder: Path) -> float:
-    began = time.monotonic()
-    np.add(result.amplitudes, result.amplitudes, out=result.amplitudes)
-    write_result(result, folder / "checkpoint.h5")
-    return time.monotonic() - began
-
-
-def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    try:
-        return tempfile.TemporaryDirectory(prefix=".matnc-", dir=".")
-    except OSError:
-        return tempfile.TemporaryDirectory(prefix="matnc-")
+def _check_device(fidelity: float | None, seconds: float | None) -> None:
+    if (fidelity is None) != (seconds is None):
+        raise InputError("the quantum speed-up needs both --fidelity and --device-seconds")
+    check_number("device_seconds", seconds, Real, 0)
+    if fidelity is not None and not (isinstance(fidelity, Real) and 0 < fidelity <= 1 and seconds):
+        raise InputError("give a --fidelity above 0 and at most 1, and --device-seconds above 0")

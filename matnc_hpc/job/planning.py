@@ -1,94 +1,80 @@
-"""A plan that all MPI ranks search for together, and a program of it that fits their memory."""
+"""The plan that a job runs: searched for by all MPI ranks together, or a saved one."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
-from matnc_hpc.bitstrings import Bitstrings
-from matnc_hpc.cluster import Communicator, world_of
 from matnc_hpc.errors import InputError
-from matnc_hpc.job.resolve import resolve
+from matnc_hpc.job.context import Context
+from matnc_hpc.job.inputs import SavedPlan, least_memory, over_memory
 from matnc_hpc.network import Network
-from matnc_hpc.observer import Observer
-from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan
-from matnc_hpc.units import counted, format_bytes
+from matnc_hpc.program import Forecast, core_costs
+from matnc_hpc.units import counted, format_seconds
 
-if TYPE_CHECKING:
-    from matnc_hpc.program import Machine, Program
-
-
-def machine_of(options: Options) -> "Machine":
-    """The machine of options that `resolve` has filled in."""
-    from matnc_hpc.program import Machine
-
-    assert options.threads is not None
-    return Machine.detect(options.threads, options.dtype)
+LONG_RUN_SECONDS = 1800.0
+AMPLE_SHARE = 0.02  # of a long run; a search that took less is worth repeating with more
 
 
-def make_plan(
-    network: Network,
-    k: int,
-    options: Options,
-    comm: Any = None,
-    ranks: int | None = None,
-    report: Callable[[float], bool | None] | None = None,
-) -> Plan:
-    """The same plan on every rank, sliced to balance `ranks` (by default, those of `comm`).
-
-    A width given without a memory is the only bound, so that a laptop can plan for a large node.
-    """
-    from matnc_hpc.program import most_process_bytes
+def search_plan(network: Network, k: int, context: Context, ranks: int) -> Plan:
+    """The same plan on every rank, sliced to balance `ranks` of them. A signal ends the search."""
     from matnc_hpc.search import find_plan  # a run of a saved plan needs no planner
 
-    team = world_of(comm)
-    unbounded = options.memory is None and options.max_width is not None
-    options = resolve(options, team)
-    options = replace(
-        options, memory=None if unbounded else options.memory, ranks=ranks or team.size
+    options = context.options
+    if isinstance(options.team, int):
+        check_teams(ranks, options.team)
+    machine = context.machine(anywhere=True)
+    if (memory := context.bound_on_plans) is not None:
+        if (least := least_memory(network, k, context)) > memory:
+            what = f"the process, {counted(k, 'bitstring')} and their amplitudes alone need"
+            raise over_memory(what, least, context)
+        # Room to run anywhere is given up where it would take most of what the tensors have.
+        here = context.machine()
+        if 2 * (machine.process_bytes - here.process_bytes) > memory - least:
+            machine = here
+    options = replace(options, memory=memory, threads=context.threads, ranks=ranks)
+    with context.observer.phase("planning"):
+        return find_plan(network, k, options, machine, context.world, context.observer)
+
+
+def for_ranks(saved: SavedPlan, context: Context, ranks: int) -> Plan:
+    """A saved plan with the team that is asked for, which is the plan's own by default."""
+    plan, team = saved.plan, context.options.team
+    if team == "auto":
+        team = min(plan.team_size, ranks & -ranks)
+    elif team is not None and saved.resumed:
+        team = min(plan.team_size, team)  # the search may have found no use for one so large
+    try:
+        plan = plan if team is None else plan.with_team(team)
+        check_teams(ranks, plan.team_size)
+    except InputError as error:
+        raise InputError(f"{saved.name}: {error}") from None
+    return plan
+
+
+def whole_teams(ranks: int, team: int | str | None) -> int:
+    """The ranks to plan or estimate for where none are named: these, rounded up to whole teams."""
+    return -(-ranks // team) * team if isinstance(team, int) else ranks
+
+
+def check_teams(ranks: int, team: int) -> None:
+    if ranks % team:
+        raise InputError(
+            f"{counted(ranks, 'MPI rank')} cannot form teams of {team:,}; use a multiple of "
+            f"{team:,} ranks, or give --team {min(team, ranks & -ranks)}"
+        )
+
+
+def slice_seconds(guess: Forecast, context: Context) -> float:
+    """One member's predicted time for one slice, its messages included."""
+    mac_seconds = core_costs().mac_seconds / context.threads
+    return (
+        guess.slice_seconds
+        + getattr(guess, "slice_sent", 0) * context.options.send_price * mac_seconds
     )
-    machine = replace(machine_of(options), process_bytes=most_process_bytes())
-
-    class Watcher(Observer):
-        enough = False
-
-        def progress(self, done: float) -> None:
-            self.enough |= bool(report and report(done))
-
-        def has_had_enough(self) -> bool:
-            return self.enough
-
-    return find_plan(network, k, options, machine, team, Watcher())
 
 
-def fit_program(
-    plan: Plan, bitstrings: Bitstrings, options: Options, team: Communicator, saved_as: str | None
-) -> tuple[Plan, "Program"]:
-    """The program for these very bitstrings, within the memory of resolved `options`.
-
-    A saved plan, which `saved_as` names, is never changed. Any other is sliced until it fits.
-    """
-    from matnc_hpc.program import build_program
-
-    assert options.memory is not None
-    machine = machine_of(options)
-    while True:
-        program = build_program(plan, bitstrings, machine, options.memory)
-        # Nodes with other CPUs may lay the same plan out in other sizes.
-        needed = int(team.largest(program.memory_bytes))
-        if needed <= options.memory:
-            return plan, program
-        if saved_as:
-            raise InputError(
-                f"{saved_as}: the plan needs {format_bytes(needed)} for each MPI rank, with "
-                f"{counted(machine.threads, 'thread')} in {options.dtype}, and has "
-                f"{format_bytes(options.memory)}; raise --memory, or make a plan for this memory"
-            )
-        del program
-        plan = _sliced_further(plan, len(bitstrings), machine, team)
-
-
-def _sliced_further(plan: Plan, k: int, machine: "Machine", team: Communicator) -> Plan:
-    from matnc_hpc.search import slice_further
-
-    return team.from_root(lambda: slice_further(plan, k, machine))
+def hint_at_longer_search(run_seconds: float, plan_seconds: float, context: Context) -> None:
+    if run_seconds >= LONG_RUN_SECONDS and plan_seconds <= AMPLE_SHARE * run_seconds:
+        context.observer.hint(
+            f"this job will run for about {format_seconds(run_seconds)}, so a longer --plan-time "
+            "would pay; the search uses every core and MPI rank that it is given"
+        )

@@ -1,4 +1,4 @@
-"""A long run as rounds: contiguous slices dealt to the MPI ranks, a reduction, a checkpoint."""
+"""A contraction as rounds: contiguous slices dealt to the teams, a reduction, a checkpoint."""
 
 import math
 import time
@@ -8,46 +8,59 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.cluster.communicator import Communicator
-from matnc_hpc.cluster.signals import ELSEWHERE, Alarm, Stopped
+from matnc_hpc.cluster import Stopped
+from matnc_hpc.cluster.signals import ELSEWHERE
+from matnc_hpc.job.context import Context
+from matnc_hpc.observer import Observer
+from matnc_hpc.options import DEFAULT_INTERVAL
 from matnc_hpc.result import SliceSet
 
-DEFAULT_INTERVAL = 600.0
 UNMEASURED_CAUTION = 8  # the first round is this much shorter, as its pace is only a forecast
 SLOWDOWN_ALLOWED = 1.15  # of the last round before a deadline, against the one before it
 EXIT_SECONDS = 10.0  # kept free before a deadline, for the job script to requeue
 PATIENCE_SECONDS = 10.0  # that a rank with a signal waits for ranks that do not respond
 
-Poll = Callable[[float], None]
 Amplitudes = NDArray[np.complex128]
 
 
-def share(slices: range, rank: int, ranks: int) -> range:
-    """One rank's slices. Shares differ by at most one, and rank 0 has a largest.
+def share(slices: range, rank: int, ranks: int, team: int = 1) -> range:
+    """The slices of one rank's team. Shares differ by one turn at most, and the first is a largest.
+
+    In a turn a team of 2^g does the 2^g slices that differ in their lowest g bits.
 
     >>> [share(range(10, 15), rank, 3) for rank in range(3)]
     [range(10, 12), range(12, 14), range(14, 15)]
+    >>> [share(range(1, 9), rank, 4, team=2) for rank in range(4)]
+    [range(1, 6), range(1, 6), range(6, 9), range(6, 9)]
     """
-    each, extra = divmod(slices.stop - slices.start, ranks)
-    start = slices.start + rank * each + min(rank, extra)
-    return range(start, start + each + (rank < extra))
+    each, extra = divmod(turns(slices, team), ranks // team)
+    number = rank // team
+    first = slices.start // team + number * each + min(number, extra)
+    ends = first * team, (first + each + (number < extra)) * team
+    return range(*(min(max(end, slices.start), slices.stop) for end in ends))
+
+
+def turns(slices: range, team: int) -> int:
+    return -(-slices.stop // team) - slices.start // team if slices else 0
 
 
 @dataclass(frozen=True)
 class Pace:
     """What decides the length of a round."""
 
-    slice_seconds: float
+    slice_seconds: float  # for each member of a team, so for one turn
     interval: float = DEFAULT_INTERVAL
     deadline: float | None = None  # on the clock of time.monotonic()
     save_seconds: float = 0.0  # a reduction and a checkpoint
     measured: bool = False
 
-    def slices_per_rank(self, now: float) -> int:
-        """For the next round. Zero where not even one would be saved before the deadline."""
+    def slices_per_rank(self, now: float) -> int | None:
+        """For the next round; None for all. Zero where none would be saved before the deadline."""
         room = math.inf
         if self.deadline is not None:
             room = (self.deadline - now - 2 * self.save_seconds - EXIT_SECONDS) / SLOWDOWN_ALLOWED
+        if min(self.interval, room) == math.inf:
+            return None
         seconds = max(self.slice_seconds, 1e-9)
         if not self.measured:
             # Always try one round: a launch that gave up on a forecast would be requeued for ever.
@@ -57,72 +70,90 @@ class Pace:
 
 def run_rounds(
     pending: SliceSet,
-    contract: Callable[[range, Poll], Amplitudes],
-    save: Callable[[SliceSet, Amplitudes], None],
-    progress: Callable[[float], None],
+    contract: Callable[[range, Observer], Amplitudes],
+    keep: Callable[[SliceSet, Amplitudes], None],
     pace: Pace,
-    team: Communicator,
-    alarm: Alarm,
+    context: Context,
+    team: int = 1,
+    done: int = 0,
 ) -> None:
     """Sum the pending slices, or raise Stopped on a signal or ahead of the deadline.
 
-    `contract` sums any range, an empty one too. Rank 0 alone calls `save`, with each round's slices
-    and their sum. `progress` gets the number of slices done, going by this rank's share.
+    `contract` gives this rank's term of the sum over any range, an empty one too. Rank 0 alone
+    calls `keep`, with each round's slices and their sum. Progress counts `done` earlier slices.
+    An exception on one rank is raised on all, at once.
     """
-    done = 0
+    world, alarm = context.world, context.alarm
+    total = done + pending.count
     with alarm.defer():
-        alarm.check_together(team)
+        alarm.check_together(world)
         while pending:
-            each = team.broadcast(pace.slices_per_rank(time.monotonic()))
+            each = world.broadcast(pace.slices_per_rank(time.monotonic()))
             if each == 0:
                 raise Stopped("the job's time limit")
             start, stop = pending.spans[0]
-            stop = min(stop, start + each * team.size)
+            if each is not None:
+                stop = min(stop, start // team * team + each * world.size)
 
             def poll(fraction: float, before: int = done, count: int = stop - start) -> None:
                 alarm.check()
-                if team.heard_stop():
+                if world.heard_stop():
                     raise Stopped(ELSEWHERE)
-                progress(before + fraction * count)
+                context.observer.progress((before + fraction * count) / total)
 
-            pace = _run_round(range(start, stop), contract, save, poll, pace, team, alarm)
+            began = time.monotonic()
+            mine = share(range(start, stop), world.rank, world.size, team)
+            amplitudes = _contract_together(
+                contract, mine, context.observer.redirected(poll), context
+            )
+            contracted = time.monotonic()
+            _reduce_and_keep(SliceSet.of((start, stop)), amplitudes, keep, context)
+            del amplitudes  # before the next round makes its own
+            longest = -(-turns(range(start, stop), team) // (world.size // team))
+            pace = replace(
+                pace,
+                slice_seconds=(contracted - began) / longest,
+                save_seconds=time.monotonic() - contracted,
+                measured=True,
+            )
             pending -= SliceSet.of((start, stop))
             done += stop - start
-            progress(done)
 
 
-def _run_round(
-    slices: range,
-    contract: Callable[[range, Poll], Amplitudes],
-    save: Callable[[SliceSet, Amplitudes], None],
-    poll: Poll,
-    pace: Pace,
-    team: Communicator,
-    alarm: Alarm,
-) -> Pace:
-    began = time.monotonic()
+def _reduce_and_keep(
+    slices: SliceSet,
+    amplitudes: Amplitudes,
+    keep: Callable[[SliceSet, Amplitudes], None],
+    context: Context,
+) -> None:
+    context.world.reduce(amplitudes)
+    context.world.from_root(lambda: keep(slices, amplitudes))
+
+
+def _contract_together(
+    contract: Callable[[range, Observer], Amplitudes],
+    mine: range,
+    observer: Observer,
+    context: Context,
+) -> Amplitudes:
+    """All ranks keep the round or all drop it, whichever of them a signal or a failure reached."""
+    world, alarm = context.world, context.alarm
+    amplitudes = failure = None
     try:
-        alarm.check()
-        part = contract(share(slices, team.rank, team.size), poll)
+        observer.progress(0.0)
+        amplitudes = contract(mine, observer)
     except Stopped:
-        part = None
+        pass
+    except Exception as error:
+        failure = error
 
     def while_waiting() -> None:
-        if part is None or alarm.reason or team.heard_stop():
-            team.spread_stop()
+        if amplitudes is None or alarm.reason or world.heard_stop():
+            world.spread_stop()
         alarm.check(PATIENCE_SECONDS)
 
-    # All ranks save the round or all drop it, whichever of them a signal reached in time.
-    if team.anyone(part is None, while_waiting) or part is None:
-        team.settle_stop()
+    if world.anyone(amplitudes is None, while_waiting) or amplitudes is None:
+        world.settle_stop()
+        world.raise_first(failure)
         raise Stopped(alarm.reason or ELSEWHERE)
-    contracted = time.monotonic()
-    team.reduce(part)
-    team.from_root(lambda: save(SliceSet.of((slices.start, slices.stop)), part))
-    largest_share = -((slices.start - slices.stop) // team.size)
-    return replace(
-        pace,
-        slice_seconds=(contracted - began) / largest_share,
-        save_seconds=time.monotonic() - contracted,
-        measured=True,
-    )
+    return amplitudes

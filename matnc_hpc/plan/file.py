@@ -63,11 +63,8 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
 
 def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write the plan beside `path` and rename it, so that no reader sees half a file."""
-    try:
-        with replacing(path) as draft:
-            draft.write_text(plan_to_json(plan), encoding="ascii")
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the plan: {error.strerror}") from None
+    with replacing(path, "the plan") as draft:
+        draft.write_text(plan_to_json(plan), encoding="ascii")
 
 
 def _check_version(content: Any, source: str) -> None:

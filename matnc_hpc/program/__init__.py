@@ -1,7 +1,12 @@
 """Plan and bitstrings to Program: stems, reuse trees, segments, layouts and the arena."""
 
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.memory.peak import most_process_bytes
+from matnc_hpc.program.memory.peak import (
+    READER_BYTES,
+    READING_BYTES,
+    least_peak_bytes,
+    process_bytes,
+)
 from matnc_hpc.program.prices.core import CACHED_BITS, core_costs
 from matnc_hpc.program.prices.forecast import Forecast
 from matnc_hpc.program.program import Program, build_program, forecast
@@ -31,6 +36,9 @@ __all__ = [
     "Walk",
     "build_program",
     "forecast",
-    "most_process_bytes",
+    "least_peak_bytes",
+    "process_bytes",
+    "READER_BYTES",
+    "READING_BYTES",
     "stem_of",
 ]

@@ -31,7 +31,7 @@ class Machine:
     fuse_bright_steps: bool = True
 
     @classmethod
-    def detect(cls, threads: int, dtype: str = "complex64") -> "Machine":
+    def detect(cls, threads: int, dtype: str = "complex64", mpi: bool = False) -> "Machine":
         if dtype not in REAL_BYTES:
             raise InputError(f"dtype {dtype!r} is not supported: use complex64 or complex128")
         if threads < 1:
@@ -39,7 +39,7 @@ class Machine:
         tile_bytes = min(max(cpu.l2_bytes() // TILES_IN_L2, TILE_BYTES[0]), TILE_BYTES[1])
         tile_bits = (tile_bytes // (2 * REAL_BYTES[dtype])).bit_length() - 1
         compiles = not cache.was_compiled(REAL_BYTES[dtype])
-        return cls(threads, dtype, tile_bits, process_bytes(compiles))
+        return cls(threads, dtype, tile_bits, process_bytes(mpi, compiles))
 
     def variants(self) -> Iterator["Machine"]:
         """Itself, then ever less speedy settings that may need less memory.

@@ -1,6 +1,13 @@
 """The result, its files, and the merging of parts."""
 
-from matnc_hpc.result.files import is_text, read_result, write_result
+from matnc_hpc.result.files import (
+    is_text,
+    load_hdf5_library,
+    load_result,
+    read_result,
+    write_result,
+    writer_of,
+)
 from matnc_hpc.result.merge import merge_files, supersedes
 from matnc_hpc.result.reference import Distance, reference_distance
 from matnc_hpc.result.result import Result, first_difference
@@ -12,9 +19,12 @@ __all__ = [
     "SliceSet",
     "first_difference",
     "is_text",
+    "load_hdf5_library",
+    "load_result",
     "merge_files",
     "read_result",
     "reference_distance",
     "supersedes",
     "write_result",
+    "writer_of",
 ]

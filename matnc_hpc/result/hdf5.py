@@ -54,7 +54,7 @@ class _ShieldedFile(io.FileIO):
 
 
 def write_hdf5(result: Result, path: Path) -> None:
-    bitstrings = result.bitstrings
+    bitstrings = result.rows
     with _ShieldedFile(path, "w+") as stream, h5py.File(stream, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["circuit_sha256"] = result.circuit_digest

@@ -1,6 +1,8 @@
 """Amplitudes, or a sum over some of their slices, with what they were computed from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,13 +10,16 @@ from numpy.typing import NDArray
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.plan import Plan
 from matnc_hpc.result.slices import SliceSet
+from matnc_hpc.units import counted
+
+SHOWN_ROWS = 5
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """One row for each input row, in input order. A checkpoint is a result with slices to go."""
 
-    bitstrings: Bitstrings
+    rows: Bitstrings
     amplitudes: NDArray[np.complex128]  # (rows,), or (rows, 2^open qubits)
     plan: Plan
     circuit_digest: str
@@ -22,11 +27,35 @@ class Result:
     asked: SliceSet
     summed: SliceSet
     qubits_in_use: int | None = None  # XEB's n; None where the file does not say
+    figures: dict[str, Any] = field(default_factory=dict)  # of the call that made it; never saved
+
+    @cached_property
+    def bitstrings(self) -> list[str]:
+        """By qubit, qubit 0 first."""
+        return [row.decode() for row in self.rows.to_ascii().tolist()]
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        """The shots of each row."""
+        return np.ones(len(self.rows), np.int64) if self.rows.counts is None else self.rows.counts
+
+    def __repr__(self) -> str:
+        first = Bitstrings(self.rows.words[:SHOWN_ROWS], self.rows.num_bits).to_ascii().tolist()
+        facts = [
+            f"{counted(len(self.rows), 'bitstring')} of {counted(self.rows.num_bits, 'qubit')}"
+        ]
+        facts += [f"open qubits {self.open_qubits}"] if self.plan.open else []
+        facts += [self.partial_note()] if self.partial else []
+        lines = [f"Result: {', '.join(facts)}"]
+        for bits, values in zip(first, self.amplitudes, strict=False):
+            more = " ..." if self.plan.open else ""
+            lines.append(f"  {bits.decode()}  {values.flat[0]:+.6e}{more}")
+        return "\n".join(lines + ["  ..."] * (len(self.rows) > SHOWN_ROWS))
 
     @property
     def open_qubits(self) -> tuple[int, ...]:
         """The qubits of the second axis, highest bit first."""
-        return tuple(self.plan.outputs.index(index) for index in self.plan.open)
+        return self.plan.open_qubits
 
     @property
     def pending(self) -> SliceSet:
@@ -53,10 +82,10 @@ class Result:
         """The amplitude of each bitstring as it is written, its open qubits' bits included."""
         if not self.plan.open:
             return self.amplitudes
-        columns = np.zeros(len(self.bitstrings), np.uint64)
+        columns = np.zeros(len(self.rows), np.uint64)
         for qubit in self.open_qubits:
             columns <<= 1
-            columns |= (self.bitstrings.words[:, qubit // 64] >> (63 - qubit % 64)) & 1
+            columns |= (self.rows.words[:, qubit // 64] >> (63 - qubit % 64)) & 1
         return self.amplitudes[np.arange(len(columns)), columns]
 
 
@@ -64,7 +93,7 @@ def first_difference(one: Result, other: Result) -> str | None:
     """Why the slices of two results cannot be added, if they cannot."""
     if one.circuit_digest != other.circuit_digest:
         return "another circuit"
-    if one.bitstrings.digest() != other.bitstrings.digest():
+    if one.rows.digest() != other.rows.digest():
         return "other bitstrings"
     if one.open_qubits != other.open_qubits:
         return "other open qubits"

@@ -1,5 +1,6 @@
 """Samples of a circuit's distribution."""
 
-from matnc_hpc.sampling.draw import Samples, draw_samples
+from matnc_hpc.sampling.draw import Samples
+from matnc_hpc.sampling.sample import sample
 
-__all__ = ["Samples", "draw_samples"]
+__all__ = ["Samples", "sample"]

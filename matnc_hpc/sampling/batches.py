@@ -1,7 +1,7 @@
 """Batches: the probabilities of all settings of a few open qubits, for given bits of the rest."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import permutations
 
@@ -10,62 +10,66 @@ from numpy.typing import NDArray
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.circuit import Circuit
-from matnc_hpc.cluster import Communicator
-from matnc_hpc.job import compute, make_plan, resolve
+from matnc_hpc.job.context import Context
+from matnc_hpc.job.inputs import Inputs
+from matnc_hpc.job.prepared import Prepared, plan_for
 from matnc_hpc.network import build_network
-from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import most_process_bytes
+from matnc_hpc.program import least_peak_bytes
 
 OPEN_QUBITS = 6  # a deep circuit's batches then differ in weight by an eighth
 FEWEST_AMPLITUDES, MOST_AMPLITUDES = 1 << 16, 1 << 24  # at once
 BYTES_PER_AMPLITUDE = 256  # of the memory left, so that the results take a small part of it
 
 Floats = NDArray[np.float64]
-Report = Callable[[float], None]  # takes the share of the work that is done
 
 
 class Batches:
     """Computes batches with one plan, which is made for the first request."""
 
-    def __init__(
-        self, circuit: Circuit, options: Options, team: Communicator, report: Report
-    ) -> None:
-        self.num_qubits = circuit.num_qubits
+    def __init__(self, circuit: Circuit, context: Context) -> None:
+        self.num_qubits, self.context = circuit.num_qubits, context
         self.open_qubits = neighbouring_qubits(circuit, OPEN_QUBITS)  # highest bit first
         self.closed_qubits = tuple(q for q in range(self.num_qubits) if q not in self.open_qubits)
-        self._options = resolve(options, team)
-        assert self._options.memory is not None
-        self.memory = self._options.memory
         self._network = build_network(circuit, self.open_qubits)
-        self._team, self._report = team, report
         self._plan: Plan | None = None
+
+    @property
+    def least_bytes(self) -> int:
+        """The memory in which the fewest batches are computed at once."""
+        process = int(self.context.world.largest(self.context.machine().process_bytes))
+        rows = FEWEST_AMPLITUDES >> len(self.open_qubits)
+        return least_peak_bytes(self._network, rows, process) + 32 * FEWEST_AMPLITUDES
 
     def weights(self, rows: Bitstrings, kept_bytes: int) -> Iterator[tuple[slice, Floats]]:
         """Probabilities times 2^(closed qubits), shape (rows, 2^open), some rows at a time.
 
         `kept_bytes` is the memory that the caller holds meanwhile.
         """
-        room = self.memory - kept_bytes - most_process_bytes()
+        context = self.context.holding(kept_bytes)
+        room = context.memory - context.machine(anywhere=True).process_bytes
         amplitudes = min(MOST_AMPLITUDES, max(FEWEST_AMPLITUDES, room // BYTES_PER_AMPLITUDE))
         step = min(len(rows), max(1, amplitudes >> len(self.open_qubits)))
-        last_weights_bytes = 8 * step << len(self.open_qubits)
-        options = replace(
-            self._options, memory=max(1, self.memory - kept_bytes - last_weights_bytes)
-        )
-        self._plan = self._plan or make_plan(self._network, step, options, self._team)
-        for start in range(0, len(rows), step):
-            part = Bitstrings(rows.words[start : start + step], rows.num_bits)
+        context = context.holding(8 * step << len(self.open_qubits))  # the last part's weights
+        observer = context.observer
+        first = Inputs(self._network, Bitstrings(rows.words[:step], rows.num_bits))
+        self._plan = self._plan or plan_for(first, context, context.world.size)
+        with observer.phase("sampling"):
+            for start in range(0, len(rows), step):
+                part = Bitstrings(rows.words[start : start + step], rows.num_bits)
 
-            def poll(share: float, start: int = start, size: int = len(part)) -> None:
-                self._report((start + share * size) / len(rows))
+                def progress(done: float, start: int = start, size: int = len(part)) -> None:
+                    observer.progress((start + done * size) / len(rows))
 
-            values = compute(
-                self._network, part, options, self._plan, self._team, poll, saved=False
-            )
-            weights = _scaled_squares(values, len(self.closed_qubits))
-            del values
-            yield slice(start, start + len(part)), weights
+                watched = replace(context, observer=observer.redirected(progress))
+                with Prepared(self._plan, part, watched) as prepared:
+                    values = prepared.amplitudes(self._network)
+                self._plan, weights = (
+                    prepared.plan,
+                    _scaled_squares(values, len(self.closed_qubits)),
+                )
+                del values, prepared
+                yield slice(start, start + len(part)), weights
 
 
 def _scaled_squares(amplitudes: NDArray[np.complex128], power: int) -> Floats:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
 from matnc_hpc.errors import InputError
+from matnc_hpc.job.inputs import over_memory
 from matnc_hpc.sampling.batches import Batches, with_bits
 
 LARGEST_BIAS = 0.01
@@ -50,6 +51,11 @@ def first_round(shots: int) -> int:
     return max(FEWEST_BATCHES, math.ceil(1.1 * USUAL_CEILING * shots))
 
 
+def rejection_bytes(batches: int, num_qubits: int) -> int:
+    """The most that is held for so many: their rows twice, and a few numbers for each."""
+    return batches * (16 * -(-num_qubits // 64) + 48)
+
+
 def sample_by_rejection(
     batches: Batches, shots: int, rng: np.random.Generator
 ) -> tuple[Bitstrings, float]:
@@ -58,7 +64,10 @@ def sample_by_rejection(
     candidates, weights, chances = [], np.empty(0), np.empty(0)
     wanted: int | None = rounds[0]
     while wanted:
-        rows, found = _candidates(batches, wanted - len(weights), rng)
+        held = rejection_bytes(wanted, batches.num_qubits)
+        if (needed := batches.least_bytes + held) > batches.context.memory:
+            raise over_memory(f"drawing from {wanted:,} batches needs", needed, batches.context)
+        rows, found = _candidates(batches, wanted - len(weights), rng, held)
         candidates.append(rows)
         weights = np.concatenate([weights, found])
         chances = np.concatenate([chances, rng.random(len(found))])
@@ -88,13 +97,13 @@ def _may_do(cutoff: Cutoff, batches: int, shots: int) -> bool:
 
 
 def _candidates(
-    batches: Batches, count: int, rng: np.random.Generator
+    batches: Batches, count: int, rng: np.random.Generator, held_bytes: int
 ) -> tuple[Bitstrings, NDArray[np.float64]]:
     """From each of `count` random batches, one bitstring drawn by probability; and its weight."""
     rows = random_bitstrings(count, batches.num_qubits, int(rng.integers(1 << 63)))
     points = rng.random(count)
     weights, picks = np.empty(count), np.empty(count, np.int64)
-    for part, values in batches.weights(rows, rows.words.nbytes + 3 * points.nbytes):
+    for part, values in batches.weights(rows, held_bytes):
         sums = np.cumsum(values, axis=1, out=values)
         weights[part] = sums[:, -1]
         picks[part] = (sums[:, :-1] <= (points[part] * weights[part])[:, None]).sum(axis=1)

@@ -1,13 +1,12 @@
 """Whether a plan meets the options, and how well, by the program's own forecast."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan, longest_share, plan_cost
-from matnc_hpc.program import Machine, core_costs, forecast
-from matnc_hpc.search.greedy import chain_path
+from matnc_hpc.program import Machine, core_costs, forecast, least_peak_bytes
 from matnc_hpc.search.limits import Limits
 from matnc_hpc.search.slicing import slice_for_memory, slice_for_ranks, slice_to_fit
 from matnc_hpc.search.teams import complete_team, team_wanted
@@ -46,7 +45,7 @@ class Evaluator:
         self.widest = Limits(width, width)
         self._floor = 0
         if options.memory is not None:
-            self._floor = forecast(_skeleton(shape), k, machine).memory_bytes
+            self._floor = least_peak_bytes(shape, k, machine.process_bytes)
             if self._floor > options.memory:
                 raise InputError(
                     f"no plan fits in {format_bytes(options.memory)}: the process, the bitstrings "
@@ -117,9 +116,3 @@ class Evaluator:
                 break
             evaluation = trimmed
         return evaluation
-
-
-def _skeleton(shape: Plan) -> Plan:
-    """The outputs alone, on one tensor each: no plan of the network can need less."""
-    skeleton = replace(shape, inputs=tuple((index,) for index in shape.outputs) or ((),))
-    return replace(skeleton, path=chain_path(skeleton))

@@ -21,15 +21,15 @@ from matnc_hpc.cluster import launched_rank
 POINTS = {
     "contract": "matnc_hpc.engine:Engine.contract",
     "reduce": "matnc_hpc.cluster.mpi:MpiCommunicator.reduce",
-    "add": "matnc_hpc.job:Ledger.add",
+    "add": "matnc_hpc.job.checkpoint:Checkpoint.add",
     "mid-write": "matnc_hpc.bitstrings:Bitstrings.to_ascii",
     "before-rename": "pathlib:Path.replace",
-    "next-round": "matnc_hpc.job:Pace.slices_per_rank",
+    "next-round": "matnc_hpc.job.rounds:Pace.slices_per_rank",
 }
 SET_UP_POINTS = {
-    "read": "matnc_hpc.job.resolve",
-    "plan": "matnc_hpc.job.make_plan",
-    "prepare": "matnc_hpc.job.fit_program",
+    "read": "matnc_hpc.job.run.share_inputs",
+    "plan": "matnc_hpc.job.prepared.search_plan",
+    "prepare": "matnc_hpc.job.prepared.build_program",
     "compile": "matnc_hpc.engine.warm_up",
 }
 EXCEPTIONS = {

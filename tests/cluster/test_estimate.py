@@ -2,7 +2,7 @@
 
 import pytest
 
-from matnc_hpc.job.estimate import Timings, project, quantum_speedup
+from matnc_hpc.job.timing import Timings, project, quantum_speedup
 
 
 def test_projection_counts_whole_slices_rounds_and_levels():
@@ -19,7 +19,7 @@ def test_the_speedup_of_the_paper():
 
 
 def test_hours_of_work_are_estimated_without_doing_them(matnc, long_job, tmp_path, monkeypatch):
-    monkeypatch.setattr("matnc_hpc.cli.estimate.LONGEST_TIMING", 1.0)
+    monkeypatch.setattr("matnc_hpc.job.estimate.LONGEST_TIMING", 1.0)
     monkeypatch.chdir(tmp_path)
     device = ["--fidelity", 0.01, "--device-seconds", 6]
     answer = matnc("estimate", *long_job.planned, "--threads", 2, "--cores", 8, *device).json

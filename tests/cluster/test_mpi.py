@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from matnc_hpc.bitstrings import Bitstrings
+import matnc_hpc
 from matnc_hpc.circuit import read_circuit
 from matnc_hpc.cluster import world_of
 from matnc_hpc.errors import InputError
-from matnc_hpc.job import compute, make_plan, resolve
+from matnc_hpc.job.context import resolve
 from matnc_hpc.network import build_network
 from matnc_hpc.options import Options
 from tests.cluster.jobs import assert_close, chain_plan
@@ -28,25 +28,27 @@ def network(job):
 
 
 @pytest.mark.parametrize("sliced", [None, 0, 1, 5])
-def test_every_size_of_team_agrees_on_every_rank(world, job, network, sliced):
+def test_every_size_of_world_agrees_on_every_rank(world, job, network, sliced):
     plan = None if sliced is None else chain_plan(network, sliced)
-    options, bitstrings = Options(threads=1, dtype="complex128"), Bitstrings.from_bits(job.bits)
+    options = {"threads": 1, "dtype": "complex128", "plan": plan}
     found = []
     for size in range(1, world.size + 1):
         comm = world.Split(world.rank < size)
-        found.append(compute(network, bitstrings, options, plan, comm))
+        found.append(matnc_hpc.amplitudes(job.circuit, job.bits, comm=comm, **options))
         comm.Free()
     for amplitudes in found:
         assert_close(amplitudes, job.amplitudes, 1e-12)
 
 
-def test_all_ranks_get_one_plan(world, network):
-    plan = make_plan(network, 100, Options(threads=1, max_width=4), world)
+def test_all_ranks_get_one_plan(world, job):
+    plan = matnc_hpc.make_plan(job.circuit, 100, threads=1, max_width=4, comm=world)
     assert len(set(world.allgather(plan.digest()))) == 1
 
 
 def test_the_rank_with_least_sets_the_resources(world):
-    options = resolve(Options(memory=(9 - world.rank) << 30, threads=1 + world.rank), world)
+    options = resolve(
+        Options(memory=(9 - world.rank) << 30, threads=1 + world.rank), world_of(world)
+    )
     assert (options.memory, options.threads) == ((10 - world.size) << 30, 1)
 
 
@@ -78,3 +80,32 @@ def test_an_exception_on_one_rank_is_raised_on_all(world):
 
     with pytest.raises(InputError, match="from the last rank"):
         world_of(world).together(work)
+
+
+def test_one_ranks_exception_stops_the_others_in_the_middle_of_their_work(world, long_job):
+    seen = []
+
+    def progress(done):
+        seen.append(done)
+        if world.rank == 1 and done > 0:
+            raise RuntimeError("the log is closed")
+
+    for _ in range(2):  # and leaves nothing behind for the next call to trip over
+        with pytest.raises(RuntimeError, match="the log is closed"):
+            matnc_hpc.amplitudes(
+                *long_job.inputs, plan=long_job.plan, threads=1, comm=world, progress=progress
+            )
+    assert max(seen) < 0.5
+
+
+def test_a_bad_option_on_one_rank_is_raised_on_all(world, job):
+    with pytest.raises(InputError, match="lots"):
+        matnc_hpc.amplitudes(*job.inputs, comm=world, memory="lots" if world.rank else "1GiB")
+
+
+def test_every_rank_gets_the_result_of_a_run(world, job, tmp_path):
+    out = world.bcast(tmp_path / "out.h5")
+    result = matnc_hpc.run(*job.inputs, out, plan=job.plan, checkpoint_every=0, comm=world)
+    assert_close(result.amplitudes, job.amplitudes)
+    assert result.figures["ranks"] == world.size
+    assert np.array_equal(matnc_hpc.load_result(out).amplitudes, result.amplitudes)

@@ -15,7 +15,7 @@ from matnc_hpc.cluster.resources import (
     thread_share,
 )
 from matnc_hpc.errors import InputError
-from matnc_hpc.job import resolve
+from matnc_hpc.job.context import resolve
 from matnc_hpc.options import Options
 from matnc_hpc.result import read_result
 from tests.cluster.processes import FOREIGN_VARIABLES

@@ -7,9 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from matnc_hpc.cluster import Communicator, Stopped
-from matnc_hpc.cluster.signals import Alarm
-from matnc_hpc.job import Pace, rounds, run_rounds, share
+from matnc_hpc.cluster import Stopped
+from matnc_hpc.job import rounds
+from matnc_hpc.job.context import resolve
+from matnc_hpc.job.rounds import Pace, run_rounds, share
+from matnc_hpc.options import Options
 from matnc_hpc.result import SliceSet
 
 
@@ -19,6 +21,17 @@ def test_shares_cover_the_range_and_differ_by_at_most_one(start, count, ranks):
     shares = [share(slices, rank, ranks) for rank in range(ranks)]
     assert [number for part in shares for number in part] == list(slices)
     assert len(shares[0]) == max(map(len, shares)) <= min(map(len, shares)) + 1
+
+
+@given(st.integers(0, 50), st.integers(0, 90), st.integers(1, 5), st.sampled_from([2, 4, 8]))
+def test_a_team_gets_whole_turns_and_its_members_one_range(start, count, teams, team):
+    slices = range(start, start + count)
+    shares = [share(slices, rank, teams * team, team) for rank in range(teams * team)]
+    assert all(part == shares[rank - rank % team] for rank, part in enumerate(shares))
+    assert [number for part in shares[::team] for number in part] == list(slices)
+    turns = [{number // team for number in part} for part in shares[::team]]
+    assert sum(map(len, turns)) == len(set().union(*turns))
+    assert len(turns[0]) == max(map(len, turns)) <= min(map(len, turns)) + 1
 
 
 @pytest.mark.parametrize("slices", [2**40, 2**80])
@@ -45,7 +58,7 @@ def simulate(monkeypatch):
             clock.saves.append(clock.now)
             clock.saved |= slices
 
-        run_rounds(pending, contract, save, lambda done: None, pace, Communicator(), Alarm())
+        run_rounds(pending, contract, save, pace, resolve(Options()))
 
     return run, clock
 

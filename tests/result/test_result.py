@@ -54,8 +54,8 @@ def test_hdf5_gives_back_what_was_written(tmp_path, rows, qubits):
     write_result(result, tmp_path / "a.h5")
     back = read_result(tmp_path / "a.h5")
     assert np.array_equal(back.amplitudes, result.amplitudes)
-    assert np.array_equal(back.bitstrings.words, result.bitstrings.words)
-    assert back.bitstrings.digest() == result.bitstrings.digest()
+    assert np.array_equal(back.rows.words, result.rows.words)
+    assert back.rows.digest() == result.rows.digest()
     assert back.plan == result.plan and back.partial and back.pending.spans == ((1, 3),)
 
 
@@ -63,16 +63,16 @@ def test_text_keeps_every_digit(tmp_path):
     result = example(rows=30_000, qubits=70)
     write_result(result, tmp_path / "a.txt")
     rows = [line.split() for line in (tmp_path / "a.txt").read_bytes().splitlines()]
-    counts = result.bitstrings.counts
-    assert [row[0] for row in rows] == list(result.bitstrings.to_ascii().repeat(counts))
+    counts = result.rows.counts
+    assert [row[0] for row in rows] == list(result.rows.to_ascii().repeat(counts))
     values = [complex(float(row[1]), float(row[2])) for row in rows]
     assert np.array_equal(values, result.amplitudes.repeat(counts))
 
 
 def test_format_version_1_stays_readable():
     result = read_result(Path(__file__).with_name("version1.h5"))
-    assert list(result.bitstrings.to_ascii()) == [b"00", b"01", b"11"]
-    assert list(result.bitstrings.counts) == [2, 1, 5]
+    assert list(result.rows.to_ascii()) == [b"00", b"01", b"11"]
+    assert list(result.rows.counts) == [2, 1, 5]
     assert result.amplitudes == pytest.approx([0.5**0.5, 0, 0.5**0.5])  # a Bell pair
     assert not result.partial
 

@@ -17,7 +17,7 @@ from matnc_hpc.network import build_network
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan, first_fault, plan_cost
-from matnc_hpc.program import Machine, build_program, forecast, most_process_bytes
+from matnc_hpc.program import Machine, build_program, forecast, process_bytes
 from matnc_hpc.search import bisection, find_plan, rounds, slice_further, strategy
 from matnc_hpc.search.evaluator import Evaluator
 from matnc_hpc.search.greedy import chain_path
@@ -78,8 +78,8 @@ def test_a_deep_narrow_circuit_costs_no_more_than_its_state_vector(data):
 @pytest.mark.parametrize(("mebibytes", "threads"), [(130, 1), (280, 64)])
 def test_the_forecast_is_within_the_memory_even_for_the_largest_process(mebibytes, threads):
     network, machine = grid_circuit("5x6", 14), Machine.detect(threads)
-    memory = most_process_bytes() + (mebibytes << 20)
-    largest = replace(machine, process_bytes=most_process_bytes())
+    memory = process_bytes() + (mebibytes << 20)
+    largest = replace(machine, process_bytes=process_bytes())
     plan = find_plan(network, 10**4, Options(memory=memory, plan_trials=8), largest)
     assert plan.sliced
     assert forecast(plan, 10**4, largest, memory).memory_bytes <= memory

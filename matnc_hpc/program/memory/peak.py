@@ -1,12 +1,13 @@
 """The peak memory of a whole process (`bench/plans.py runs`)."""
 
-import sys
+from matnc_hpc.network import Network
+from matnc_hpc.plan import Plan
 
 BASE_BYTES = 164 << 20  # Python, NumPy, Numba with LLVM, HDF5, and buffers for files
+READING_BYTES = 64 << 20  # the part of that which is there while the inputs are read
 COMPILER_BYTES = 80 << 20  # what Numba keeps once it has had to compile
 MPI_BYTES = 32 << 20
-# The readers that bring in Qiskit and Cirq. What a caller has imported itself is not counted.
-READER_BYTES = {"matnc_hpc.circuit.qasm": 56 << 20, "matnc_hpc.circuit.cirq_json": 160 << 20}
+READER_BYTES = {"qasm": 56 << 20, "cirq": 160 << 20}  # the library that reads such a file
 
 THREAD_BYTES = 1 << 18
 TENSOR_BYTES = 1 << 14  # the Python objects behind one tensor and its step
@@ -40,16 +41,22 @@ def peak_bytes(
     )
 
 
-def process_bytes(compiles: bool) -> int:
-    """For a run in this process, or in one that reads the same files."""
-    mpi = MPI_BYTES * ("mpi4py.MPI" in sys.modules)
-    return BASE_BYTES + _reader_bytes() + mpi + COMPILER_BYTES * compiles
+def least_peak_bytes(network: Network | Plan, k: int, process_bytes: int) -> int:
+    """No plan of the network can need less: it has the root's table, and one reuse tree."""
+    leaves = min(k, 1 << len(network.outputs) - len(network.open))
+    return peak_bytes(
+        process_bytes=process_bytes,
+        arena_bytes=8 * leaves << len(network.open),
+        trie_bytes=12 * leaves,
+        k=k,
+        qubits=len(network.outputs),
+        open_qubits=len(network.open),
+        tensors=len(network.inputs),
+        segments=0,
+        threads=1,
+    )
 
 
-def most_process_bytes() -> int:
-    """What a plan must leave room for: it may later run under MPI, on a node that compiles."""
-    return BASE_BYTES + _reader_bytes() + MPI_BYTES + COMPILER_BYTES
-
-
-def _reader_bytes() -> int:
-    return max((nbytes for name, nbytes in READER_BYTES.items() if name in sys.modules), default=0)
+def process_bytes(mpi: bool = True, compiles: bool = True) -> int:
+    """Before any data. By default, what a plan must leave room for if it is to run anywhere."""
+    return BASE_BYTES + MPI_BYTES * mpi + COMPILER_BYTES * compiles

@@ -1,24 +1,20 @@
-"""The arguments that describe a job, shared by run, plan and estimate; and reading its files."""
+"""The arguments that several commands share, and the job that they describe."""
 
 import argparse
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from matnc_hpc.cli import console
+from matnc_hpc.cli.progress import ConsoleObserver
 from matnc_hpc.errors import InputError
+from matnc_hpc.options import DEFAULT_SEND_PRICE, DTYPES, MAX_AMPLITUDES, OBJECTIVES, Options
 from matnc_hpc.units import parse_bytes
 
 if TYPE_CHECKING:
-    from matnc_hpc.bitstrings import Bitstrings
-    from matnc_hpc.circuit import Circuit
-    from matnc_hpc.network import Network
-    from matnc_hpc.options import Options
-    from matnc_hpc.plan import Plan
-
-MAX_AMPLITUDES = 2**31 - 1
+    from matnc_hpc.job.context import Context
+    from matnc_hpc.job.inputs import Request
 
 
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,13 +42,13 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_option_arguments(parser: argparse.ArgumentParser) -> None:
-    """The arguments that `options_of` reads."""
+    """The arguments that `context_of` reads."""
     add = parser.add_argument
     add("--memory", metavar="SIZE", type=_size, help="per MPI rank, such as 8GiB (default: detect)")
     add("--threads", metavar="N", type=whole_number(1), help="per MPI rank (default: detect)")
     add(
         "--dtype",
-        choices=("complex64", "complex128"),
+        choices=DTYPES,
         default="complex64",
         help="precision of the kernels (default complex64)",
     )
@@ -66,74 +62,41 @@ def add_option_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--objective",
-        choices=("time", "macs"),
+        choices=OBJECTIVES,
         default="time",
         help="what the plan minimises (default time)",
     )
     add("--seed", metavar="S", type=whole_number(0), default=0, help="for all that is random")
+    add(
+        "--team",
+        metavar="G|auto",
+        type=_team,
+        help="MPI ranks that sum their slices early: a power of two (default: none, or the plan's)",
+    )
+    add(
+        "--send-price",
+        metavar="P",
+        type=_price,
+        default=DEFAULT_SEND_PRICE,
+        help="MACs that a rank does in the time to send one entry (default 200; shared memory: 20)",
+    )
 
 
-def options_of(args: argparse.Namespace) -> "Options":
-    from matnc_hpc.options import Options
+def context_of(args: argparse.Namespace) -> "Context":
+    from matnc_hpc.job.context import resolve
 
-    return Options(**{field.name: getattr(args, field.name) for field in fields(Options)[:8]})
-
-
-@dataclass(frozen=True)
-class Job:
-    """The inputs that the arguments name."""
-
-    circuit: "Circuit"
-    k: int  # the number of bitstrings
-    given: "Bitstrings | None"  # None with --amplitudes, which planning need not draw
-    open_qubits: tuple[int, ...]
-    seed: int
-
-    def bitstrings(self) -> "Bitstrings":
-        from matnc_hpc.bitstrings import random_bitstrings
-
-        if self.given is not None:
-            return self.given
-        return random_bitstrings(self.k, self.circuit.num_qubits, self.seed)
-
-    def network(self, plan: "Plan | None" = None, plan_name: str = "") -> "Network":
-        """The circuit's network; with a plan, the very one that the plan was made for."""
-        from matnc_hpc.network import build_network
-
-        if plan is None:
-            return build_network(self.circuit, self.open_qubits)
-        planned = tuple(plan.outputs.index(index) for index in plan.open)
-        if planned != self.open_qubits:
-            wanted = f"--open {','.join(map(str, planned))}" if planned else "no --open"
-            raise InputError(f"{plan_name}: the plan was made with {wanted}; give the same here")
-        try:
-            network = build_network(self.circuit, self.open_qubits, plan.recipe)
-        except InputError as error:
-            raise InputError(f"{plan_name}: {error}") from None
-        if (network.inputs, network.outputs) != (plan.inputs, plan.outputs):
-            raise InputError(
-                f"{plan_name}: the plan is for another circuit; make one with 'matnc plan'"
-            )
-        return network
+    names = {field.name for field in fields(Options)}
+    options = Options(**{name: value for name, value in vars(args).items() if name in names})
+    return resolve(options, args.world, ConsoleObserver(args.alarm), args.alarm, args.started)
 
 
-def read_job(args: argparse.Namespace) -> Job:
-    """Read the files in this process. Under MPI, call it through `args.team.from_root`."""
-    from matnc_hpc.bitstrings import load_bitstrings
-    from matnc_hpc.circuit import read_circuit
+def request_of(args: argparse.Namespace) -> "Request":
+    from matnc_hpc.job.inputs import RandomBitstrings, Request
 
     if (args.bitstrings is None) == (args.amplitudes is None):
         raise InputError("give either a file of bitstrings or --amplitudes K, and not both")
-    circuit = read_circuit(args.circuit)
-    if outside := [qubit for qubit in args.open if qubit >= circuit.num_qubits]:
-        raise InputError(
-            f"--open names qubit {outside[0]}, but {args.circuit} has qubits 0 to "
-            f"{circuit.num_qubits - 1}"
-        )
-    if args.bitstrings is None:
-        return Job(circuit, args.amplitudes, None, args.open, args.seed)
-    given = load_bitstrings(Path(args.bitstrings), circuit, args.bit_order, note=console.note)
-    return Job(circuit, len(given), given, args.open, args.seed)
+    rows = RandomBitstrings(args.amplitudes) if args.amplitudes else Path(args.bitstrings)
+    return Request(Path(args.circuit), rows, args.bit_order, args.open, getattr(args, "plan", None))
 
 
 def whole_number(least: int, most: float = math.inf) -> Callable[[str], int]:
@@ -154,6 +117,18 @@ def seconds(text: str) -> float:
     if not 0 <= (number := _real(text)) < math.inf:
         raise argparse.ArgumentTypeError(f"'{text}' is not a number of seconds")
     return number
+
+
+def _price(text: str) -> float:
+    if not 0 <= (number := _real(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number of 0 or more")
+    return number
+
+
+def _team(text: str) -> int | str:
+    if text != "auto" and not (text.isdecimal() and int(text).bit_count() == 1):
+        raise argparse.ArgumentTypeError(f"'{text}' is neither a power of two nor 'auto'")
+    return text if text == "auto" else int(text)
 
 
 def _real(text: str) -> float:

@@ -1,0 +1,131 @@
+"""A circuit's amplitudes: in memory, into a file, planned and estimated."""
+
+import os
+from collections.abc import Callable, Iterable
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.api.context import open_context
+from matnc_hpc.bitstrings import BitstringSource
+from matnc_hpc.cluster import Alarm
+from matnc_hpc.job import estimate as estimating
+from matnc_hpc.job import merge as merging
+from matnc_hpc.job import run as running
+from matnc_hpc.job.estimate import Estimate
+from matnc_hpc.job.inputs import RandomBitstrings, Request
+from matnc_hpc.job.prepared import contract, read_everywhere
+from matnc_hpc.options import DEFAULT_INTERVAL
+from matnc_hpc.plan import Plan
+from matnc_hpc.result import Result
+from matnc_hpc.textfile import FilePath
+
+BitOrder = Literal["q0-first", "q0-last"]
+
+
+def amplitudes(
+    circuit: object,
+    bitstrings: BitstringSource,
+    *,
+    bit_order: BitOrder | None = None,
+    open_qubits: Iterable[int] = (),
+    plan: Plan | FilePath | None = None,
+    comm: Any = None,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> NDArray[np.complex128]:
+    """The amplitude of each bitstring, in input order.
+
+    `circuit` is a path, a Circuit, or a circuit of Qiskit or Cirq. `bitstrings` is a path, counts,
+    or strings, integers or rows of bits. With `open_qubits`, each row of the result holds the
+    amplitudes of all their settings, the first of them as the highest bit.
+
+    Every rank of `comm`, an mpi4py communicator, passes the same arguments and gets the result.
+    `progress` is called now and then with the fraction of the contraction that is done.
+    """
+    request = Request(circuit, bitstrings, bit_order, tuple(open_qubits), plan)
+    with open_context(options, comm, progress) as context:
+        return contract(*read_everywhere(request, context))
+
+
+def run(
+    circuit: object,
+    bitstrings: BitstringSource | int,
+    output: FilePath,
+    *,
+    slices: range | None = None,
+    checkpoint_every: float = DEFAULT_INTERVAL,
+    force: bool = False,
+    profile: bool = False,
+    bit_order: BitOrder | None = None,
+    open_qubits: Iterable[int] = (),
+    plan: Plan | FilePath | None = None,
+    comm: Any = None,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> Result:
+    """`amplitudes` into a file, with checkpoints. The same call resumes a run that was cut short.
+
+    A number in place of `bitstrings` asks for so many random ones. `slices` of a `plan` make a
+    part, for `merge`. Ahead of a Slurm job's time limit this saves its work and raises Stopped.
+    """
+    request = Request(circuit, _rows(bitstrings), bit_order, tuple(open_qubits), plan)
+    destination = running.Destination(Path(output), slices, checkpoint_every, force)
+    with open_context(options, comm, progress) as context:
+        result = context.world.broadcast(running.run(request, destination, context, profile))
+    assert result is not None
+    return result
+
+
+def merge(parts: Iterable[FilePath], output: FilePath, *, force: bool = False) -> Result:
+    """Add up the files of one job's parts. With gaps, the result is one that `run` can resume."""
+    paths = [parts] if isinstance(parts, str | os.PathLike) else list(parts)
+    return merging.merge(paths, output, force, Alarm())
+
+
+def make_plan(
+    circuit: object,
+    k: int,
+    *,
+    open_qubits: Iterable[int] = (),
+    ranks: int | None = None,
+    plot: FilePath | None = None,
+    comm: Any = None,
+    **options: Any,
+) -> Plan:
+    """A plan for about `k` bitstrings, sliced to balance `ranks` (by default, those of `comm`).
+
+    It also serves every circuit that differs from this one only in the values of its gates.
+    """
+    from matnc_hpc.job import plan as planning  # other calls may need no planner
+
+    request = Request(circuit, RandomBitstrings(k), None, tuple(open_qubits))
+    with open_context(options, comm, ranks=ranks) as context:
+        return planning.make_plan(request, context, plot=plot).plan
+
+
+def estimate(
+    circuit: object,
+    k: BitstringSource | int,
+    *,
+    plan: Plan | FilePath | None = None,
+    cores: int | None = None,
+    fidelity: float | None = None,
+    device_seconds: float | None = None,
+    bit_order: BitOrder | None = None,
+    open_qubits: Iterable[int] = (),
+    comm: Any = None,
+    **options: Any,
+) -> Estimate:
+    """The cost of `k` random bitstrings, or of given ones, from up to a minute of real work."""
+    request = Request(circuit, _rows(k), bit_order, tuple(open_qubits), plan)
+    with open_context(options, comm) as context:
+        return estimating.estimate(request, context, cores, fidelity, device_seconds)
+
+
+def _rows(bitstrings: object) -> object:
+    is_number = isinstance(bitstrings, Integral | float)
+    return RandomBitstrings(bitstrings) if is_number else bitstrings  # type: ignore[arg-type]

@@ -1,0 +1,58 @@
+"""Where a job runs: its options, resolved once, its MPI ranks and whoever watches it."""
+
+import time
+from dataclasses import dataclass, replace
+
+from matnc_hpc.cluster import Alarm, Communicator
+from matnc_hpc.cluster.resources import find_seat, memory_share, placement_warning, thread_share
+from matnc_hpc.observer import Observer
+from matnc_hpc.options import Options
+from matnc_hpc.program import Machine, process_bytes
+
+
+@dataclass(frozen=True)
+class Context:
+    """Every function that takes one is called by all MPI ranks of its world."""
+
+    options: Options  # as they were asked for
+    threads: int  # of each rank
+    memory: int  # the bound on each rank's peak
+    world: Communicator
+    observer: Observer
+    alarm: Alarm
+    started: float  # on the clock of time.monotonic()
+    held_bytes: int = 0  # of that memory: a reader's library, or the data of whoever calls
+
+    @property
+    def bound_on_plans(self) -> int | None:
+        """A width given without a memory is the only one, so that a laptop can plan for a node."""
+        options = self.options
+        return None if options.memory is None and options.max_width is not None else self.memory
+
+    def holding(self, nbytes: int) -> "Context":
+        return replace(self, held_bytes=self.held_bytes + nbytes)
+
+    def machine(self, anywhere: bool = False) -> Machine:
+        """This rank's. `anywhere` leaves room to run under MPI, on a node that has to compile."""
+        machine = Machine.detect(self.threads, self.options.dtype, mpi=self.world.size > 1)
+        own = process_bytes() if anywhere else machine.process_bytes
+        return replace(machine, process_bytes=own + self.held_bytes)
+
+
+def resolve(
+    options: Options,
+    world: Communicator | None = None,
+    observer: Observer | None = None,
+    alarm: Alarm | None = None,
+    started: float | None = None,
+) -> Context:
+    """Shares are equal, so the rank with the least sets threads and memory for all."""
+    world, observer = world or Communicator(), observer or Observer()
+    seat = find_seat()
+    node = world.on_this_node(seat)
+    threads = int(-world.largest(-(options.threads or thread_share(seat, node))))
+    memory = int(-world.largest(-(options.memory or memory_share(seat, node))))
+    if waste := placement_warning(node, threads):
+        observer.hint(waste, serious=True)
+    started = time.monotonic() if started is None else started
+    return Context(options, threads, memory, world, observer, alarm or Alarm(), started)

@@ -1,0 +1,80 @@
+"""What a run reports when it ends, under the keys of `--json`."""
+
+import re
+import resource
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from matnc_hpc.job.prepared import Prepared
+from matnc_hpc.plan import in_all_slices, plan_cost
+from matnc_hpc.result import Result, SliceSet, reference_distance
+
+FLOPS_PER_MAC = 8
+
+
+def peak_memory() -> int:
+    """The most memory that this process has held, in bytes."""
+    # On Linux getrusage also counts the program that this process was before its exec.
+    status = Path("/proc/self/status")
+    if status.exists() and (match := re.search(r"VmHWM:\s*(\d+) kB", status.read_text())):
+        return int(match[1]) << 10
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else peak << 10
+
+
+def run_figures(
+    result: Result, prepared: Prepared, ran: SliceSet, seconds: dict[str, float], peak: int
+) -> dict[str, Any]:
+    program, plan, context = prepared.program, prepared.plan, prepared.context
+    ranks = context.world.size
+    cost = plan_cost(plan, len(result.rows))
+    executed = program.slice_macs * ran.count + program.hoisted_macs * min(ranks, ran.count)
+    return {
+        "amplitudes": result.amplitudes.size,
+        "macs": program.macs,
+        "width": cost.width,
+        "slices": plan.slices,
+        "team": plan.team_size,
+        "sent": in_all_slices(plan, getattr(program, "slice_sent", 0)),
+        "memory_bytes": program.memory_bytes,
+        "ranks": ranks,
+        "threads": context.threads,
+        "dtype": context.options.dtype,
+        "slices_run": ran.count,
+        "partial": result.partial,
+        "missing": result.missing.spans,
+        "saving": cost.single_macs * program.distinct / program.macs if program.macs else 1.0,
+        "gflops": FLOPS_PER_MAC * executed / seconds["contract"] / 1e9,
+        "peak_memory_bytes": peak,
+        "seconds": seconds,
+        **_distances(result),
+    }
+
+
+def profile_rows(segments: Sequence[Any]) -> list[dict[str, Any]]:
+    """The engine's segments, slowest first."""
+    return [
+        {
+            **asdict(segment),
+            "gflops": FLOPS_PER_MAC * segment.macs / segment.seconds / 1e9
+            if segment.seconds
+            else 0,
+        }
+        for segment in sorted(segments, key=lambda segment: -segment.seconds)
+    ]
+
+
+def _distances(result: Result) -> dict[str, float]:
+    reference = result.rows.reference
+    if reference is None or result.partial:
+        return {}
+    distance = reference_distance(result.own_amplitudes(), reference)
+    if distance is None:
+        return {}
+    return {
+        "reference_distance": distance.with_phase,
+        "reference_distance_up_to_phase": distance.up_to_phase,
+    }

@@ -1,0 +1,169 @@
+"""What a job is asked to compute, and the reading and checking of it."""
+
+import os
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+from matnc_hpc.bitstrings import Bitstrings, load_bitstrings, random_bitstrings
+from matnc_hpc.circuit import Circuit, as_circuit
+from matnc_hpc.errors import InputError, OverMemory
+from matnc_hpc.job.context import Context
+from matnc_hpc.network import Network, build_network
+from matnc_hpc.options import MAX_AMPLITUDES, check_number
+from matnc_hpc.plan import Plan, first_fault, load_plan
+from matnc_hpc.program import READER_BYTES, READING_BYTES, least_peak_bytes
+from matnc_hpc.textfile import FilePath
+from matnc_hpc.units import format_bytes
+
+
+@dataclass(frozen=True)
+class RandomBitstrings:
+    """k uniform ones, drawn from the job's seed."""
+
+    k: int
+
+    def __post_init__(self) -> None:
+        check_number("k", self.k, Integral, 1, MAX_AMPLITUDES)
+
+    def __len__(self) -> int:
+        return int(self.k)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A job's inputs as the user names them."""
+
+    circuit: object  # a path, a Circuit, or a circuit of Qiskit or Cirq
+    bitstrings: Any  # what `load_bitstrings` takes, or RandomBitstrings
+    bit_order: str | None = None
+    open_qubits: tuple[int, ...] = ()
+    plan: Plan | FilePath | None = None
+
+    @property
+    def files(self) -> list[FilePath]:
+        sources: tuple[Any, ...] = self.circuit, self.bitstrings, self.plan
+        return [source for source in sources if isinstance(source, str | os.PathLike)]
+
+
+@dataclass(frozen=True)
+class SavedPlan:
+    """A plan that the job did not search for, and may not change."""
+
+    plan: Plan
+    name: str  # for messages
+    resumed: bool = False  # it is a checkpoint's
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A request, read."""
+
+    network: Network
+    rows: Bitstrings | RandomBitstrings  # planning need not draw random ones
+    saved: SavedPlan | None = None
+    circuit_digest: str = ""
+    qubits_in_use: int | None = None
+    reader_bytes: int = 0  # that a library keeps for having read the circuit
+
+    @property
+    def k(self) -> int:
+        return len(self.rows)
+
+    def bitstrings(self, seed: int) -> Bitstrings:
+        if isinstance(self.rows, Bitstrings):
+            return self.rows
+        return random_bitstrings(self.k, len(self.network.outputs), seed)
+
+    def for_other_ranks(self) -> "Inputs":
+        """Without what only the writer of the result needs."""
+        if isinstance(self.rows, RandomBitstrings):
+            return self
+        return replace(self, rows=Bitstrings(self.rows.words, self.rows.num_bits))
+
+
+def read_circuit_of(source: object) -> tuple[Circuit, int]:
+    """The circuit, and the memory that reading it has taken for good."""
+    circuit = as_circuit(source)
+    is_file = isinstance(source, str | os.PathLike)
+    return circuit, READER_BYTES.get(circuit.format, 0) * is_file
+
+
+def read_inputs(request: Request, context: Context) -> Inputs:
+    """On one MPI rank."""
+    circuit, library_bytes = read_circuit_of(request.circuit)
+    saved = saved_plan(request.plan)
+    rows = read_bitstrings(request, circuit, context.holding(library_bytes))
+    return inputs_of(circuit, request.open_qubits, rows, saved, library_bytes)
+
+
+def inputs_of(
+    circuit: Circuit,
+    open_qubits: tuple[int, ...],
+    rows: Bitstrings | RandomBitstrings,
+    saved: SavedPlan | None,
+    library_bytes: int,
+) -> Inputs:
+    network = network_of(circuit, open_qubits, saved)
+    return Inputs(network, rows, saved, circuit.digest(), len(circuit.used_qubits), library_bytes)
+
+
+def read_bitstrings(
+    request: Request, circuit: Circuit, context: Context
+) -> Bitstrings | RandomBitstrings:
+    source = request.bitstrings
+    if isinstance(source, RandomBitstrings):
+        return source
+    taken = READING_BYTES + context.held_bytes
+    try:
+        # With no room at all, a short file is still read, for a refusal that knows the whole need.
+        room = max(context.memory - taken, READING_BYTES // 2)
+        return load_bitstrings(source, circuit, request.bit_order, context.observer.note, room)
+    except OverMemory as error:
+        raise over_memory(
+            f"reading {error.what} needs", taken + error.needed_bytes, context
+        ) from None
+
+
+def saved_plan(plan: object) -> SavedPlan | None:
+    if plan is None:
+        return None
+    if isinstance(plan, str | os.PathLike):
+        return SavedPlan(load_plan(plan), os.fspath(plan))
+    if not isinstance(plan, Plan):
+        raise InputError(f"a {type(plan).__name__} is not a plan: give a Plan or the path of one")
+    if fault := first_fault(plan):
+        raise InputError(f"the plan is inconsistent: {fault}")
+    return SavedPlan(plan, "plan")
+
+
+def network_of(circuit: Circuit, open_qubits: tuple[int, ...], saved: SavedPlan | None) -> Network:
+    """The circuit's network; with a plan, the very one that the plan was made for."""
+    if saved is None:
+        return build_network(circuit, open_qubits)
+    plan, planned = saved.plan, saved.plan.open_qubits
+    try:
+        if planned != open_qubits:
+            flag = f"--open {','.join(map(str, planned))}" if planned else "no --open"
+            raise InputError(
+                f"the plan was made with {flag} (open_qubits={planned}); give the same here"
+            )
+        network = build_network(circuit, open_qubits, plan.recipe)
+        if (network.inputs, network.outputs) != (plan.inputs, plan.outputs):
+            raise InputError("the plan is for another circuit; make a new one for this circuit")
+    except InputError as error:
+        raise InputError(f"{saved.name}: {error}") from None
+    return network
+
+
+def least_memory(network: Network, k: int, context: Context) -> int:
+    """Below this no plan can fit, which is known before anything large is allocated."""
+    least = least_peak_bytes(network, k, context.machine().process_bytes)
+    return int(context.world.largest(least))
+
+
+def over_memory(what_needs: str, nbytes: int, context: Context) -> InputError:
+    return InputError(
+        f"{what_needs} {format_bytes(nbytes)} for each MPI rank, and there is "
+        f"{format_bytes(context.memory)}; raise --memory"
+    )

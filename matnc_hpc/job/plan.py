@@ -1,0 +1,124 @@
+"""A job that ends with its plan: the search, the file, and the figures to judge it by."""
+
+import itertools
+import os
+import re
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from matnc_hpc.errors import InputError
+from matnc_hpc.fidelity import check_plot_name
+from matnc_hpc.job.context import Context
+from matnc_hpc.job.inputs import Request
+from matnc_hpc.job.planning import hint_at_longer_search, search_plan, slice_seconds, whole_teams
+from matnc_hpc.job.prepared import read_everywhere
+from matnc_hpc.job.stem_plot import save_stem_plot
+from matnc_hpc.output import Output, PathLike, check_writable
+from matnc_hpc.plan import Plan, longest_share, plan_cost, plan_to_json
+from matnc_hpc.program import forecast
+from matnc_hpc.search import StemStep, outline
+
+_PLAN = re.compile(rb'(?s)\W*\{.*"(format_version|inputs)"')
+
+
+@dataclass(frozen=True)
+class Planned:
+    plan: Plan
+    k: int
+    ranks: int
+    seconds: float
+    context: Context
+
+    def figures(self) -> dict[str, Any]:
+        """Under the keys of `--json`."""
+        plan, k, context = self.plan, self.k, self.context
+        cost = plan_cost(plan, k, context.options.send_price)
+        guess = forecast(plan, k, context.machine(), context.bound_on_plans)
+        share = longest_share(plan, self.ranks)
+        return {
+            "amplitudes": k << len(plan.open),
+            "tensors": len(plan.inputs),
+            "macs": cost.macs,
+            "team": plan.team_size,
+            "sent": cost.sent,
+            "cost": cost.cost,
+            "single_macs": cost.single_macs,
+            "saving": k * cost.single_macs / cost.macs if cost.macs else 1.0,
+            "slices": plan.slices,
+            "slicing_overhead": cost.macs / cost.unsliced_macs if cost.macs else 1.0,
+            "width": cost.width,
+            "table_width": cost.table_width,
+            "memory_bytes": guess.memory_bytes,
+            "ranks": self.ranks,
+            "threads": context.threads,
+            "dtype": context.options.dtype,
+            "balance": plan.slices / (share * self.ranks),
+            "predicted_seconds": guess.setup_seconds + share * slice_seconds(guess, context),
+            "plan_seconds": self.seconds,
+            "layers": _layers(outline(plan, k)),
+        }
+
+    def give_hints(self, figures: dict[str, Any]) -> None:
+        if reason := self.context.alarm.reason:
+            self.context.observer.hint(f"stopped by {reason}; the best plan so far is saved")
+        else:
+            hint_at_longer_search(figures["predicted_seconds"], self.seconds, self.context)
+
+
+def make_plan(
+    request: Request,
+    context: Context,
+    path: PathLike | None = None,
+    plot: PathLike | None = None,
+    force: bool = False,
+) -> Planned:
+    world, began = context.world, time.monotonic()
+    output = world.from_root(lambda: _check_outputs(request, path, plot, force))
+    inputs, context = read_everywhere(request, context)
+    ranks = context.options.ranks or whole_teams(world.size, context.options.team)
+    # A signal only ends the search: the plan that it has by then is worth saving.
+    with context.alarm.defer():
+        plan = search_plan(inputs.network, inputs.k, context, ranks)
+        if output:
+            text = plan_to_json(plan).encode()
+            world.from_root(
+                lambda: output.write_or_set_aside(lambda file: file.write_bytes(text), "the plan")
+            )
+    planned = Planned(plan, inputs.k, ranks, time.monotonic() - began, context)
+    if plot:
+        world.from_root(lambda: save_stem_plot(plan, inputs.k, plot))
+    return planned
+
+
+def _check_outputs(
+    request: Request, path: PathLike | None, plot: PathLike | None, force: bool
+) -> Output | None:
+    output = None if path is None else Output(path, request.files)
+    if output:
+        output.check_kind("a plan", _PLAN.match, force)
+    if plot:
+        check_plot_name(plot)
+        check_writable(plot, request.files)
+        if path and os.path.realpath(plot) == os.path.realpath(path):
+            raise InputError(f"{plot}: the plot would replace the plan; choose another name")
+    return output
+
+
+def _layers(steps: Sequence[StemStep]) -> list[dict[str, Any]]:
+    """The stem's steps, grouped by the width of the reuse tree. The trunk and twig are one each."""
+    layers = []
+    for _, found in itertools.groupby(steps, lambda s: (s.part, s.part == "branch" and s.outputs)):
+        group = list(found)
+        layers.append(
+            {
+                "part": group[-1].part,
+                "outputs": group[-1].outputs,
+                "rows": round(group[-1].rows),
+                "steps": len(group),
+                "rank": max(step.rank for step in group),
+                "share": sum(step.share for step in group),
+            }
+        )
+    return layers

@@ -1,0 +1,189 @@
+"""A plan made ready for its bitstrings, to be contracted as often as the tensors change."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.errors import InputError
+from matnc_hpc.job.context import Context
+from matnc_hpc.job.inputs import Inputs, Request, least_memory, over_memory, read_inputs
+from matnc_hpc.job.planning import for_ranks, search_plan, slice_seconds
+from matnc_hpc.job.rounds import Amplitudes, Pace, run_rounds
+from matnc_hpc.network import Network
+from matnc_hpc.observer import Observer
+from matnc_hpc.plan import Plan
+from matnc_hpc.program import Program, build_program, forecast
+from matnc_hpc.result import SliceSet
+from matnc_hpc.units import counted, format_bytes
+
+if TYPE_CHECKING:
+    from matnc_hpc.engine import Engine
+
+
+class Prepared:
+    """This rank's program, within the memory; and, from its first use, its arena and threads.
+
+    A plan that does not fit is sliced until it does, unless it is a saved one, named `saved_as`.
+    Where the ranks are not whole teams, each has the program of a member that can only be timed.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        bitstrings: Bitstrings,
+        context: Context,
+        saved_as: str | None = None,
+        profile: bool = False,
+    ) -> None:
+        self.context, self._profile = context, profile
+        self.program = _fit_program(plan, bitstrings, context, saved_as)
+        self.plan = self.program.plan
+        world, size = context.world, self.plan.team_size
+        self._team = world.split(size) if size > 1 and world.size % size == 0 else None
+        self._engine: Engine | None = None
+        self._network: Network | None = None
+
+    def __enter__(self) -> "Prepared":
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._engine is not None:
+            self._engine.close()
+        if self._team is not None:
+            self._team.close()
+        self._engine = self._network = self._team = None
+
+    def predicted_slice_seconds(self) -> float:
+        return slice_seconds(self.program.forecast, self.context)
+
+    def load_kernels(self) -> None:
+        from matnc_hpc.engine import warm_up  # Numba is slow to import
+
+        warm_up(self.program.machine)
+
+    def engine(self, network: Network, alone: bool = False) -> "Engine":
+        """With these tensor values. `alone`, on the first call, leaves a team's messages out."""
+        from matnc_hpc.engine import Engine
+
+        if self._engine is None:
+            team = None if alone else self._team
+            self._engine = Engine(
+                self.program, network, profile=self._profile, **({"team": team} if team else {})
+            )
+        elif network is not self._network:
+            self._engine.load(network)
+        self._network = network
+        return self._engine
+
+    def sum_slices(
+        self,
+        network: Network,
+        pending: SliceSet,
+        pace: Pace,
+        keep: Callable[[SliceSet, Amplitudes], None],
+        done: int = 0,
+    ) -> None:
+        """All ranks contract their shares, in rounds. Rank 0 hands each round's sum to `keep`."""
+
+        def contract(slices: range, observer: Observer) -> Amplitudes:
+            if not slices:
+                return zero_amplitudes(self.plan, len(self.program.bitstrings))
+            return np.ascontiguousarray(self.engine(network).contract(slices, observer))
+
+        run_rounds(pending, contract, keep, pace, self.context, self.plan.team_size, done)
+
+    def amplitudes(self, network: Network) -> Amplitudes:
+        """The sum over all slices, in input order, on every rank."""
+        sums: list[Amplitudes] = []
+        whole = SliceSet.of((0, self.plan.slices))
+        self.sum_slices(network, whole, Pace(0.0, math.inf), lambda _, total: sums.append(total))
+        return self.context.world.broadcast(sums[0] if sums else np.zeros(0, np.complex128))
+
+
+def read_everywhere(request: Request, context: Context) -> tuple[Inputs, Context]:
+    """Rank 0 reads for all."""
+    world = context.world
+    mine = world.together(lambda: read_inputs(request, context) if world.rank == 0 else None)
+    return share_inputs(mine, context)
+
+
+def share_inputs(mine: Inputs | None, context: Context) -> tuple[Inputs, Context]:
+    """Rank 0's inputs on every rank, and the context that counts what reading them has taken."""
+    shared = context.world.broadcast(mine and mine.for_other_ranks())
+    inputs = mine or shared
+    assert inputs is not None
+    return inputs, context.holding(inputs.reader_bytes)
+
+
+def plan_for(inputs: Inputs, context: Context, ranks: int) -> Plan:
+    """The saved plan, or one that is searched for now."""
+    if inputs.saved:
+        return for_ranks(inputs.saved, context, ranks)
+    plan = search_plan(inputs.network, inputs.k, context, ranks)
+    # The plan of a search that was cut short must not be run, nor become a checkpoint's.
+    context.alarm.check_together(context.world)
+    return plan
+
+
+def prepare(inputs: Inputs, plan: Plan, context: Context, profile: bool = False) -> Prepared:
+    saved_as = inputs.saved.name if inputs.saved else None
+    if least_memory(inputs.network, inputs.k, context) > context.memory:
+        guess = forecast(plan, inputs.k, context.machine(), context.memory)
+        raise _too_large(saved_as, int(context.world.largest(guess.memory_bytes)), context)
+    return Prepared(plan, inputs.bitstrings(context.options.seed), context, saved_as, profile)
+
+
+def contract(inputs: Inputs, context: Context) -> Amplitudes:
+    """The amplitudes in input order, on every rank, with no file."""
+    plan = plan_for(inputs, context, context.world.size)
+    with prepare(inputs, plan, context) as prepared, context.observer.phase("contracting"):
+        return prepared.amplitudes(inputs.network)
+
+
+def zero_amplitudes(plan: Plan, k: int) -> Amplitudes:
+    """The sum over no slices."""
+    return np.zeros((k, 1 << len(plan.open)) if plan.open else k, np.complex128)
+
+
+def _fit_program(
+    plan: Plan, bitstrings: Bitstrings, context: Context, saved_as: str | None
+) -> Program:
+    world, machine = context.world, context.machine()
+    while True:
+        member = world.rank % plan.team_size
+        program = build_program(
+            plan, bitstrings, machine, context.memory, *([member] if plan.team else [])
+        )
+        # Nodes with other CPUs may lay the same plan out in other sizes.
+        needed = int(world.largest(program.memory_bytes))
+        if needed <= context.memory:
+            return program
+        if saved_as:
+            raise _too_large(saved_as, needed, context)
+        del program
+        plan = _sliced_further(plan, len(bitstrings), context, needed)
+
+
+def _sliced_further(plan: Plan, k: int, context: Context, needed: int) -> Plan:
+    from matnc_hpc.search import slice_further
+
+    try:
+        return context.world.from_root(lambda: slice_further(plan, k, context.machine()))
+    except InputError:
+        raise _too_large(None, needed, context) from None
+
+
+def _too_large(saved_as: str | None, needed: int, context: Context) -> InputError:
+    if saved_as is None:
+        return over_memory("the plan that was found needs", needed, context)
+    return InputError(
+        f"{saved_as}: the plan needs {format_bytes(needed)} for each MPI rank, with "
+        f"{counted(context.threads, 'thread')} in {context.options.dtype}, and has "
+        f"{format_bytes(context.memory)}; raise --memory, or make a plan for this memory"
+    )
