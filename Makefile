@@ -2,14 +2,18 @@ PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: demo test lint bench-tools clean
+.PHONY: demo test test-slow lint bench-tools clean
 
 demo: $(VENV)/demo.ready
 	sh examples/demo.sh demo
 
 test: $(VENV)/test.ready
-	$(VENV)/bin/python -m pytest -q -m "not mpi"
+	$(VENV)/bin/python -m pytest -q -m "not mpi and not slow"
 	$(VENV)/bin/mpiexec -n 3 $(VENV)/bin/python -m pytest -q --with-mpi -m mpi -p no:cacheprovider
+
+# Slurm's time limit, two hosts, and messages of gigabytes.
+test-slow: $(VENV)/test.ready
+	$(VENV)/bin/python -m pytest -q -m slow tests/cluster
 
 lint: $(VENV)/test.ready
 	$(VENV)/bin/ruff check .

@@ -1,14 +1,26 @@
 """Telling from the environment how this process was started, and joining its fellows."""
 
+import atexit
+import contextlib
 import os
+import signal
+import socket
+import subprocess
+import sys
+import time
 from dataclasses import dataclass
 from typing import Any
 
+from matnc_hpc.cluster import steps
 from matnc_hpc.cluster.communicator import Communicator
+from matnc_hpc.cluster.slurm import CONTROLLER_SECONDS
 from matnc_hpc.errors import InputError
 
 OPEN_MPIRUN, SRUN = "Open MPI's mpirun", "srun"
-SRUN_CURE = "use 'srun --mpi=pmi2' or 'srun --mpi=pmix' ('srun --mpi=list' shows what the site has)"
+SRUN_CURE = (
+    "use 'srun --mpi=pmi2' for MPICH, pmix for Open MPI or cray_shasta on a Cray, or export "
+    "SLURM_MPI_TYPE ('srun --mpi=list' shows what the site has)"
+)
 MPIEXEC_CURE = (
     "use the mpiexec of the library that mpi4py loads, or choose the library with MPI4PY_LIBMPI"
 )
@@ -22,6 +34,9 @@ LAUNCHERS = (
     (SRUN, "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
 RANK_ONLY_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE")
+# In PMI's wire protocol, what MPI_Abort would say for a rank that has no MPI to call.
+PMI_ABORT = b"cmd=abort exitcode=2\n"
+LAST_WORDS_SECONDS = 1.0  # for the launcher to pass the message on before the job is ended
 
 
 @dataclass(frozen=True)
@@ -34,16 +49,20 @@ class Launch:
 
 
 def find_launch() -> Launch | None:
-    """None for a process on its own, which includes one inside an sbatch script."""
+    """None for a process on its own: also one in an sbatch script, or typed into srun's shell."""
     if os.environ.get("MATNC_ALONE") == "1":
         return None
+    inherited = steps.inherited_variables()
+
+    def number(variable: str) -> int | None:
+        value = os.environ.get(variable, "")
+        return int(value) if value.isdecimal() and variable not in inherited else None
+
     for launcher, rank_variable, size_variable in LAUNCHERS:
-        rank, size = _number(rank_variable), _number(size_variable)
-        # In 'srun --pty bash' only one task has the shell that this command was typed in.
-        if rank is None or size is None or (launcher == SRUN and "SLURM_PTY_PORT" in os.environ):
-            continue
-        return Launch(launcher, rank, size) if size > 1 else None
-    ranks = [rank for rank in map(_number, RANK_ONLY_VARIABLES) if rank is not None]
+        rank, size = number(rank_variable), number(size_variable)
+        if rank is not None and size is not None:
+            return Launch(launcher, rank, size) if size > 1 else None
+    ranks = [rank for rank in map(number, RANK_ONLY_VARIABLES) if rank is not None]
     return Launch("the launcher", ranks[0], None) if ranks else None
 
 
@@ -54,10 +73,23 @@ def launched_rank() -> int:
 
 
 def join_launch() -> Communicator:
-    """All the processes that were started with this one. MPI is loaded only if there are others."""
+    """All the processes that were started with this one. MPI is loaded only if there are others.
+
+    A process that cannot join has the launcher end the others as it exits.
+    """
     launch = find_launch()
     if launch is None:
         return Communicator()
+    for name in steps.inherited_variables():
+        del os.environ[name]  # or the MPI library would wait for the tasks of that other step
+    try:
+        return _join(launch)
+    except InputError:
+        atexit.register(_end_the_others)
+        raise
+
+
+def _join(launch: Launch) -> Communicator:
     import mpi4py
 
     mpi4py.rc(initialize=False, finalize=True)
@@ -65,17 +97,15 @@ def join_launch() -> Communicator:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
-            f"{launch.launcher} started several processes, but mpi4py finds no MPI library "
-            f"({str(error).splitlines()[0]}); load your site's MPI, or install matnc-hpc[mpich]"
+            f"{launch.launcher} started several processes, but mpi4py finds no MPI library for "
+            f"rank {launch.rank} on {socket.gethostname()} ({str(error).splitlines()[0]}); "
+            "load your site's MPI, or install matnc-hpc[mpich]"
         ) from None
     from matnc_hpc.cluster.mpi import MpiCommunicator
 
     vendor = MPI.get_vendor()[0]
     # Under a foreign launcher some libraries crash as they start, so look before that.
-    open_mpi = vendor == "Open MPI"
-    if (launch.launcher == OPEN_MPIRUN and not open_mpi) or (
-        launch.launcher == SRUN and open_mpi and "PMIX_RANK" not in os.environ
-    ):
+    if _is_foreign(launch, vendor, MPI.Get_library_version()):
         raise _strangers(launch, vendor)
     if not MPI.Is_initialized():
         MPI.Init_thread(MPI.THREAD_FUNNELED)
@@ -85,13 +115,13 @@ def join_launch() -> Communicator:
     return MpiCommunicator(world, world.Dup())
 
 
-def world_of(comm: Any) -> Communicator:
-    """The ranks of an mpi4py communicator, or this process alone for None."""
-    if comm is None or isinstance(comm, Communicator):
-        return comm or Communicator()
-    from matnc_hpc.cluster.mpi import MpiCommunicator
-
-    return MpiCommunicator(comm)
+def _is_foreign(launch: Launch, vendor: str, build: str) -> bool:
+    pmix = "PMIX_RANK" in os.environ
+    if vendor == "Open MPI":
+        return launch.launcher == SRUN and not pmix
+    # MPICH speaks PMIx only if it was configured to. The one of the mpich extra was not.
+    lacks_pmix = "MPICH configure:" in build and "pmix" not in build.lower()
+    return launch.launcher == OPEN_MPIRUN or (launch.launcher == SRUN and pmix and lacks_pmix)
 
 
 def _strangers(launch: Launch, vendor: str) -> InputError:
@@ -103,6 +133,36 @@ def _strangers(launch: Launch, vendor: str) -> InputError:
     )
 
 
-def _number(variable: str) -> int | None:
-    value = os.environ.get(variable, "")
-    return int(value) if value.isdecimal() else None
+def _end_the_others() -> None:
+    """Ranks that are starting MPI would wait for this one for ever.
+
+    Open MPI's mpirun ends them when any rank fails. Hydra and srun have to be asked.
+    """
+    variables = os.environ
+    by_hydra = "MPI_LOCALNRANKS" in variables
+    by_srun = "SLURM_STEP_ID" in variables and (
+        variables.get("PMI_JOBID") == steps.this_step()
+        or variables.get("PMIX_NAMESPACE") == f"slurm.pmix.{steps.this_step()}"
+        or "PALS_RANKID" in variables
+    )
+    if not by_hydra and not by_srun:
+        return
+    # Ranks that fail alike are to end with their own status, not with that of the signal.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    sys.stderr.flush()
+    time.sleep(LAST_WORDS_SECONDS)
+    with contextlib.suppress(OSError, KeyError, subprocess.TimeoutExpired):
+        if by_hydra:
+            os.write(int(variables["PMI_FD"]), PMI_ABORT)
+        else:
+            line = ["scancel", "--quiet", "--signal=TERM", steps.this_step()]
+            subprocess.run(line, stdin=subprocess.DEVNULL, timeout=CONTROLLER_SECONDS)
+
+
+def world_of(comm: Any) -> Communicator:
+    """The ranks of an mpi4py communicator, or this process alone for None."""
+    if comm is None or isinstance(comm, Communicator):
+        return comm or Communicator()
+    from matnc_hpc.cluster.mpi import MpiCommunicator
+
+    return MpiCommunicator(comm)

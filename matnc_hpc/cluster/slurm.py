@@ -5,7 +5,7 @@ import re
 import subprocess
 import time
 
-SQUEUE_SECONDS = 20  # a busy controller is no reason not to start
+CONTROLLER_SECONDS = 20  # a busy controller is no reason not to start
 
 
 def job_deadline() -> float | None:
@@ -21,7 +21,7 @@ def job_deadline() -> float | None:
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
-            timeout=SQUEUE_SECONDS,
+            timeout=CONTROLLER_SECONDS,
         )
     except (OSError, subprocess.TimeoutExpired):
         return None
@@ -43,8 +43,26 @@ def seconds_left(listing: str, job: str) -> int | None:
 
 
 def node_cpus() -> int | None:
-    """The CPUs that the job has on this node."""
-    return _number("SLURM_CPUS_ON_NODE")
+    """The CPUs that the job may use on this node, which is what --mem-per-cpu is granted for.
+
+    Under --hint=nomultithread a step's own count takes in the idle threads; the job's does not.
+    """
+    counts = counts_by_node(os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))
+    # A step numbers its own nodes, so the number is the job's only if the step has them all.
+    if _number("SLURM_STEP_NUM_NODES") == len(counts):
+        counts = counts[_number("SLURM_NODEID") or 0 :][:1]
+    here = _number("SLURM_CPUS_ON_NODE")
+    return min(here, max(counts)) if here and counts else here
+
+
+def counts_by_node(listing: str) -> list[int]:
+    """Spell out one of Slurm's lists.
+
+    >>> counts_by_node("72(x2),36")
+    [72, 72, 36]
+    """
+    runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", listing)
+    return [int(count) for count, times in runs for _ in range(int(times or 1))]
 
 
 def task_cpus() -> int | None:

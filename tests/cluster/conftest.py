@@ -5,8 +5,12 @@ import pytest
 
 from matnc_hpc.cli.main import main
 from tests.cluster.jobs import make_job
-from tests.cluster.processes import isolated_host, require
+from tests.cluster.processes import OPEN_MPI, isolated_host, require
 from tests.cluster.slurm import running_slurm
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: left to make test-slow")
 
 
 @pytest.fixture(scope="session")
@@ -57,12 +61,7 @@ def open_mpi(host):
     """A host whose mpi4py loads Debian's Open MPI. All other tests keep the usual library."""
     require("mpirun.openmpi")
     return host.with_variables(
-        MPI4PY_LIBMPI="libmpi.so.40",
-        OMPI_ALLOW_RUN_AS_ROOT=1,
-        OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1,
-        OMPI_MCA_rmaps_base_oversubscribe=1,
-        OMPI_MCA_btl="self,vader",
-        OMPI_MCA_oob_tcp_if_include="lo",
+        **OPEN_MPI, OMPI_MCA_btl="self,vader", OMPI_MCA_oob_tcp_if_include="lo"
     )
 
 

@@ -18,6 +18,12 @@ PATIENCE = 300  # seconds; only a hang comes near it
 # This Python's folder comes first, so that its mpiexec is the one of the MPI that mpi4py loads.
 SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"])
 FOREIGN_VARIABLES = ("SLURM", "SBATCH", "PMI", "OMPI_", "HYDRA_")
+OPEN_MPI = {
+    "MPI4PY_LIBMPI": "libmpi.so.40",
+    "OMPI_ALLOW_RUN_AS_ROOT": 1,
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": 1,
+    "OMPI_MCA_rmaps_base_oversubscribe": 1,
+}
 
 # The second address is for getaddrinfo, which finds nothing on a host with 127.0.0.1 alone.
 # A /dev/shm of its own takes with it what killed MPI ranks leave there.
@@ -62,6 +68,11 @@ class Host:
     @property
     def loopback_only(self):
         return bool(self.prefix) or socket.gethostbyname(socket.gethostname()).startswith("127.")
+
+    @property
+    def holder(self):
+        """The process that keeps the namespaces alive."""
+        return int(self.prefix[1].removeprefix("--target="))
 
     def with_variables(self, **variables):
         return Host(self.prefix, self.environment | {k: str(v) for k, v in variables.items()})

@@ -6,7 +6,7 @@ import os
 import socket
 import subprocess
 
-from tests.cluster.processes import require, unavailable, wait_until
+from tests.cluster.processes import SEARCH_PATH, require, unavailable, wait_until
 
 CONFIGURATION = """
 ClusterName=test
@@ -28,17 +28,19 @@ PlugStackConfig={folder}/plugstack.conf
 # MPICH names its shared memory after the job, and trips over that of a killed namesake.
 FirstJobId={first_job}
 MailProg=/bin/true
-MpiDefault=none
+MpiDefault={mpi}
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 JobAcctGatherType=jobacct_gather/none
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_Core_Memory
+DefMemPerCPU=1024
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
 MessageTimeout=60
 ReturnToService=2
-NodeName=node NodeHostname={name} NodeAddr=127.0.0.1 CPUs=4 RealMemory=4096
+NodeName=DEFAULT Sockets=1 CoresPerSocket=4 ThreadsPerCore=2 RealMemory=8192
+NodeName=node NodeHostname={name} NodeAddr=127.0.0.1
 PartitionName=all Nodes=node Default=YES MaxTime=INFINITE State=UP
 """
 
@@ -60,6 +62,15 @@ class Slurm:
     def wait_for_all(self):
         wait_until(lambda: not self.jobs(), "the queue to empty")
 
+    def release(self, job):
+        """Start a requeued job. Slurm would wait two minutes, and refuses it for a second."""
+        self.host.run("scontrol", "update", f"JobId={job}", "StartTime=now+2")
+
+    def wait_for_stop(self, job):
+        """The job's fields, once it no longer runs."""
+        wait_until(lambda: self.show(job)["JobState"] not in ("RUNNING", "COMPLETING"), "the stop")
+        return self.show(job)
+
     def cancel_all(self):
         if jobs := self.jobs():
             self.host.run("scancel", *jobs, status=None)
@@ -67,7 +78,7 @@ class Slurm:
 
 
 @contextlib.contextmanager
-def running_slurm(host, folder):
+def running_slurm(host, folder, mpi="none"):
     require("slurmctld", "slurmd", "sbatch", "srun", "scontrol")
     if os.geteuid() != 0:
         unavailable("slurmd needs root")
@@ -75,6 +86,7 @@ def running_slurm(host, folder):
         unavailable("this Slurm has no authentication, and cannot be held to loopback here")
     name = host.run("hostname", "-s").stdout.strip()
     settings = {"name": name, "ports": _free_ports(), "user": getpass.getuser(), "folder": folder}
+    settings["mpi"] = mpi
     (folder / "spool").mkdir()
     (folder / "slurm.conf").write_text(CONFIGURATION.format(first_job=os.getpid() * 10, **settings))
     host = host.with_variables(SLURM_CONF=folder / "slurm.conf")
@@ -91,6 +103,19 @@ def running_slurm(host, folder):
 
         wait_until(ready, "Slurm to start")
         yield Slurm(host)
+
+
+def logs(folder):
+    return "".join(path.read_text() for path in [*folder.glob("*.out"), *folder.rglob("*.log")])
+
+
+def with_matnc_as(slurm, folder, script, **variables):
+    """The same Slurm, whose jobs run this shell script where they call matnc."""
+    program = folder / "bin" / "matnc"
+    program.parent.mkdir()
+    program.write_text(f"#!/bin/sh\n{script}\n")
+    program.chmod(0o755)
+    return Slurm(slurm.host.with_variables(PATH=f"{program.parent}:{SEARCH_PATH}", **variables))
 
 
 def _free_ports():

@@ -14,6 +14,7 @@ from matnc_hpc.cluster.resources import (
     placement_warning,
     thread_share,
 )
+from matnc_hpc.cluster.slurm import node_memory
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import resolve
 from matnc_hpc.options import Options
@@ -43,7 +44,6 @@ def seat(cpus, cpu_limits=None, memory_limits=None):
         ("", None),
         ("SLURM_NTASKS=8 SLURM_PROCID=0", None),
         ("SLURM_STEP_NUM_TASKS=8 SLURM_PROCID=3", (3, 8)),
-        ("SLURM_STEP_NUM_TASKS=8 SLURM_PROCID=0 SLURM_PTY_PORT=9", None),
         ("SLURM_STEP_NUM_TASKS=8 SLURM_PROCID=3 MATNC_ALONE=1", None),
         ("SLURM_STEP_NUM_TASKS=2 SLURM_PROCID=1 PMI_RANK=5 PMI_SIZE=6", (5, 6)),
         ("OMPI_COMM_WORLD_RANK=0 OMPI_COMM_WORLD_SIZE=1 PMIX_RANK=0", None),
@@ -113,6 +113,21 @@ def test_slurm_bounds_the_defaults(environment):
     environment("SLURM_CPUS_ON_NODE=2 SLURM_CPUS_PER_TASK=1 SLURM_MEM_PER_CPU=100")
     options = resolve(Options())
     assert (options.threads, options.memory) == (1, int(MEMORY_SHARE * (200 << 20)))
+
+
+@pytest.mark.parametrize(
+    ("variables", "cpus"),
+    [
+        ("SLURM_JOB_CPUS_PER_NODE=64(x2)", 64),
+        ("SLURM_JOB_CPUS_PER_NODE=128", 128),
+        ("SLURM_JOB_CPUS_PER_NODE=256", 128),
+        ("SLURM_JOB_CPUS_PER_NODE=96(x2),64 SLURM_STEP_NUM_NODES=3 SLURM_NODEID=2", 64),
+        ("SLURM_JOB_CPUS_PER_NODE=8,64 SLURM_STEP_NUM_NODES=1 SLURM_NODEID=0", 64),
+    ],
+)
+def test_idle_hardware_threads_are_granted_no_memory(environment, variables, cpus):
+    environment(f"SLURM_CPUS_ON_NODE=128 SLURM_MEM_PER_CPU=1 {variables}")
+    assert node_memory() == cpus << 20
 
 
 def test_a_run_stops_itself_ahead_of_the_time_limit(environment, matnc, job, out):
