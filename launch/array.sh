@@ -18,10 +18,17 @@ folder=$output.parts
 read -ra flags <<<"${SBATCH_FLAGS:-}"
 mkdir -p "$folder"
 
-array=$(sbatch --parsable --array="0-$((parts - 1))" --output="$folder/part-%a.log" "${flags[@]}" \
-    "$(dirname "$0")/array_part.sbatch" "$parts" "$plan" "$folder" "$@")
+# Slurm runs a copy of a script, which cannot find the scripts that lay beside it.
+scripts=$(dirname "$0")
+cmp -s "$scripts/slurm.sbatch" "$folder/slurm.sbatch" || install "$scripts/slurm.sbatch" "$folder"
+logs=${folder//%/%%} # sbatch would take a % for a pattern
 
-# The list of parts is expanded when the merge starts, not now.
-merge=$(printf 'matnc merge %q/part-*.h5 -o %q' "$folder" "$output")
-sbatch --job-name=matnc-merge --dependency="afterany:${array%%;*}" --output="$folder/merge.log" \
-    "${flags[@]}" --wrap="$merge"
+array=$(sbatch --parsable --array="0-$((parts - 1))" --output="$logs/part-%a.log" "${flags[@]}" \
+    "$scripts/array_part.sbatch" "$parts" "$plan" "$folder" "$@")
+
+# The names go as arguments, which need no quoting. The parts are listed when the merge starts.
+sbatch --job-name=matnc-merge --dependency="afterany:${array%%;*}" --output="$logs/merge.log" \
+    "${flags[@]}" /dev/stdin "$folder" "$output" <<'SCRIPT'
+#!/bin/sh
+exec matnc merge "$1"/part-*.h5 -o "$2"
+SCRIPT

@@ -1,8 +1,7 @@
 #!/bin/bash
-# One part of a job array. launch/array.sh submits it.
+# One part of a job array. launch/array.sh submits it, and puts slurm.sbatch where it is found.
 #SBATCH --job-name=matnc-part
-#SBATCH --ntasks=1
-#SBATCH --cpus-per-task=1
+#SBATCH --hint=nomultithread
 #SBATCH --time=01:00:00
 #SBATCH --requeue
 #SBATCH --open-mode=append
@@ -23,10 +22,5 @@ if [[ ${span%:*} == "${span#*:}" ]]; then
     exit 0
 fi
 
-matnc run "$@" --plan "$plan" --slices "$span" -o "$folder/part-$SLURM_ARRAY_TASK_ID.h5"
-status=$?
-
-if ((status == 75)); then # stopped early, with a checkpoint
-    scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
-fi
-exit "$status"
+exec bash "$folder/slurm.sbatch" "$@" --plan "$plan" --slices "$span" \
+    -o "$folder/part-$SLURM_ARRAY_TASK_ID.h5"

@@ -1,5 +1,5 @@
 #!/bin/bash
-# A strong-scaling sweep: one plan on 1, 2, 4, ... ranks, up to all the tasks of the allocation.
+# Strong scaling: one plan on 1, 2, 4, ... ranks, up to all the tasks of the allocation.
 #
 #   matnc plan CIRCUIT BITSTRINGS --ranks 64 --threads 16 --memory 30GiB -o PLAN.json
 #   sbatch --ntasks=64 --cpus-per-task=16 launch/scaling.sbatch FOLDER PLAN.json CIRCUIT BITSTRINGS
@@ -7,8 +7,7 @@
 #
 # For a plan too long for one rank, add --slices 0:N, with N a multiple of the tasks.
 #SBATCH --job-name=matnc-scaling
-#SBATCH --ntasks=2
-#SBATCH --cpus-per-task=1
+#SBATCH --hint=nomultithread
 #SBATCH --time=01:00:00
 set -euo pipefail
 
@@ -16,11 +15,17 @@ folder=${1:?usage: scaling.sbatch FOLDER PLAN.json CIRCUIT BITSTRINGS [options]}
 shift 2
 mkdir -p "$folder"
 
+tasks=${SLURM_NTASKS:-$((SLURM_JOB_NUM_NODES * ${SLURM_NTASKS_PER_NODE:-1}))}
+cores=${SLURM_CPUS_PER_TASK:-1}
+# The plugin that joins the ranks: yours, or else the site's, or else the one for MPICH.
+plugin=${MPI_PLUGIN:-${SLURM_MPI_TYPE:-$(scontrol show config | sed -n 's/^MpiDefault *= //p')}}
+case $plugin in "" | none | "(null)") plugin=pmi2 ;; esac
+
 ranks=1
 while :; do
-    srun --mpi="${MPI_PLUGIN:-pmi2}" --ntasks="$ranks" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
-        --kill-on-bad-exit matnc run "$@" --plan "$plan" --threads "$SLURM_CPUS_PER_TASK" \
+    srun --mpi="$plugin" --ntasks="$ranks" --cpus-per-task="$cores" \
+        --kill-on-bad-exit matnc run "$@" --plan "$plan" --threads "$cores" \
         -o "$folder/ranks-$ranks.h5" --force --json >"$folder/ranks-$ranks.json"
-    ((ranks < SLURM_NTASKS)) || break
-    ranks=$((2 * ranks < SLURM_NTASKS ? 2 * ranks : SLURM_NTASKS))
+    ((ranks < tasks)) || break
+    ranks=$((2 * ranks < tasks ? 2 * ranks : tasks))
 done

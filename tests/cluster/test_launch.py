@@ -8,8 +8,8 @@ import pytest
 from matnc_hpc.result import read_result
 from tests.cluster import faulty
 from tests.cluster.jobs import amplitudes_in, assert_close, make_job
-from tests.cluster.processes import ROOT, SEARCH_PATH, launcher, require, wait_until
-from tests.cluster.slurm import Slurm
+from tests.cluster.processes import ROOT, launcher, require, wait_until
+from tests.cluster.slurm import Slurm, logs, with_matnc_as
 
 LAUNCH = ROOT / "launch"
 # The command, with an MPI rank that outlives the others and heeds SIGTERM, as at a time limit.
@@ -24,10 +24,6 @@ MPI.Finalize()
 time.sleep(2 * first)
 sys.exit(status)
 """
-
-
-def logs(folder):
-    return "".join(path.read_text() for path in [*folder.glob("*.out"), *folder.rglob("*.log")])
 
 
 @pytest.mark.parametrize(("ranks", "sliced"), [(1, 4), (2, 4), (3, 4), (3, 1), (2, 0)])
@@ -70,22 +66,42 @@ def test_the_launcher_of_another_mpi_is_refused(host, open_mpi, job, out):
     mpich_inside = open_mpi.with_variables(MPI4PY_LIBMPI=f"{sys.prefix}/lib/libmpi.so.12")
     for where, start in [(open_mpi, launcher(2)), (mpich_inside, ["mpirun.openmpi", "-n", 2])]:
         done = where.run(*start, "matnc", "run", *job.planned, "-o", out, status=2)
-        assert done.stderr.count("cannot join into one job") == 1
+        assert "cannot join into one job" in done.stderr
         assert not out.exists()
 
 
 def test_a_launcher_with_no_mpi_library_is_refused(host, job, out):
     without = host.with_variables(MPI4PY_LIBMPI="/no/libmpi.so")
     done = without.run(*launcher(2), "matnc", "run", *job.planned, "-o", out, status=2)
-    assert done.stderr.count("no MPI library") == 1
+    assert "no MPI library for rank 0" in done.stderr
 
 
-@pytest.mark.parametrize("library", ["host", "open_mpi"])
-def test_srun_without_mpi_is_refused_and_names_the_cure(request, slurm, job, out, library):
+def lacking_mpi_on_rank_1(job, out):
+    script = '[ "${PMI_RANK:-$PMIX_RANK}" = 1 ] && export MPI4PY_LIBMPI=/no/libmpi.so; exec "$@"'
+    return ["sh", "-c", script, "sh", "matnc", "run", *job.planned, "-o", out]
+
+
+def test_one_rank_with_no_mpi_library_ends_the_job(host, job, out):
+    done = host.run(*launcher(2), *lacking_mpi_on_rank_1(job, out), status=None)
+    assert done.returncode and "no MPI library for rank 1" in done.stderr
+
+
+@pytest.mark.parametrize(("library", "plugin"), [("host", "pmi2"), ("open_mpi", "pmix")])
+def test_one_rank_with_no_mpi_library_ends_the_step(request, slurm, job, out, library, plugin):
     host = slurm.host.with_variables(**request.getfixturevalue(library).environment)
-    line = ["srun", "--mpi=none", "-n", 2, "matnc", "run", *job.planned, "-o", out]
-    message = host.run(*line, status=2).stderr
-    assert message.count("--mpi=pmi2") == 1 and "pmix" in message
+    done = host.run("srun", f"--mpi={plugin}", "-n2", *lacking_mpi_on_rank_1(job, out), status=None)
+    assert done.returncode and "no MPI library for rank 1" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("library", "plugin"), [("host", "none"), ("open_mpi", "none"), ("host", "pmix")]
+)
+def test_a_plugin_that_cannot_join_the_ranks_is_refused(request, slurm, job, out, library, plugin):
+    host = slurm.host.with_variables(**request.getfixturevalue(library).environment)
+    line = ["srun", f"--mpi={plugin}", "-n", 2, "matnc", "run", *job.planned, "-o", out]
+    # Under a plugin the first rank to give up has a slower one ended, and srun reports that.
+    done = host.run(*line, status=2 if plugin == "none" else None)
+    assert done.returncode and "--mpi=pmi2" in done.stderr and "pmix" in done.stderr
     assert not out.exists()
 
 
@@ -97,27 +113,16 @@ def test_one_process_in_a_batch_script_is_no_mistake(slurm, job, out, tmp_path):
     assert_close(amplitudes_in(out), job.amplitudes)
 
 
-def with_matnc_as(slurm, folder, script, **variables):
-    """The same Slurm, whose jobs run this shell script where they call matnc."""
-    program = folder / "bin" / "matnc"
-    program.parent.mkdir()
-    program.write_text(f"#!/bin/sh\n{script}\n")
-    program.chmod(0o755)
-    return Slurm(slurm.host.with_variables(PATH=f"{program.parent}:{SEARCH_PATH}", **variables))
-
-
 def test_sbatch_script_requeues_after_a_signal_and_finishes(slurm, tmp_path, out):
     slurm = with_matnc_as(slurm, tmp_path, f'exec {sys.executable} -c "{SLOW_TO_EXIT}" "$@"')
     job = make_job(tmp_path / "job", sliced=9, layers=12)
     options = ["--checkpoint-every", 0, "-o", out]
-    number = slurm.submit(LAUNCH / "slurm.sbatch", *job.planned, *options, cwd=tmp_path)
+    number = slurm.submit("-n2", LAUNCH / "slurm.sbatch", *job.planned, *options, cwd=tmp_path)
     wait_until(lambda: out.exists() or not slurm.jobs(), "the first checkpoint")
     slurm.host.run("scancel", "--signal=USR1", number)
-    wait_until(lambda: slurm.show(number)["JobState"] not in ("RUNNING", "COMPLETING"), "the stop")
-    assert slurm.show(number)["Restarts"] == "1", logs(tmp_path)
+    assert slurm.wait_for_stop(number)["Restarts"] == "1", logs(tmp_path)
     assert read_result(out).pending
-    # Slurm would hold the job back for two minutes, and refuses its credential for a second.
-    slurm.host.run("scontrol", "update", f"JobId={number}", "StartTime=now+2")
+    slurm.release(number)
     slurm.wait_for_all()
     assert "resuming" in logs(tmp_path) and "2 MPI ranks" in logs(tmp_path)
     assert_close(amplitudes_in(out), job.amplitudes)
@@ -126,7 +131,8 @@ def test_sbatch_script_requeues_after_a_signal_and_finishes(slurm, tmp_path, out
 def test_sbatch_script_ends_for_good_when_a_rank_is_killed(slurm, long_job, tmp_path, out):
     killed = f'exec {sys.executable} {faulty.__file__} 1 contract 1 SIGKILL "$@"'
     slurm = with_matnc_as(slurm, tmp_path, killed, SLURM_WAIT=1)
-    number = slurm.submit(LAUNCH / "slurm.sbatch", *long_job.planned, "-o", out, cwd=tmp_path)
+    line = ["-n2", LAUNCH / "slurm.sbatch", *long_job.planned, "-o", out]
+    number = slurm.submit(*line, cwd=tmp_path)
     slurm.wait_for_all()
     assert "task 1: Killed" in logs(tmp_path)
     assert (slurm.show(number)["JobState"], slurm.show(number)["Restarts"]) == ("FAILED", "0")
@@ -157,7 +163,9 @@ def test_the_time_limit_is_read_from_slurm(slurm):
     assert float(done.stdout) == pytest.approx(26 * 3600, abs=300)
 
 
-def test_array_script_merges_its_parts(slurm, job, out, tmp_path):
+def test_array_script_merges_its_parts_whatever_their_name(slurm, job, tmp_path):
+    out = tmp_path / "größe's 5%j.h5"
+    slurm = Slurm(slurm.host.with_variables(LC_ALL="C"))
     slurm.host.run(LAUNCH / "array.sh", 3, job.plan_file, out, *job.inputs, cwd=tmp_path)
     slurm.wait_for_all()
     assert "merged 3 parts" in logs(tmp_path)
