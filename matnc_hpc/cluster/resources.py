@@ -11,11 +11,11 @@ import psutil
 
 from matnc_hpc.cluster import slurm
 
-MEMORY_SHARE = 0.85  # the rest is for the system, the launcher and the file cache
+MEMORY_FRACTION = 0.85  # the rest is for the system, the launcher and the file cache
 
 
 @dataclass(frozen=True)
-class Seat:
+class Limits:
     """What bounds one process. Ranks whose limits have the same name share that limit."""
 
     cpus: frozenset[int]  # the affinity mask
@@ -24,7 +24,7 @@ class Seat:
     node_cpus: int  # what the job could use on this node if it were not bound
 
 
-def find_seat() -> Seat:
+def find_limits() -> Limits:
     online = os.cpu_count() or 1
     mask = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(online)
     cpu_limits, memory_limits = cgroup_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))
@@ -36,26 +36,26 @@ def find_seat() -> Seat:
     node_cpus = int(min([_cpuset_size() or online, *cpu_limits.values()]))
     if granted := slurm.task_cpus():
         cpu_limits[f"task {os.getpid()}"] = granted
-    return Seat(frozenset(mask), cpu_limits, memory_limits, node_cpus)
+    return Limits(frozenset(mask), cpu_limits, memory_limits, node_cpus)
 
 
-def thread_share(seat: Seat, node: Sequence[Seat]) -> int:
-    """The threads for `seat`, which is one of the seats on a node."""
+def threads_for(own: Limits, node: Sequence[Limits]) -> int:
+    """The threads for the rank with these limits, which is one of those on `node`."""
     users = Counter(cpu for other in node for cpu in other.cpus)
-    in_mask = sum(Fraction(1, users[cpu]) for cpu in seat.cpus)
-    limit = _least_share(seat.cpu_limits, [other.cpu_limits for other in node])
+    in_mask = sum(Fraction(1, users[cpu]) for cpu in own.cpus)
+    limit = _tightest(own.cpu_limits, [other.cpu_limits for other in node])
     return max(1, int(min(float(in_mask), limit)))
 
 
-def memory_share(seat: Seat, node: Sequence[Seat]) -> int:
+def memory_for(own: Limits, node: Sequence[Limits]) -> int:
     others = [other.memory_limits for other in node]
-    return int(MEMORY_SHARE * _least_share(seat.memory_limits, others))
+    return int(MEMORY_FRACTION * _tightest(own.memory_limits, others))
 
 
-def placement_warning(node: Sequence[Seat], threads: int) -> str | None:
-    """What is wasteful about running that many threads on each seat of a node, if anything."""
-    ranks, granted = len(node), max(1, *(seat.node_cpus for seat in node))
-    bound = len(frozenset().union(*(seat.cpus for seat in node)))
+def placement_warning(node: Sequence[Limits], threads: int) -> str | None:
+    """What is wasteful about running that many threads on each rank of a node, if anything."""
+    ranks, granted = len(node), max(1, *(other.node_cpus for other in node))
+    bound = len(frozenset().union(*(other.cpus for other in node)))
     if ranks * threads > min(bound, granted):
         return (
             f"{ranks} MPI ranks x {threads} threads exceed the {min(bound, granted)} cores that "
@@ -112,6 +112,6 @@ def _words(path: Path) -> list[str]:
         return []
 
 
-def _least_share(limits: dict[str, float], everyone: Sequence[dict[str, float]]) -> float:
-    shares = (limit / sum(name in other for other in everyone) for name, limit in limits.items())
-    return min(shares, default=float("inf"))
+def _tightest(limits: dict[str, float], everyone: Sequence[dict[str, float]]) -> float:
+    portions = (limit / sum(name in other for other in everyone) for name, limit in limits.items())
+    return min(portions, default=float("inf"))

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass, replace
 
 from matnc_hpc.cluster import Alarm, Communicator
-from matnc_hpc.cluster.resources import find_seat, memory_share, placement_warning, thread_share
+from matnc_hpc.cluster.resources import find_limits, memory_for, placement_warning, threads_for
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
 from matnc_hpc.program import Machine, process_bytes
@@ -48,10 +48,10 @@ def resolve(
 ) -> Context:
     """Shares are equal, so the rank with the least sets threads and memory for all."""
     world, observer = world or Communicator(), observer or Observer()
-    seat = find_seat()
-    node = world.on_this_node(seat)
-    threads = int(-world.largest(-(options.threads or thread_share(seat, node))))
-    memory = int(-world.largest(-(options.memory or memory_share(seat, node))))
+    limits = find_limits()
+    node = world.on_this_node(limits)
+    threads = int(-world.largest(-(options.threads or threads_for(limits, node))))
+    memory = int(-world.largest(-(options.memory or memory_for(limits, node))))
     if waste := placement_warning(node, threads):
         observer.hint(waste, serious=True)
     started = time.monotonic() if started is None else started

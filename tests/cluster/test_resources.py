@@ -7,12 +7,12 @@ import pytest
 
 from matnc_hpc.cluster.launcher import find_launch
 from matnc_hpc.cluster.resources import (
-    MEMORY_SHARE,
-    Seat,
+    MEMORY_FRACTION,
+    Limits,
     cgroup_limits,
-    memory_share,
+    memory_for,
     placement_warning,
-    thread_share,
+    threads_for,
 )
 from matnc_hpc.cluster.slurm import node_memory
 from matnc_hpc.errors import InputError
@@ -34,8 +34,8 @@ def environment(monkeypatch):
     return assign
 
 
-def seat(cpus, cpu_limits=None, memory_limits=None):
-    return Seat(frozenset(cpus), cpu_limits or {}, memory_limits or {}, node_cpus=64)
+def limits(cpus, cpu_limits=None, memory_limits=None):
+    return Limits(frozenset(cpus), cpu_limits or {}, memory_limits or {}, node_cpus=64)
 
 
 @pytest.mark.parametrize(
@@ -59,29 +59,29 @@ def test_the_launch_is_told_from_the_environment(environment, variables, expecte
 @pytest.mark.parametrize(
     ("node", "threads"),
     [
-        ([seat(range(64))], 64),
-        ([seat(range(64))] * 3, 21),
-        ([seat(range(32)), seat(range(32, 64))], 32),
-        ([seat(range(32))] * 2 + [seat(range(32, 64))] * 2, 16),
-        ([seat(range(64), {"container": 8})] * 2, 4),
-        ([seat(range(64), {"one": 8}), seat(range(64), {"other": 8})], 8),
-        ([seat([0])] * 3, 1),
+        ([limits(range(64))], 64),
+        ([limits(range(64))] * 3, 21),
+        ([limits(range(32)), limits(range(32, 64))], 32),
+        ([limits(range(32))] * 2 + [limits(range(32, 64))] * 2, 16),
+        ([limits(range(64), {"container": 8})] * 2, 4),
+        ([limits(range(64), {"one": 8}), limits(range(64), {"other": 8})], 8),
+        ([limits([0])] * 3, 1),
     ],
 )
 def test_cores_are_divided_only_among_ranks_that_share_them(node, threads):
-    assert thread_share(node[0], node) == threads
+    assert threads_for(node[0], node) == threads
 
 
 def test_memory_is_divided_only_among_ranks_that_share_the_limit():
-    node = [seat([0], {}, {"node": 9000, f"task {rank // 2}": 2000}) for rank in range(3)]
-    assert [memory_share(one, node) / MEMORY_SHARE for one in node] == [1000, 1000, 2000]
+    node = [limits([0], {}, {"node": 9000, f"task {rank // 2}": 2000}) for rank in range(3)]
+    assert [memory_for(one, node) / MEMORY_FRACTION for one in node] == [1000, 1000, 2000]
 
 
 def test_wasteful_placements_draw_a_warning():
-    assert "exceed the 64 cores" in placement_warning([seat(range(64))] * 4, threads=32)
-    assert "exceed the 2 cores" in placement_warning([seat([0]), seat([1])], threads=32)
-    assert "2 of its 64 cores" in placement_warning([seat([0]), seat([1])], threads=1)
-    assert placement_warning([seat(range(32)), seat(range(32, 64))], threads=32) is None
+    assert "exceed the 64 cores" in placement_warning([limits(range(64))] * 4, threads=32)
+    assert "exceed the 2 cores" in placement_warning([limits([0]), limits([1])], threads=32)
+    assert "2 of its 64 cores" in placement_warning([limits([0]), limits([1])], threads=1)
+    assert placement_warning([limits(range(32)), limits(range(32, 64))], threads=32) is None
 
 
 def test_the_command_warns_of_too_many_threads(matnc, job, out):
@@ -112,7 +112,7 @@ def test_cgroups_of_both_versions_and_their_ancestors(tmp_path):
 def test_slurm_bounds_the_defaults(environment):
     environment("SLURM_CPUS_ON_NODE=2 SLURM_CPUS_PER_TASK=1 SLURM_MEM_PER_CPU=100")
     options = resolve(Options())
-    assert (options.threads, options.memory) == (1, int(MEMORY_SHARE * (200 << 20)))
+    assert (options.threads, options.memory) == (1, int(MEMORY_FRACTION * (200 << 20)))
 
 
 @pytest.mark.parametrize(
