@@ -15,7 +15,7 @@ from matnc_hpc.output import replacing
 from matnc_hpc.textfile import FilePath, read_text
 
 _FIRST_LINE = re.compile(r"^[^\S\n]*(?!#|//)(\S.*)", re.MULTILINE)
-_QASM = re.compile(r"/\*|(OPENQASM|include|qreg|creg|qubit|bit|gate|opaque|input)\b")
+_QASM = re.compile(r"/\*|(OPENQASM|include|qreg|creg|qubit|bit|gate|opaque|input|const|def)\b")
 _BITSTRING = re.compile(r"0[01]+\b|[01]{7}")  # as a number of qubits, padded or past the limit
 _FORMATS = "matnc reads qsim's format, OpenQASM 2 and 3, and Cirq's JSON"
 
@@ -28,10 +28,9 @@ def read_circuit(path: FilePath) -> Circuit:
         raise InputError(f"{path}: holds no circuit; {_FORMATS}")
     start = first[1]
     if _QASM.match(start):
-        with _needs_extra("qiskit", f"{path}: reading OpenQASM"):
-            from matnc_hpc.circuit.qasm import parse_qasm
+        from matnc_hpc.circuit.qasm import parse_qasm  # its parser is slow to import
 
-            return parse_qasm(text, Path(path))
+        return parse_qasm(text, Path(path))
     if start[0] in "{[" and '"cirq_type"' in text:
         with _needs_extra("cirq", f"{path}: reading Cirq's JSON"):
             from matnc_hpc.circuit.cirq_json import parse_cirq_json

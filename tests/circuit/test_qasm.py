@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit.circuit.library import SwapGate
 from scipy.linalg import expm
 
 from matnc_hpc.circuit import read_circuit
@@ -18,17 +19,15 @@ from tests.oracle import state_vector
 X, Y, Z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
 
 
-@pytest.mark.parametrize("seed", [1])
-@pytest.mark.parametrize(
-    ("dump", "load"), [(qasm2.dumps, QuantumCircuit.from_qasm_str), (qasm3.dumps, qasm3.loads)]
-)
-def test_what_qiskit_writes_matches_statevector(seed, dump, load, tmp_path):
-    original = random_standard_circuit(seed)
+@pytest.mark.parametrize("dump", [qasm2.dumps, qasm3.dumps])
+def test_what_qiskit_writes_matches_statevector(dump, tmp_path):
+    original = random_standard_circuit(1)
     original.data = [item for item in original.data if item.qubits]
     text = dump(original)
     circuit = read(text, tmp_path)
     assert circuit.format == "qasm"
-    assert_state(circuit, qiskit_state(load(text)))
+    if dump is qasm2.dumps:  # both exporters drop global phases, but Qiskit can read this one back
+        assert_state(circuit, qiskit_state(QuantumCircuit.from_qasm_str(text)))
     assert abs(np.vdot(state_vector(circuit), qiskit_state(original))) == pytest.approx(1)
 
 
@@ -42,7 +41,20 @@ def test_version_3_modifiers_loops_and_phases(tmp_path):
         pow(0.5) @ swap q[1], r;
         ctrl @ gphase(0.7) q[1];
         """
-    flat = qasm3.loads(text + "rx(1) r; rx(2) r;")
+
+    def own(theta):
+        gate = QuantumCircuit(2, global_phase=0.2)
+        gate.ry(theta / 2, 0)
+        gate.cx(0, 1)
+        return gate.to_gate()
+
+    flat = QuantumCircuit(4, global_phase=np.pi / 8)
+    flat.h(range(3))
+    flat.append(own(1.0).control(2, ctrl_state="10", annotated=True), [0, 3, 2, 1])
+    flat.append(own(0.3).inverse(), [3, 0])
+    flat.append(SwapGate().power(0.5), [1, 3])
+    flat.p(0.7, 1)
+    flat.rx(3, 3)
     circuit = read(text + "for int i in [1:2] { rx(i) r; } c[0:2] = measure q;", tmp_path)
     assert_state(circuit, qiskit_state(flat), atol=1e-10)
     assert circuit.measured == (0, 1, 2, None)
@@ -107,7 +119,8 @@ def test_a_diagonal_definition_becomes_one_gate(tmp_path):
     text += "zz(0.4) q[1], q[0];"
     circuit = read(text, tmp_path)
     assert [gate.name for gate in circuit.gates] == ["h", "h", "zz"]
-    assert_state(circuit, qiskit_state(qasm3.loads(text)))
+    phases = np.exp(-0.2j * np.array([1, -1, -1, 1]) + 0.25j * np.pi * np.array([0, 1, 0, 1]))
+    assert_state(circuit, phases / 2)
 
 
 def doubling(levels, calls):
@@ -138,7 +151,10 @@ def doubling(levels, calls):
         (f"rx({'-' * 50000}1) q[0];", "operators"),
         (doubling(60, 2), "more than 2,000,000 gates"),
         (doubling(200, 1), "nested more than 100 deep"),
-        ("qreg big[90000]; " + "h big; " * 30, "more than 2,000,000 gates"),
+        (
+            f"qreg big[90000]; gate many a {{ {'h a; ' * 30}}} many big;",
+            "more than 2,000,000 gates",
+        ),
     ],
     ids=lambda value: value[:20],
 )
@@ -155,15 +171,15 @@ def test_refusals_name_the_line(header, line, message, tmp_path, capfd):
         (QASM2, "no qubits"),
         ("OPENQASM 3;", "no qubits"),
         (QASM2 + "qreg q[1];\ngate g a { x a;", "line 4"),
-        (QASM2 + "gate g a { rx a; }\nqreg q[1];\ng q;", "line 5: .*argument"),
+        (QASM2 + "gate g a { rx a; }\nqreg q[1];\ng q;", "line 5: .*parameter.*in 'g', line 3"),
         (QASM3 + "@note\nqubit[999999999] q;", "past the limit"),
-        (QASM3 + f"qubit q;\nfor int i in [0:{'9' * 30}] {{ x q; }}", "line 4: .*past the limit"),
+        (QASM3 + f"qubit q;\nfor int i in [0:{'9' * 30}] {{ x q; }}", "line 4: .*2,000,000 gates"),
         (QASM2 + "opaque odd a;\nqreg q[1];\nodd q;", "line 5: 'odd' has neither"),
         (QASM2 + "gate g(t) a { rx(1/t) a; }\nqreg q[1];\ng(0) q;", "line 5: .*zero"),
         (QASM2 + "qreg q[1];\nh q[0]", "line 4"),
         (QASM3 + "input float w;\nqubit q;\nrx(w) q;", "line 5: .*'w' is unbound"),
         (QASM3 + "h $99999999;", "line 3: .*past the limit"),
-        (QASM3 + "qubit[9*9*9*9*9*9*9*9*9*9] q;", "line 3: .*write it as a number"),
+        (QASM3 + "qubit[9*9*9*9*9*9*9*9*9*9] q;", "line 3: .*past the limit"),
         (QASM3 + "qubit q;\nctrl(99999999999) @ x q;", "line 4: .*more controls"),
         (QASM3 + "qubit q;\nfor int i in [0:999999999] { x q; }", "line 4: .*2,000,000 gates"),
     ],
@@ -172,13 +188,14 @@ def test_refusals_of_one_version(text, message, tmp_path):
     assert_refused(text, tmp_path, message)
 
 
-@pytest.mark.parametrize(("extra", "text"), [("qiskit", QASM2), ("cirq", '{"cirq_type": "X"}')])
-def test_a_missing_extra_is_named(extra, text, tmp_path):
-    (tmp_path / "circuit").write_text(text)
-    script = f"import sys; sys.modules['{extra}'] = None; import matnc_hpc.circuit as c; "
-    script += "c.read_circuit('circuit')"
+def test_only_cirq_json_needs_an_extra(tmp_path):
+    for name, text in [("a", QASM2 + "qreg q[2];"), ("b", QASM3 + "h $2;"), ("c", '{"cirq_type"')]:
+        (tmp_path / name).write_text(text)
+    script = "import sys; sys.modules.update(qiskit=None, cirq=None); import matnc_hpc.circuit as c"
+    script += "\nfor name in 'abc': print(c.read_circuit(name).num_qubits)"
     run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
-    assert re.search(rf"InputError: .*matnc-hpc\[{extra}\]", run.stderr.decode())
+    assert run.stdout.split() == [b"2", b"3"]
+    assert re.search(r"InputError: c: .*matnc-hpc\[cirq\]", run.stderr.decode())
 
 
 PROGRAM = "gate g ( t ) a , b { rx ( t / 2 ) a ; cx a , b ; } qreg q [ 2 ] ; creg c [ 2 ] ; \n"

@@ -1,0 +1,268 @@
+"""Runs the quantum statements of OpenQASM, and collects the operations that they apply."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from openqasm3 import ast
+
+from matnc_hpc.circuit.builder import UNITARY_ONLY, check_gate_count, check_size
+from matnc_hpc.circuit.compose import Measurement, Reset, check_nesting
+from matnc_hpc.circuit.qasm import library, operations
+from matnc_hpc.circuit.qasm.census import walk
+from matnc_hpc.circuit.qasm.classical import ClassicalInterpreter, Jump
+from matnc_hpc.circuit.qasm.formula import Angle
+from matnc_hpc.circuit.qasm.library import Definition
+from matnc_hpc.circuit.qasm.operations import Call, Composite, Operation
+from matnc_hpc.circuit.qasm.pragmas import gate_of_pragma
+from matnc_hpc.circuit.qasm.program import TOO_DEEP, Instruction, Program
+from matnc_hpc.circuit.qasm.rounding import WHOLE_ZERO, with_constants_gathered
+from matnc_hpc.circuit.qasm.source import Opaque
+from matnc_hpc.circuit.qasm.values import Bit, Bits, Qubits
+from matnc_hpc.errors import InputError
+
+_GPHASE = Definition(1, None, lambda angles, _: operations.composite("gphase", 0, [], angles[0]))
+_MIXED_QUBITS = "the file has both declared qubits and physical ones ($0): use one kind"
+
+
+class Interpreter(ClassicalInterpreter):
+    def __init__(self, source: str, version: int) -> None:
+        self._global_gates = library.known_gates(version)
+        super().__init__(source, version, self._global_gates)
+        self._own_gates: set[str] = set()
+        self._instances: dict[tuple[Any, ...], Composite] = {}
+        self._instructions: list[tuple[int, Instruction]] = []
+        self._num_qubits = 0
+        self._is_physical = False
+        self._in_gate = False
+
+    def run(self, statements: Iterable[Any]) -> Program:
+        for node in statements:
+            try:
+                self.line = node.span.start_line
+                self.execute(node)
+            except Jump:
+                break
+            except (InputError, RecursionError) as error:
+                cause = error if isinstance(error, InputError) else TOO_DEEP
+                raise InputError(f"{self.source}, line {self.line}: {cause}") from None
+        instructions = tuple(self._with_classical_bits())
+        return Program(
+            self.source, self._num_qubits, len(self.bits), tuple(self.inputs), instructions
+        )
+
+    def execute(self, node: Any) -> None:
+        match node:
+            case ast.QuantumGate():
+                name = node.name.name
+                self._apply(name, self._definition(name), node.arguments, node)
+            case ast.QuantumPhase():
+                self._apply("gphase", _GPHASE, [node.argument], node)
+            case ast.QuantumMeasurementStatement():
+                outcome = self.value(node.measure)
+                if node.target is not None:
+                    self.assign(node.target, outcome)
+            case ast.QuantumReset():
+                for qubit in self.qubits(node.qubits).items:
+                    self._emit(Reset(qubit))
+            case ast.QuantumBarrier(qubits=operands) | ast.DelayInstruction(qubits=operands):
+                self._mention(operands)
+            case ast.QubitDeclaration():
+                self._declare_qubits(node)
+            case ast.QuantumGateDefinition():
+                self._define(node.name.name, self._own_definition(node))
+            case Opaque():
+                self._declare_opaque(node.gate)
+            case ast.Include():
+                for name, definition in library.included_gates(node.filename).items():
+                    self._global_gates.setdefault(name, definition)
+            case ast.Pragma():
+                if gate := gate_of_pragma(node.command):
+                    self._broadcast("unitary", gate[0], [self.qubits(item) for item in gate[1]])
+            case ast.ExpressionStatement(expression=expression) if self._is_bare_gate(expression):
+                raise InputError("this gate is given no qubits: list them before the ';'")
+            case _ if type(node).__name__ == "QuantumNop":  # newer than openqasm3 1.0.0
+                self._mention(node.operands)
+            case _:
+                super().execute(node)
+
+    def rare_value(self, node: Any) -> Any:
+        if not isinstance(node, ast.QuantumMeasurement):
+            return super().rare_value(node)
+        qubits, first = self.qubits(node.qubit), len(self._instructions)
+        for qubit in qubits.items:
+            self._emit(Measurement(qubit, None))
+        outcomes = range(first, len(self._instructions))
+        return Bits([Bit(measurement=number) for number in outcomes], qubits.single)
+
+    def physical_qubit(self, digits: str) -> Qubits:
+        qubit = super().physical_qubit(digits)
+        if self._in_gate:
+            raise InputError(f"a gate's definition cannot name ${digits}: make it an argument")
+        if self._num_qubits and not self._is_physical:
+            raise InputError(_MIXED_QUBITS)
+        self._is_physical, self._num_qubits = True, max(self._num_qubits, qubit.items[0] + 1)
+        return qubit
+
+    def _with_classical_bits(self) -> Iterator[tuple[int, Instruction]]:
+        """Each measurement goes to the bits that hold its outcome when the program ends."""
+        holders = defaultdict(list)
+        for place, bit in enumerate(self.bits):
+            holders[bit.measurement].append(place)
+        for number, (line, step) in enumerate(self._instructions):
+            if isinstance(step, Measurement) and number in holders:
+                yield from ((line, Measurement(step.qubit, place)) for place in holders[number])
+            else:
+                yield line, step
+
+    def _declare_qubits(self, node: ast.QubitDeclaration) -> None:
+        if self._is_physical:
+            raise InputError(_MIXED_QUBITS)
+        if self.scope is not self.globals:
+            raise InputError("qubits must be declared outside any block")
+        first = self._num_qubits
+        self._num_qubits += self.size(node.size) if node.size else 1
+        check_size(self._num_qubits)
+        self.scope.declare(node.qubit.name, Qubits(range(first, self._num_qubits), not node.size))
+
+    def _mention(self, operands: list[Any]) -> None:
+        self.spend(1)
+        for operand in operands:
+            self.qubits(operand)
+
+    def _is_bare_gate(self, node: Any) -> bool:
+        if isinstance(node, ast.FunctionCall):
+            return node.name.name in self.gates and node.name.name not in self.subroutines
+        return isinstance(node, ast.Identifier) and node.name in self.gates
+
+    def _emit(self, instruction: Instruction) -> None:
+        if isinstance(instruction, Call):
+            self.gate_count += operations.size(instruction.operation)
+            check_gate_count(self.gate_count)
+        elif self._in_gate:
+            raise InputError(f"a gate's definition measures or resets a qubit; {UNITARY_ONLY}")
+        else:
+            self.spend(1)
+        self._instructions.append((self.line, instruction))
+
+    def _definition(self, name: str) -> Definition:
+        if name in self.gates:
+            return self.gates[name]
+        if name in self.subroutines:
+            raise InputError(f"'{name}' is a subroutine: put its qubits in brackets, {name}(q)")
+        raise InputError(f"the gate '{name:.80}' is not defined: define it before this line")
+
+    def _apply(self, name: str, definition: Definition, arguments: list[Any], node: Any) -> None:
+        if len(arguments) != definition.angles:
+            raise InputError(
+                f"'{name}' takes {definition.angles} parameter(s), not {len(arguments)}"
+            )
+        operands = [self.qubits(operand) for operand in node.qubits]
+        self.doubts.clear()
+        angles = tuple([self._angle(argument) for argument in arguments])
+        self.warn_of_doubts()
+        counts = [self._controls(modifier) for modifier in node.modifiers]
+        controls = sum(counts)
+        if controls > len(operands):
+            raise InputError(f"the gate has more controls than its {len(operands)} qubit(s)")
+        wanted = definition.qubits or max(1, len(operands) - controls)
+        if definition is _GPHASE:
+            operands = operands[:controls]  # the phase is the same whichever qubits it is put on
+        elif len(operands) != wanted + controls:
+            raise InputError(f"'{name}' acts on {wanted + controls} qubit(s), not {len(operands)}")
+        op = definition.make(angles, len(operands) - controls)
+        for modifier, count in zip(reversed(node.modifiers), reversed(counts), strict=True):
+            op = self._modified(op, modifier, count, name)
+        self._broadcast(name, op, operands)
+
+    def _angle(self, node: Any) -> Angle:
+        angle = self.angle(node)
+        if self.version == 2 or self.scope is self.globals or type(angle) is not float:
+            return angle
+        return with_constants_gathered(node, angle, self.scope.value)
+
+    def _controls(self, modifier: ast.QuantumGateModifier) -> int:
+        if not modifier.modifier.name.endswith("ctrl"):
+            return 0
+        return self.size(modifier.argument) if modifier.argument else 1
+
+    def _modified(self, op: Operation, modifier: Any, controls: int, name: str) -> Operation:
+        kind = modifier.modifier.name
+        if kind == "inv":
+            return operations.inverse(op)
+        if kind != "pow":
+            return operations.controlled(op, (int(kind == "ctrl"),) * controls)
+        self.doubts.clear()
+        exponent = self.angle(modifier.argument)
+        if self.doubts:
+            raise InputError(f"in the exponent of '{name}', {self.doubts[0]}")
+        return operations.power(op, exponent, name)
+
+    def _broadcast(self, name: str, op: Operation, operands: Sequence[Qubits]) -> None:
+        lengths = {len(operand.items) for operand in operands if not operand.single}
+        if len(lengths) > 1:
+            raise InputError(f"'{name}' is given registers of different sizes: {sorted(lengths)}")
+        repeats = lengths.pop() if lengths else 1
+        if repeats != 1:
+            self.spend(1)
+            check_gate_count(self.gate_count + repeats * operations.size(op))
+        for turn in range(repeats):
+            qubits = tuple([items[0 if single else turn] for items, single in operands])
+            if len(set(qubits)) < len(qubits):
+                raise InputError(f"'{name}' is given a duplicate qubit: its qubits must differ")
+            self._emit(Call(op, qubits))
+
+    def _define(self, name: str, definition: Definition) -> None:
+        if name in self._own_gates or self.scope is not self.globals:
+            raise InputError(f"the gate '{name}' must be defined once, outside any block")
+        self._own_gates.add(name)
+        self._global_gates[name] = definition
+
+    def _declare_opaque(self, node: ast.QuantumGateDefinition) -> None:
+        """Older Qiskit declared some of its standard gates like this."""
+        name, angles, qubits = node.name.name, len(node.arguments), len(node.qubits)
+        known = self.gates.get(name)
+        if known and known.angles == angles and known.qubits in (qubits, None):
+            return
+
+        def refuse(*_: Any) -> Operation:
+            raise InputError(f"'{name}' has neither a matrix nor a definition: define it as a gate")
+
+        self._define(name, Definition(angles, qubits, refuse))
+
+    def _own_definition(self, node: Any) -> Definition:
+        # A name in the body means what it does now, even if the file defines that gate later.
+        gates: dict[str, Definition] = {}
+        for inner in walk(node.body):
+            self.line = inner.span.start_line
+            if isinstance(inner, ast.QuantumGate):
+                gates[inner.name.name] = self._definition(inner.name.name)
+        self.line = node.span.start_line
+        depth = 1 + max((gate.depth for gate in gates.values()), default=0)
+        check_nesting(depth - 1)
+        size = self.least_size(node.body, [name.name for name in node.arguments + node.qubits])
+        make = partial(self._instance, node, gates)
+        return Definition(len(node.arguments), len(node.qubits), make, max(1, size), depth)
+
+    def _instance(
+        self, node: Any, gates: dict[str, Definition], angles: tuple[Angle, ...], _: int
+    ) -> Composite:
+        angles = tuple([float(a) or WHOLE_ZERO if type(a) is int else a for a in angles])
+        key = (node.name.name, *[(a, str(a), a is WHOLE_ZERO) if a == 0 else a for a in angles])
+        if key not in self._instances:
+            outer = self._instructions, self.gates, self.gate_count, self._in_gate
+            self._instructions, self.gates, self.gate_count, self._in_gate = [], gates, 0, True
+            self._instances[key] = self._run_gate(node, angles)
+            self._instructions, self.gates, self.gate_count, self._in_gate = outer
+        return self._instances[key]
+
+    def _run_gate(self, node: ast.QuantumGateDefinition, angles: tuple[Angle, ...]) -> Composite:
+        with self.inside(node.name.name, is_gate=True):
+            for name, angle in zip(node.arguments, angles, strict=True):
+                self.scope.declare(name.name, angle)
+            for place, name in enumerate(node.qubits):
+                self.scope.declare(name.name, Qubits((place,), single=True))
+            self.run_all(node.body)
+        calls = [call for _, call in self._instructions if isinstance(call, Call)]
+        return operations.definition(node.name.name, len(node.qubits), calls)

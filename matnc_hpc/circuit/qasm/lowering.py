@@ -1,0 +1,131 @@
+"""Operations as gates with matrices, once the inputs have values."""
+
+import math
+from functools import lru_cache
+from typing import cast
+
+import numpy as np
+
+from matnc_hpc.circuit import compose
+from matnc_hpc.circuit.gate import Gate, Matrix, as_matrix, without_rounding_noise
+from matnc_hpc.circuit.qasm.formula import Binding, Formula
+from matnc_hpc.circuit.qasm.matrices import KINDS
+from matnc_hpc.circuit.qasm.operations import (
+    Composite,
+    Controlled,
+    Dense,
+    Idle,
+    Named,
+    Operation,
+    Power,
+    width,
+)
+
+# Under a single control, these are gates of two qubits with names of their own.
+_HAVE_A_CONTROLLED_TWIN = {"x", "y", "z", "h", "s", "sdg", "sx", "p", "u", "u1", "u3"}
+_HAVE_A_CONTROLLED_TWIN |= {"rx", "ry", "rz"}
+_BRANCH_CUT = math.pi * 1e-12  # past -π, so that a rounded eigenvalue -1 always has the angle +π
+_NOISE = 1e-14  # of a matrix that was diagonalised, per unit of the exponent
+
+
+class Lowering:
+    def __init__(self, binding: Binding) -> None:
+        self._binding = binding
+        self._expanded: dict[Composite | Power, list[Gate]] = {}  # on qubits 0, 1, ...
+
+    def gates(self, op: Operation, qubits: tuple[int, ...]) -> list[Gate]:
+        if isinstance(op, Named):
+            return [self._named(op, qubits)]
+        if isinstance(op, Controlled):
+            return self._controlled(op, qubits)
+        if isinstance(op, Dense):
+            return [Gate("unitary", qubits, op.matrix)]
+        if isinstance(op, Idle):
+            return []
+        if op not in self._expanded:
+            self._expanded[op] = self._body(op) if isinstance(op, Composite) else [self._power(op)]
+        return [_moved(gate, qubits) for gate in self._expanded[op]]
+
+    def _named(self, op: Named, qubits: tuple[int, ...], control: int | None = None) -> Gate:
+        angles = tuple(map(self._binding.angle, op.angles))
+        mixes = KINDS[op.name].is_rotation and control != 0
+        if op.name in ("u", "u3") and isinstance(op.angles[0], Formula):
+            mixes = True  # or a plan made where the input is 0 would serve no other value
+        name = op.name if control is None else f"c{op.name}"
+        targets = qubits if len(qubits) <= 2 else qubits[::-1]
+        return Gate(name, targets, _matrix(op.name, angles, control), angles, always_mixes=mixes)
+
+    def _controlled(self, op: Controlled, qubits: tuple[int, ...]) -> list[Gate]:
+        base, count = op.base, len(op.values)
+        if count == 1 and isinstance(base, Named) and base.name in _HAVE_A_CONTROLLED_TWIN:
+            return [self._named(base, qubits, op.values[0])]
+        return list(compose.controlled(self.gates(base, qubits[count:]), qubits[:count], op.values))
+
+    def _body(self, op: Composite) -> list[Gate]:
+        has_phase = isinstance(op.phase, Formula) or op.phase != 0
+        gates = [compose.phase_gate(self._binding.angle(op.phase))] if has_phase else []
+        for inner, qubits in op.body:
+            gates += self.gates(inner, qubits)
+        if op.width == 2:
+            return cast(list[Gate], compose.fused_if_diagonal(op.name, gates, (0, 1)))
+        return gates
+
+    def _power(self, op: Power) -> Gate:
+        count, exponent = width(op), self._binding.angle(op.exponent)
+        gates = self.gates(op.base, tuple(range(count)))
+        matrix = _matrix_power(_product(gates, count), exponent)
+        mixes = isinstance(op.exponent, Formula) and not all(map(_is_diagonal, gates))
+        return Gate("unitary", tuple(reversed(range(count))), matrix, always_mixes=mixes)
+
+
+@lru_cache(maxsize=4096)
+def _matrix(name: str, angles: tuple[float, ...], control: int | None) -> Matrix:
+    """Of a gate on more than two qubits, with the last qubit as the highest bit."""
+    kind = KINDS[name]
+    rows = kind.rows(*angles)
+    if control is not None:
+        block, rows = rows, np.eye(4, dtype=np.complex128)
+        rows[2 * control : 2 * control + 2, 2 * control : 2 * control + 2] = block
+    elif (count := kind.qubits) > 2:
+        axes = [*reversed(range(count)), *reversed(range(count, 2 * count))]
+        rows = np.reshape(rows, (2,) * 2 * count).transpose(axes).reshape(2**count, -1)
+    return without_rounding_noise(rows, angles)
+
+
+def _moved(gate: Gate, qubits: tuple[int, ...]) -> Gate:
+    targets = tuple([qubits[place] for place in gate.targets])
+    controls = tuple([qubits[place] for place in gate.controls])
+    values = gate.control_values
+    return Gate(gate.name, targets, gate.matrix, gate.params, controls, values, gate.always_mixes)
+
+
+def _is_diagonal(gate: Gate) -> bool:
+    return not gate.always_mixes and np.count_nonzero(gate.matrix.diagonal()) == np.count_nonzero(
+        gate.matrix
+    )
+
+
+def _product(gates: list[Gate], count: int) -> Matrix:
+    """The matrix of gates on qubits 0 to count - 1, with qubit 0 as the lowest bit."""
+    product = np.eye(2**count, dtype=np.complex128).reshape((2,) * count + (-1,))
+    for gate in gates:
+        axes = [count - 1 - qubit for qubit in gate.qubits]
+        view = np.moveaxis(product, axes, range(len(axes)))[gate.control_values]
+        view[...] = (gate.matrix @ view.reshape(len(gate.matrix), -1)).reshape(view.shape)
+    return product.reshape(2**count, -1)
+
+
+def _matrix_power(matrix: Matrix, exponent: float) -> Matrix:
+    if exponent.is_integer():
+        once = matrix if exponent >= 0 else matrix.conj().T
+        with np.errstate(all="ignore"):  # a huge exponent blows the rounding errors up
+            result = np.linalg.matrix_power(once, int(abs(exponent)))
+            return compose.checked_unitary(f"pow({exponent:g})", result)
+    from scipy.linalg import schur  # slow to import
+
+    triangle, vectors = schur(matrix, output="complex")
+    angles = np.angle(triangle.diagonal())
+    angles[angles < _BRANCH_CUT - math.pi] += math.tau
+    result = (vectors * np.exp(1j * exponent * angles)) @ vectors.conj().T
+    result[np.abs(result) < _NOISE * min(1, abs(exponent))] = 0
+    return as_matrix(result)

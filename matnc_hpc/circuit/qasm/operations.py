@@ -1,0 +1,190 @@
+"""What a gate's call stands for, before its angles have values, and what modifiers make of it.
+
+Saved plans and checkpoints hold hashes of the gates that these turn into, angles included. So
+`inv @ rx(θ)` must stay `rx(-θ)`, and `pow(2) @ x` one matrix, though other forms are equal.
+"""
+
+import math
+import operator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from matnc_hpc.circuit import limits
+from matnc_hpc.circuit.builder import check_gate_count
+from matnc_hpc.circuit.compose import check_dense
+from matnc_hpc.circuit.gate import Matrix, as_matrix
+from matnc_hpc.circuit.qasm.formula import Angle, Formula, apply
+from matnc_hpc.circuit.qasm.matrices import KINDS
+
+_ENTRIES_PER_GATE = 64  # a dense matrix counts against the limit on gates by its memory
+_INVERSES = {"s": "sdg", "sdg": "s", "t": "tdg", "tdg": "t", "sx": "sxdg", "sxdg": "sx"}
+_OWN_INVERSES = {"id", "x", "y", "z", "h", "swap", "ecr"}
+_BY_ANGLE = {"p", "rx", "ry", "rz", "rxx", "ryy", "rzz", "rzx"}  # angles add when these multiply
+_PHASE_GATES = {"z": 1, "s": 1 / 2, "sdg": -1 / 2, "t": 1 / 4, "tdg": -1 / 4}  # in units of π
+
+
+class Named(NamedTuple):
+    name: str  # a key of KINDS
+    angles: tuple[Angle, ...] = ()
+
+
+class Controlled(NamedTuple):
+    """The controls are the first qubits."""
+
+    base: "Operation"
+    values: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Composite:
+    """A gate that the file defines, with its angles put in; or with no qubits, `gphase`."""
+
+    name: str
+    width: int
+    body: tuple["Call", ...] = ()
+    phase: Angle = 0.0
+    size: int = 1  # gates, once expanded
+
+
+@dataclass(frozen=True, eq=False)
+class Power:
+    base: "Operation"
+    exponent: Angle
+
+
+@dataclass(frozen=True, eq=False)
+class Dense:
+    matrix: Matrix
+
+
+class Idle(NamedTuple):
+    """A wait, or a hint to a compiler."""
+
+    width: int
+
+
+Operation = Named | Controlled | Composite | Power | Dense | Idle
+
+
+class Call(NamedTuple):
+    operation: Operation
+    qubits: tuple[int, ...]
+
+
+def width(op: Operation) -> int:
+    if isinstance(op, Named):
+        return KINDS[op.name].qubits
+    if isinstance(op, Controlled):
+        return len(op.values) + width(op.base)
+    if isinstance(op, Power):
+        return width(op.base)
+    return len(op.matrix).bit_length() - 1 if isinstance(op, Dense) else op.width
+
+
+def size(op: Operation) -> int:
+    """What it counts against the limit on gates."""
+    if isinstance(op, Controlled):
+        return size(op.base)
+    if isinstance(op, Power):
+        return size(op.base) + 4 ** width(op) // _ENTRIES_PER_GATE
+    return op.size if isinstance(op, Composite) else 1
+
+
+def composite(name: str, qubits: int, body: list[Call], phase: Angle = 0.0) -> Composite:
+    gates = max(1, sum(size(call.operation) for call in body))
+    return Composite(name, qubits, tuple(body), _within_a_turn(phase), gates)
+
+
+def definition(name: str, qubits: int, calls: list[Call]) -> Composite:
+    """The gate with this body, whose `gphase`s are gathered into one."""
+    phase: Angle = 0.0
+    body = []
+    for call in calls:
+        if isinstance(call.operation, Composite) and not call.qubits:
+            phase = _within_a_turn(apply("+", operator.add, phase, call.operation.phase))
+        else:
+            body.append(Call(_with_real_angles(call.operation), call.qubits))
+    return composite(name, qubits, body, phase)
+
+
+def controlled(op: Operation, values: tuple[int, ...]) -> Operation:
+    if not values:
+        return op
+    if isinstance(op, Controlled):
+        return Controlled(op.base, values + op.values)
+    if isinstance(op, Named) and op.name == "u" and len(op.angles) == 3 and len(values) == 1:
+        op = Named("u", (*op.angles, 0))  # this is `cu`
+    return Controlled(op, values)
+
+
+def inverse(op: Operation) -> Operation:
+    if isinstance(op, Named):
+        return _named_inverse(op)
+    if isinstance(op, Controlled):
+        base = op.base
+        if isinstance(base, Named) and len(op.values) > 1 and base.angles[3:] == (0,):
+            base = Named("u", base.angles[:3])
+        return Controlled(inverse(base), op.values)
+    if isinstance(op, Composite):
+        body = tuple(Call(inverse(inner), qubits) for inner, qubits in reversed(op.body))
+        return replace(op, body=body, phase=_within_a_turn(_negated(op.phase)))
+    if isinstance(op, Power):
+        return Power(op.base, _negated(op.exponent))
+    return Dense(as_matrix(op.matrix.conj().T)) if isinstance(op, Dense) else op
+
+
+def power(op: Operation, exponent: Angle, name: str) -> Operation:
+    """A rotation or phase gate has its angle scaled. Any other takes the principal power."""
+    if isinstance(op, Named):
+        if op.name in _PHASE_GATES:
+            return Named("p", (_times(math.pi * _PHASE_GATES[op.name], exponent),))
+        if op.name in _BY_ANGLE:
+            return Named(op.name, (_times(op.angles[0], exponent),))
+    is_wide = width(op) > limits.MAX_DENSE_QUBITS
+    if isinstance(op, Controlled):
+        is_phase = isinstance(op.base, Named) and op.base.name in ("p", "s", "sdg")
+        if is_phase and len(op.values) == 1:
+            return Controlled(power(op.base, exponent, name), op.values)
+        if is_wide:
+            return controlled(power(op.base, exponent, name), op.values)
+    if is_wide and not isinstance(exponent, Formula) and exponent == int(exponent):
+        once = Call(op if exponent > 0 else inverse(op), tuple(range(width(op))))
+        check_gate_count(size(op) * int(abs(exponent)))
+        return composite(name, width(op), [once] * int(abs(exponent)))
+    check_dense(f"a power of {name}", width(op))
+    return Power(op, exponent)
+
+
+def _with_real_angles(op: Operation) -> Operation:
+    """So that the inverse of a definition has -0.0 for each 0."""
+    if isinstance(op, Controlled):
+        return Controlled(_with_real_angles(op.base), op.values)
+    if isinstance(op, Named):
+        return Named(op.name, tuple([float(a) if type(a) is int else a for a in op.angles]))
+    return op
+
+
+def _named_inverse(op: Named) -> Operation:
+    name, negated = op.name, tuple(map(_negated, op.angles))
+    if name in _OWN_INVERSES or name in _INVERSES:
+        return Named(_INVERSES.get(name, name))
+    if name in _BY_ANGLE or name == "u1":
+        return Named(name, negated)
+    if name in ("u", "u3"):
+        return Named(name, (negated[0], negated[2], negated[1], *negated[3:]))
+    if name == "u2":
+        phi = apply("-", operator.sub, negated[1], math.pi)
+        return Named(name, (phi, apply("+", operator.add, negated[0], math.pi)))
+    return Power(op, -1)
+
+
+def _negated(angle: Angle) -> Angle:
+    return apply("-", operator.neg, angle)
+
+
+def _times(angle: Angle, factor: Angle) -> Angle:
+    return apply("*", operator.mul, angle, factor)
+
+
+def _within_a_turn(angle: Angle) -> Angle:
+    return apply("%", operator.mod, angle, math.tau)

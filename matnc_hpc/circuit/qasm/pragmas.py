@@ -1,0 +1,37 @@
+"""Braket's pragmas that change a circuit. All others are hints, or ask for a kind of result."""
+
+import re
+
+import numpy as np
+from openqasm3 import ast
+
+from matnc_hpc.circuit.builder import UNITARY_ONLY
+from matnc_hpc.circuit.compose import check_dense, checked_unitary
+from matnc_hpc.circuit.qasm.operations import Dense
+from matnc_hpc.circuit.qasm.syntax import parse
+from matnc_hpc.errors import InputError
+
+_KIND = re.compile(r"braket\s+(noise|unitary)\b")
+_UNITARY = re.compile(r"braket\s+unitary\s*\(([^()]*)\)([^;{}]*);?")
+
+
+def gate_of_pragma(command: str) -> tuple[Dense, list[ast.QASMNode]] | None:
+    """The gate that a pragma applies, and its operands."""
+    kind = _KIND.match(command)
+    if kind is None:
+        return None
+    if kind[1] == "noise":
+        raise InputError(f"this pragma adds noise; {UNITARY_ONLY}")
+    parts = _UNITARY.fullmatch(command)
+    if parts is None:
+        raise InputError("write this pragma as: braket unitary([[0, 1], [1, 0]]) q[0]")
+    [barrier] = parse(f"barrier {parts[2]};", 3, 1)
+    check_dense("unitary", len(barrier.qubits))
+    side = 2 ** len(barrier.qubits)
+    entries = re.sub(r"[\[\]\s]", "", parts[1]).replace("im", "j").split(",")
+    try:
+        rows = np.array([complex(entry) for entry in entries]).reshape(side, side)
+    except ValueError:
+        raise InputError(f"the matrix needs {side} rows of {side} plain numbers") from None
+    with np.errstate(all="ignore"):
+        return Dense(checked_unitary("unitary", rows)), barrier.qubits
