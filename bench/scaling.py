@@ -1,10 +1,7 @@
 """Strong scaling over MPI ranks, the cost of a checkpoint, and a model of far more ranks.
 
-    python bench/scaling.py [--ranks 1 2 4] [--threads 1] [--plot scaling.png] [--quick] [--write]
-    python bench/scaling.py --runs FOLDER/ranks-*.json     # from launch/scaling.sbatch
-
-The targets: two ranks of one thread at 85 % efficiency, and a checkpoint of 3M amplitudes in
-under 1 % of the default interval.
+python bench/scaling.py [--ranks 1 2 4] [--threads 1] [--plot scaling.png] [--quick] [--write]
+python bench/scaling.py --runs FOLDER/ranks-*.json     # from launch/scaling.sbatch
 """
 
 import argparse
@@ -60,7 +57,7 @@ def checkpoint_line(folder, quick):
     return (
         f"One checkpoint of {k:,} amplitudes: {reduction:.2f} s to reduce over 2 ranks and "
         f"{write:.2f} s to write, {(reduction + write) / DEFAULT_INTERVAL:.2%} of the default "
-        "interval (target: under 1 %)."
+        "interval."
     )
 
 

@@ -4,6 +4,7 @@
 #   launch/array.sh PARTS PLAN.json OUT.h5 CIRCUIT BITSTRINGS [options of matnc run]
 #
 # SBATCH_FLAGS goes to sbatch for every part: SBATCH_FLAGS="--cpus-per-task=32 --time=8:00:00".
+# For a plan with teams, give each part whole ones there, such as --ntasks=8; that does need MPI.
 # The parts are kept in OUT.h5.parts/. If some fail, the merge names the missing slices; give the
 # same line again, and finished parts are left alone while the others resume.
 set -euo pipefail

@@ -14,11 +14,13 @@ shift 3
 span=$(python3 -c '
 import json, sys
 part, parts = int(sys.argv[1]), int(sys.argv[2])
-slices = 2 ** len(json.load(open(sys.argv[3]))["sliced"])
-print(slices * part // parts, slices * (part + 1) // parts, sep=":")
+plan = json.load(open(sys.argv[3]))
+team = 2 ** len(plan.get("team", []))  # slices that are done together stay in one part
+turns = 2 ** len(plan["sliced"]) // team
+print(turns * part // parts * team, turns * (part + 1) // parts * team, sep=":")
 ' "$SLURM_ARRAY_TASK_ID" "$parts" "$plan") || exit 2
 if [[ ${span%:*} == "${span#*:}" ]]; then
-    echo "this part has no slice: the plan has fewer slices than the array has parts"
+    echo "this part has no slice: the array has more parts than the plan can be cut into"
     exit 0
 fi
 

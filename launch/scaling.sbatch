@@ -6,6 +6,7 @@
 #   python bench/scaling.py --runs FOLDER/ranks-*.json
 #
 # For a plan too long for one rank, add --slices 0:N, with N a multiple of the tasks.
+# Of a plan's team, each run uses as much as its ranks can form.
 #SBATCH --job-name=matnc-scaling
 #SBATCH --hint=nomultithread
 #SBATCH --time=01:00:00
@@ -24,7 +25,7 @@ case $plugin in "" | none | "(null)") plugin=pmi2 ;; esac
 ranks=1
 while :; do
     srun --mpi="$plugin" --ntasks="$ranks" --cpus-per-task="$cores" \
-        --kill-on-bad-exit matnc run "$@" --plan "$plan" --threads "$cores" \
+        --kill-on-bad-exit matnc run --team auto "$@" --plan "$plan" --threads "$cores" \
         -o "$folder/ranks-$ranks.h5" --force --json >"$folder/ranks-$ranks.json"
     ((ranks < tasks)) || break
     ranks=$((2 * ranks < tasks ? 2 * ranks : tasks))

@@ -4,8 +4,8 @@
 #   sbatch --nodes=8 --ntasks-per-node=4 --cpus-per-task=32 --time=12:00:00 launch/slurm.sbatch \
 #       CIRCUIT BITSTRINGS --plan PLAN.json -o OUT.h5
 #
-# One task for each NUMA domain works best. For teams of 8 consecutive tasks, here two nodes each,
-# plan with --team 8 and add --team 8; the number of tasks must be a multiple of the team.
+# One task for each NUMA domain works best. A plan from 'matnc plan --team 8' runs in teams of 8
+# consecutive tasks, here two nodes each. The number of tasks must be a multiple of the team.
 #
 # Flags given to sbatch override the lines below. The hint makes --cpus-per-task count whole cores.
 #SBATCH --job-name=matnc
