@@ -14,7 +14,7 @@ FilePath = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 256 << 20  # for files that are parsed whole, such as circuits and plans
 MAX_LINE_BYTES = 2 << 30  # JSON often comes as one line
-BLOCK_BYTES = 1 << 20  # small enough that NumPy's passes over a block stay in cache
+BLOCK_BYTES = 1 << 16  # small enough that a block stays in cache, and its parsed form takes little
 
 _GZIP = b"\x1f\x8b"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -37,7 +37,7 @@ _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
 
 def read_text(path: FilePath, limit: int = MAX_TEXT_BYTES) -> str:
     """The whole file as text, with "\\n" for every line ending and no byte-order mark."""
-    return "".join(map(decode, line_blocks(byte_blocks(path, limit), path)))
+    return "".join(map(decode, line_blocks(text_blocks(byte_blocks(path, limit), path), path)))
 
 
 def is_hdf5(path: FilePath) -> bool:
@@ -49,14 +49,15 @@ def is_hdf5(path: FilePath) -> bool:
     return False
 
 
-def byte_blocks(path: FilePath, limit: int) -> Iterator[bytes]:
+def byte_blocks(path: FilePath, limit: int, maybe_gzip: bool = True) -> Iterator[bytes]:
     """The file's bytes, decompressed. It is read once from start to end, so a pipe will do."""
     too_large = InputError(f"{path}: holds more than {limit >> 20:,} MiB, the limit for this input")
     try:
         with open(path, "rb") as file:
             if os.fstat(file.fileno()).st_size > limit:
                 raise too_large
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
+            is_gzip = maybe_gzip and file.peek(2).startswith(_GZIP)
+            stream = gzip.GzipFile(fileobj=file) if is_gzip else file
             size = 0
             while block := stream.read(BLOCK_BYTES):
                 size += len(block)
@@ -69,19 +70,27 @@ def byte_blocks(path: FilePath, limit: int) -> Iterator[bytes]:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
 
 
-def line_blocks(blocks: Iterable[bytes], path: FilePath) -> Iterator[bytes]:
-    """Text in blocks of whole lines, in an encoding that extends ASCII, with "\\n" endings.
-
-    Only the file's last line can lack its ending.
-    """
-    unfinished: list[bytes] = []
+def text_blocks(blocks: Iterable[bytes], path: FilePath) -> Iterator[bytes]:
+    """Text in an encoding that extends ASCII, with "\\n" endings, cut at any place."""
+    waiting = b""
     for block in _ascii_compatible(iter(blocks), path):
         if b"\0" in block:
             raise InputError(f"{path}: holds binary data where text was expected")
         # A final CR may be half of a CRLF, so it waits for the next block.
-        cut = (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1)
-        if cut:
-            yield _unix_endings(b"".join([*unfinished, memoryview(block)[:cut]]))
+        text = waiting + block
+        waiting = b"\r" if text.endswith(b"\r") else b""
+        if text != waiting:
+            yield _unix_endings(text.removesuffix(waiting))
+    if waiting:
+        yield b"\n"
+
+
+def line_blocks(text: Iterable[bytes], path: FilePath) -> Iterator[bytes]:
+    """`text_blocks`, cut between lines. Only the file's last line can lack its ending."""
+    unfinished: list[bytes] = []
+    for block in text:
+        if cut := block.rfind(b"\n") + 1:
+            yield b"".join([*unfinished, memoryview(block)[:cut]])
             unfinished.clear()
         unfinished.append(block[cut:])
         if len(unfinished) * BLOCK_BYTES > MAX_LINE_BYTES:
@@ -89,7 +98,7 @@ def line_blocks(blocks: Iterable[bytes], path: FilePath) -> Iterator[bytes]:
                 f"{path}: has a line of more than {MAX_LINE_BYTES >> 30} GiB, the limit"
             )
     if any(unfinished):
-        yield _unix_endings(b"".join(unfinished))
+        yield b"".join(unfinished)
 
 
 def decode(lines: bytes) -> str:

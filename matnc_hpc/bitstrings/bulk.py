@@ -23,7 +23,7 @@ def read_block(
     block: bytes, layout: Layout, delimiter: str | None, width: int
 ) -> Bitstrings | None:
     """One row for each line."""
-    if not block.endswith(b"\n"):
+    if layout.decimal or not block.endswith(b"\n"):
         return None
     if layout.columns == len(layout.bits) and not layout.ordered:
         return _read_grid(block, layout, delimiter, width)

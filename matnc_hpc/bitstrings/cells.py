@@ -12,6 +12,7 @@ from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.bitstrings.reading import Reading
 
 _PREFIXED = re.compile(r"0[xX][0-9a-fA-F]+|0[bB][01]+")
+_DECIMAL = re.compile(r"0|[1-9][0-9]{0,3999}")
 _TUPLE = re.compile(r"[(\[]\s*[01](?:[\s,]+[01])*[\s,]*[)\]]|[01](?:\s*,\s*[01])+")
 _REGISTERS = re.compile(r"[01]+(?:\s+[01]+)+")
 _SCIENTIFIC = re.compile(r"[0-9][.,]?[0-9]*[eE]\+?[0-9]+")
@@ -30,13 +31,31 @@ def is_prefixed(cell: str) -> bool:
     return _PREFIXED.fullmatch(cell.strip()) is not None
 
 
+def are_decimal(cells: Sequence[str], reading: Reading) -> bool:
+    """Whether these must be numbers such as 0, 5 and 10, and cannot be bits that lost zeros."""
+    if reading.circuit is None or not all(map(_DECIMAL.fullmatch, cells)):
+        return False
+    if set(cells) <= {"0", "1"}:
+        return not reading.fits(1)
+    # A digit such as 2 among strings as long as the bitstrings is a slip, not a number.
+    return any(cell.strip("01") for cell in cells) and not (
+        reading.number_width > 1 and all(len(cell) == reading.number_width for cell in cells)
+    )
+
+
+def bits_of_decimal(cell: str, width: int) -> str:
+    if not _DECIMAL.fullmatch(cell):
+        raise ValueError(f"{shown(cell)} is not a whole number, as the first bitstrings are")
+    return bits_of_number(int(cell), width)
+
+
 def bits_of(cell: str, reading: Reading) -> str:
     """The digits of "0110", "01 10", "(0, 1, 1, 0)", "0x6" or "0b110"."""
     cell = cell.strip()
     if cell and not cell.strip("01"):
         return cell
     if is_prefixed(cell):
-        return bits_of_number(int(cell, 0), reading)
+        return bits_of_number(int(cell, 0), reading.number_width)
     if _TUPLE.fullmatch(cell) or _REGISTERS.fullmatch(cell):
         return re.sub("[^01]", "", cell)
     if _SCIENTIFIC.fullmatch(cell):
@@ -47,8 +66,7 @@ def bits_of(cell: str, reading: Reading) -> str:
     raise ValueError(f"{shown(cell)} is not a bitstring; write it with 0 and 1, or as 0x...")
 
 
-def bits_of_number(number: int, reading: Reading) -> str:
-    width = reading.number_width
+def bits_of_number(number: int, width: int) -> str:
     if number < 0 or number >> width:
         found = "is negative" if number < 0 else f"has {number.bit_length()} bits"
         raise ValueError(f"the number {found}, so it is no bitstring of the circuit's {width} bits")

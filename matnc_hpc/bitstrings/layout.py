@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from matnc_hpc.bitstrings.cells import bits_of, count_of, pack, real_of, shown
+from matnc_hpc.bitstrings.cells import are_decimal, bits_of, count_of, pack, real_of, shown
 from matnc_hpc.bitstrings.reading import Reading
+from matnc_hpc.bitstrings.registers import key_widths, qubits_named
 
 Rows = Sequence[tuple[int, list[str]]]  # line numbers and cells
 T = TypeVar("T")
@@ -30,6 +31,8 @@ class Layout:
     count: int | None = None
     amplitude: tuple[int, ...] = ()  # the real and the imaginary part
     ordered: bool = False  # the header put the bits in order
+    decimal: tuple[int, ...] = ()  # the bits that each of `bits` stands for, if they are numbers
+    keys: tuple[str, ...] = ()  # the measurement key that heads each of `bits`, if they have them
 
 
 def roles_of(name: str) -> list[str]:
@@ -52,7 +55,9 @@ def named_layout(
         raise reading.error(cause, f"line {rows[0][0]}")
     if len(header) != columns:
         return None
-    bits = _numbered_columns(header) or _bitstring_column(header, rows, reading)
+    if layout := _keyed_layout(header, rows, reading):
+        return layout
+    bits = numbered_columns(header) or _bitstring_column(header, rows, reading)
     if not bits:
         return None
     roles = {j: roles_of(name) for j, name in enumerate(header) if j not in bits}
@@ -71,10 +76,32 @@ def named_layout(
         hint = "" if count else "; a column of shots per row must be named 'count'"
         reading.note(f"ignored the columns {shown(unused)}{hint}")
     ordered = bits != tuple(sorted(bits))
-    return Layout(columns, bits, count[0] if count else None, amplitude, ordered)
+    numbers = len(bits) == 1 and not amplitude and are_decimal(_column(rows, bits[0]), reading)
+    # Beside an index or a count, a column of nothing but 0 and 1 may as well be one bit of many.
+    numbers = numbers and not set(_column(rows, bits[0])) <= {"0", "1"}
+    decimal = (reading.number_width,) if numbers else ()
+    return Layout(columns, bits, count[0] if count else None, amplitude, ordered, decimal)
 
 
-def _numbered_columns(header: list[str]) -> tuple[int, ...]:
+def _keyed_layout(header: list[str], rows: Rows, reading: Reading) -> Layout | None:
+    """Cirq's data frame: after any index, a column of decimal numbers for each measurement key."""
+    counts = [j for j, name in enumerate(header) if roles_of(name) == ["count"]]
+    bits = tuple(j for j, name in enumerate(header) if name and j not in counts)
+    keys = tuple(header[j] for j in bits)
+    if not keys or len(counts) > 1 or len(set(keys)) < len(keys):
+        return None
+    widths = key_widths(keys, reading, indexed=not header[0])
+    if widths is None:
+        return None
+    if not all(map(qubits_named, keys)):
+        columns = [_column(rows, j) for j, width in zip(bits, widths, strict=True) if width > 1]
+        if columns and not are_decimal([cell for column in columns for cell in column], reading):
+            return None
+    decimal = widths if max(widths) > 1 else ()
+    return Layout(len(header), bits, counts[0] if counts else None, decimal=decimal, keys=keys)
+
+
+def numbered_columns(header: list[str]) -> tuple[int, ...]:
     """Columns such as q0, q1, q2 or c[2], c[1], c[0], in the order of their numbers."""
     found = [
         (m[1], int(m[2]), j) for j, name in enumerate(header) if (m := _NUMBERED.fullmatch(name))
@@ -150,6 +177,9 @@ def _check_bits(rows: Rows, reading: Reading) -> None:
     while stop < len(first) and not first[stop].strip("01"):
         if not spaced_digits and _parsed(count_of, _column(rows, stop)) and first[stop][:1] == "1":
             break
+        below = _column(rows[1:], stop) if len(rows) > 1 and len(rows[1][1]) == len(first) else []
+        if stop == len(first) - 1 and _parsed(count_of, below) and not _width(below, reading):
+            break  # the first row's count, however much it looks like bits
         stop += 1
     strings = []
     for number, cells in rows:
@@ -161,9 +191,21 @@ def _check_bits(rows: Rows, reading: Reading) -> None:
                 )
             if len(cells) <= stop + 2:
                 list(map(count_of if len(cells) == stop + 1 else real_of, cells[stop:]))
+            if len(cells) == stop + 2:
+                _check_amplitude(cells[stop:])
         except ValueError as error:
             raise reading.error(error, f"line {number}") from None
     pack(strings, reading, lambda row: f"line {rows[row][0]}")
+
+
+def _check_amplitude(parts: list[str]) -> None:
+    """A whole number may be a count beside a probability, which is another fault."""
+    for cell in parts:
+        if not cell.isdigit() and abs(real_of(cell)) > 1.001:
+            raise ValueError(
+                f"{shown(cell)}, as part of an amplitude, makes a probability above 1; "
+                "if the file was cut short, copy it again"
+            )
 
 
 def _column(rows: Rows, j: int) -> list[str]:

@@ -5,7 +5,7 @@ from matnc_hpc.errors import InputError
 MAX_ROWS = 1_000_000_000
 MAX_PACKED_BYTES = 16 << 30
 MAX_FILE_BYTES = 64 << 30  # after decompression
-MAX_WHOLE_BYTES = 2 << 30  # for JSON and .npy, which are held in memory whole
+MAX_WHOLE_BYTES = 2 << 30  # for what has to be held in memory whole, such as a zip archive
 MAX_COUNT = 10**12  # keeps every sum of counts that is met in practice exact in a float
 
 

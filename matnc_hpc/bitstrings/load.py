@@ -5,11 +5,13 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from matnc_hpc.bitstrings.budget import Budget
 from matnc_hpc.bitstrings.files import read_file
+from matnc_hpc.bitstrings.objects import read_object
 from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.bitstrings.reading import Found, Reading
-from matnc_hpc.bitstrings.readout import readout_of, unreported
-from matnc_hpc.bitstrings.values import read_values
+from matnc_hpc.bitstrings.readout import Readout, named_readout, readout_of, unreported
+from matnc_hpc.bitstrings.rounding import check_rounding
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
 from matnc_hpc.textfile import FilePath
@@ -28,26 +30,24 @@ def load_bitstrings(
     """Rows by qubit, qubit 0 first. With no circuit, rows of any one width, as they stand.
 
     `note` hears of every guess that could be wrong; by default each is a Python warning.
-    `memory` bounds the bytes that the reading takes, the rows included.
+    `memory` bounds the bytes that the reading takes, the rows included; past it, OverMemory
+    says how many it would take.
     """
     if bit_order is not None and bit_order not in BIT_ORDERS:
         raise InputError(f"unknown bit order {bit_order!r}; give q0-first or q0-last")
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "bitstrings"
-    reading = Reading(name, circuit, note or warnings.warn, memory)
+    reading = Reading(name, circuit, note or warnings.warn, Budget(memory))
     found = _read(source, reading)
-    rows = found.rows
-    if cause := reading.misfit(rows.num_bits):
+    if found.qubits is None and (cause := reading.misfit(found.rows.num_bits)):
         raise reading.error(cause)
-    if found.ordered and bit_order == "q0-last":
-        reading.note("says itself which bit is which, so q0-last was not applied")
-    elif bit_order == "q0-last":
-        rows = rows.take_columns(range(rows.num_bits)[::-1])
-    elif bit_order is None and _may_be_from_qiskit(found, circuit, source):
-        reading.note(
-            "no bit order was given, so the leftmost bit is taken as qubit 0 (q0-first). "
-            "Qiskit's counts need --bit-order q0-last"
-        )
-    return rows if circuit is None else _by_qubit(rows, found, circuit, reading)
+    if found.strings:
+        check_rounding(found.rows, reading)
+    rows = _bit_0_first(found, bit_order, reading, isinstance(source, str | os.PathLike))
+    if circuit is None or (readout := _readout(rows, found, circuit, reading)) is None:
+        return rows
+    if cause := unreported(circuit, readout):
+        raise reading.error(cause)
+    return readout.by_qubit(rows, range(circuit.num_qubits), in_place=rows is not source)
 
 
 def load_amplitudes(path: FilePath, note: Callable[[str], None]) -> tuple[Bitstrings, int | None]:
@@ -63,45 +63,61 @@ def _read(source: BitstringSource, reading: Reading) -> Found:
         raise reading.error(f"no such file; to give one bitstring, put it in a list: [{source!r}]")
     if isinstance(source, str | os.PathLike):
         return read_file(source, reading)
-    return read_values(source, reading)
+    return read_object(source, reading)
 
 
-def _may_be_from_qiskit(found: Found, circuit: Circuit | None, source: object) -> bool:
-    if found.ordered or found.by_qubit:
-        return False
-    if found.numbers and isinstance(source, str | os.PathLike):
-        return True
-    return found.json_counts and circuit is not None and circuit.format in ("qasm", "qiskit")
+def _bit_0_first(found: Found, asked: str | None, reading: Reading, in_file: bool) -> Bitstrings:
+    rows, circuit = found.rows, reading.circuit
+    if found.ordered:
+        if asked not in (None, found.own_order or "q0-first"):
+            reading.note(f"says itself which bit is which, so {asked} was not applied")
+        return rows
+    order = asked or found.own_order
+    if order == "q0-last":
+        return rows.take_columns(range(rows.num_bits)[::-1], in_place=True)
+    from_qiskit = circuit is not None and circuit.format in ("qasm", "qiskit")
+    doubtful = found.numbers and in_file or (found.numbers or found.strings) and from_qiskit
+    if circuit and set(circuit.measured) - {None} and not readout_of(circuit, rows.num_bits):
+        doubtful = doubtful and rows.counts is not None  # no device reports such rows
+    if order is None and doubtful and not found.by_qubit and rows.num_bits > 1:
+        reading.note(
+            "no bit order was given, so the leftmost bit is taken as qubit 0 (q0-first). "
+            "Qiskit's counts and bitstrings need --bit-order q0-last"
+        )
+    return rows
 
 
-def _by_qubit(rows: Bitstrings, found: Found, circuit: Circuit, reading: Reading) -> Bitstrings:
+def _readout(rows: Bitstrings, found: Found, circuit: Circuit, reading: Reading) -> Readout | None:
+    """What the columns hold, or None if the rows are by qubit already."""
+    if found.qubits is not None:
+        return named_readout(circuit, found.qubits)
     readout = readout_of(circuit, rows.num_bits)
     if readout is None:
-        return rows
+        return None
     whole = rows.num_bits == circuit.num_qubits
     if found.by_qubit and whole:
         if rows.reference is not None and readout.qubits != tuple(range(rows.num_bits)):
             reading.note("holds amplitudes, so its bits are taken by qubit, not by classical bit")
-        return rows
-    ones = rows.ever_set()
-    if ones & readout.unwritten:
-        if len(readout.columns) < circuit.num_qubits:
-            mirrored = {rows.num_bits - 1 - column for column in ones}
-            reversed_counts = found.json_counts and not mirrored & readout.unwritten
-            if found.numbers or reversed_counts or not whole:
-                raise reading.error(
-                    "has a 1 in a classical bit that no measurement writes, which a device "
-                    "leaves 0; check --bit-order (Qiskit's counts need q0-last)"
-                )
-            reading.note(
-                "the circuit measures only some qubits, and bits that it never writes are 1 here, "
-                "so these bits are taken by qubit. If a device reported them, check --bit-order"
-            )
-            return rows
+        return None
+    ones = rows.ever_set() if readout.unwritten else set()
+    if not ones & readout.unwritten:
+        return readout
+    if len(readout.columns) == circuit.num_qubits:
         reading.note(
             "dropped bits that no measurement writes, though some of them are 1. "
             "A device leaves them 0, so check --bit-order"
         )
-    if cause := unreported(circuit, rows.num_bits):
-        raise reading.error(cause)
-    return readout.by_qubit(rows, range(circuit.num_qubits))
+        return readout
+    mirrored = {rows.num_bits - 1 - column for column in ones}
+    reversed_counts = rows.counts is not None and not mirrored & readout.unwritten
+    if found.numbers or found.ordered or reversed_counts or not whole:
+        advice = "check --bit-order (Qiskit's counts need q0-last)"
+        raise reading.error(
+            "has a 1 in a classical bit that no measurement writes, which a device leaves 0; "
+            + ("check that it belongs to this circuit" if found.ordered else advice)
+        )
+    reading.note(
+        "the circuit measures only some qubits, and bits that it never writes are 1 here, "
+        "so these bits are taken by qubit. If a device reported them, check --bit-order"
+    )
+    return None

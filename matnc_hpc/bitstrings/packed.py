@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-_CHUNK_BITS = 1 << 22  # unpacked rows take eight times the room, so only this much is ever unpacked
+_CHUNK_BITS = 1 << 19  # unpacked rows take eight times the room, so only this much is ever unpacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,26 +73,25 @@ class Bitstrings:
             digest.update(np.ascontiguousarray(self.counts, "<i8").data)
         return digest.hexdigest()
 
-    def take_columns(self, columns: Sequence[int | None]) -> "Bitstrings":
-        """The rows whose bit q is bit `columns[q]` of these, or 0 where that is None."""
-        if list(columns) == list(range(self.num_bits)):
+    def take_columns(
+        self, columns: Sequence[int | None], flip: Collection[int] = (), in_place: bool = False
+    ) -> "Bitstrings":
+        """The rows whose bit q is bit `columns[q]` of these, or 0 where that is None.
+
+        The new bits in `flip` are then inverted. `in_place` lets it overwrite these rows.
+        """
+        if list(columns) == list(range(self.num_bits)) and not flip:
             return self
         taken = np.array([column or 0 for column in columns])
         kept = np.array([column is not None for column in columns], np.uint8)
-        words = np.empty((len(self), -(-len(columns) // 64)), np.uint64)
-        step = max(1, _CHUNK_BITS // max(self.num_bits, len(columns)))
-        for start in range(0, len(self), step):
-            bits = Bitstrings(self.words[start : start + step], self.num_bits).to_bits()
-            words[start : start + step] = self.from_bits(bits.take(taken, axis=1) & kept).words
+        flips = np.isin(np.arange(len(columns)), list(flip)).view(np.uint8)
+        keep_mask, flip_mask = self.from_bits(np.stack([kept, flips])).words
+        shape = (len(self), len(keep_mask))
+        words = self.words if in_place and shape == self.words.shape else np.empty(shape, np.uint64)
+        for rows in row_chunks(len(self), max(self.num_bits, len(columns))):
+            bits = Bitstrings(self.words[rows], self.num_bits).to_bits().take(taken, axis=1)
+            words[rows] = self.from_bits(bits).words & keep_mask ^ flip_mask
         return replace(self, words=words, num_bits=len(columns))
-
-    def flipped(self, columns: Collection[int]) -> "Bitstrings":
-        """The rows with the opposite bits in these columns."""
-        if not columns:
-            return self
-        mask = np.zeros((1, self.num_bits), np.uint8)
-        mask[0, list(columns)] = 1
-        return replace(self, words=self.words ^ self.from_bits(mask).words)
 
     def ever_set(self) -> set[int]:
         """The columns that hold a 1 in some row."""
@@ -101,6 +100,11 @@ class Bitstrings:
 
     def chunks(self) -> Iterator[NDArray[np.uint8]]:
         """`to_bits`, a few rows at a time."""
-        step = max(1, _CHUNK_BITS // self.num_bits)
-        for start in range(0, max(1, len(self)), step):
-            yield Bitstrings(self.words[start : start + step], self.num_bits).to_bits()
+        for rows in row_chunks(len(self), self.num_bits):
+            yield Bitstrings(self.words[rows], self.num_bits).to_bits()
+
+
+def row_chunks(rows: int, num_bits: int) -> Iterator[slice]:
+    """As many rows at a time as may be unpacked: a multiple of 8, so that they fill whole bytes."""
+    step = 8 * max(1, _CHUNK_BITS // 8 // max(64, num_bits))
+    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))

@@ -1,8 +1,10 @@
 """What every reader is told, and what it hands back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
+from matnc_hpc.bitstrings.budget import Budget
 from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.bitstrings.readout import misfit
 from matnc_hpc.circuit import Circuit
@@ -16,7 +18,8 @@ class Reading:
     name: str
     circuit: Circuit | None
     notify: Callable[[str], None]
-    memory: int | None = None
+    budget: Budget = field(default_factory=Budget)
+    any_width: bool = False  # it is too early to hold the width against the circuit
 
     def error(self, cause: object, place: str = "") -> InputError:
         return InputError(f"{self.name}, {place}: {cause}" if place else f"{self.name}: {cause}")
@@ -26,12 +29,12 @@ class Reading:
 
     def misfit(self, width: int) -> str | None:
         """Why bitstrings of this width cannot be right, if they cannot."""
-        return None if self.circuit is None else misfit(self.circuit, width)
+        return None if self.circuit is None or self.any_width else misfit(self.circuit, width)
 
     def fits(self, width: int) -> bool:
         return width > 0 and self.misfit(width) is None
 
-    @property
+    @cached_property
     def number_width(self) -> int:
         """How many bits a number stands for: all those that the device reports."""
         if self.circuit is None:
@@ -46,7 +49,9 @@ class Found:
 
     rows: Bitstrings
     numbers: bool = False  # written as 0x, 0b or integers
-    json_counts: bool = False  # an object keyed by strings, as Qiskit writes
+    strings: bool = False  # written as runs of digits, as Qiskit writes them
     ordered: bool = False  # the source itself says which bit is which, and bit 0 is now first
+    own_order: str | None = None  # the bit order of the toolkit that made the source, if known
+    qubits: tuple[int, ...] | None = None  # the qubit in each column, if the source names them
     by_qubit: bool = False  # bits are qubits, wherever the circuit's measurements send them
     qubits_in_use: int | None = None  # where a text result states them

@@ -26,10 +26,13 @@ class Readout:
     def unwritten(self) -> set[int]:
         return {column for column, qubit in enumerate(self.qubits) if qubit is None}
 
-    def by_qubit(self, rows: Bitstrings, qubits: Iterable[int]) -> Bitstrings:
+    def by_qubit(
+        self, rows: Bitstrings, qubits: Iterable[int], in_place: bool = False
+    ) -> Bitstrings:
         """The values of these qubits, with 0 for any that is not measured."""
-        columns = self.columns
-        return rows.flipped(self.inverted).take_columns([columns.get(qubit) for qubit in qubits])
+        columns = list(map(self.columns.get, qubits))
+        flip = [place for place, column in enumerate(columns) if column in self.inverted]
+        return rows.take_columns(columns, flip, in_place)
 
 
 def readout_of(circuit: Circuit, width: int) -> Readout | None:
@@ -56,6 +59,13 @@ def readout_of(circuit: Circuit, width: int) -> Readout | None:
     return next((_readout(circuit, bits) for bits in choices if len(bits) == width), None)
 
 
+def named_readout(circuit: Circuit, qubits: tuple[int, ...]) -> Readout:
+    """Of rows whose source names the qubit in each column."""
+    last = {qubit: bit for bit, qubit in enumerate(circuit.measured)}
+    flipped = (column for column, q in enumerate(qubits) if last.get(q) in circuit.inverted)
+    return Readout(qubits, frozenset(flipped))
+
+
 def _readout(circuit: Circuit, bits: list[int]) -> Readout:
     inverted = frozenset(column for column, bit in enumerate(bits) if bit in circuit.inverted)
     return Readout(tuple(circuit.measured[bit] for bit in bits), inverted)
@@ -66,8 +76,8 @@ def misfit(circuit: Circuit, width: int) -> str | None:
     measured = len(set(circuit.measured) - {None})
     if width == circuit.num_qubits and measured < width:
         return None
-    if readout_of(circuit, width):
-        return unreported(circuit, width)
+    if readout := readout_of(circuit, width):
+        return unreported(circuit, readout)
     found = f"bitstrings have {width} bits but the circuit has {circuit.num_qubits} qubits"
     if 0 < measured < circuit.num_qubits:
         found += f", {measured} of them measured into {len(circuit.measured)} classical bits"
@@ -76,22 +86,22 @@ def misfit(circuit: Circuit, width: int) -> str | None:
     return f"{found}: check that the two belong together"
 
 
-def unreported(circuit: Circuit, width: int) -> str | None:
-    """Why the classical bits make no bitstring, if some qubit has gates and no measurement."""
-    measured = set(circuit.measured) - {None}
+def unreported(circuit: Circuit, readout: Readout) -> str | None:
+    """Why such rows make no bitstrings, if they lack a qubit that is in use."""
+    measured = readout.columns
     missing = [qubit for qubit in circuit.used_qubits if qubit not in measured]
     if not missing:
         return None
     advice = "give bitstrings over all of them, in qubit order"
-    if width == circuit.num_qubits:
+    if len(readout.qubits) == circuit.num_qubits:
         advice = (
             f"if these are by qubit and not by classical bit, write them as lines below the line "
             f"'# {BY_QUBIT}', or take the measurements out of the circuit"
         )
     return (
-        f"the circuit has {circuit.num_qubits} qubits, of which it measures only {len(measured)}. "
-        f"An amplitude needs a bit for every qubit that has gates, such as qubit {missing[0]}: "
-        + advice
+        f"the circuit has {circuit.num_qubits} qubits, of which the job measures only "
+        f"{len(measured)}. An amplitude needs a bit for every qubit that has gates, such as qubit "
+        f"{missing[0]}: {advice}"
     )
 
 
@@ -111,6 +121,6 @@ def as_reported(rows: Bitstrings, circuit: Circuit) -> Bitstrings:
     idle = circuit.num_qubits - len(circuit.used_qubits)
     if readout is None and not 0 < idle <= MOST_IDLE_WRITTEN:
         readout = readout_of(circuit, len(circuit.measured))
-    if readout is None or unreported(circuit, rows.num_bits):
+    if readout is None or unreported(circuit, readout):
         return rows
-    return rows.take_columns(readout.qubits).flipped(readout.inverted)
+    return rows.take_columns(readout.qubits, readout.inverted)

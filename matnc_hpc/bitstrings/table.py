@@ -2,15 +2,24 @@
 
 import itertools
 import re
+import statistics
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from matnc_hpc.bitstrings import bulk
-from matnc_hpc.bitstrings.cells import bits_of, count_of, is_prefixed, pack, real_of, shown
+from matnc_hpc.bitstrings.cells import (
+    bits_of,
+    bits_of_decimal,
+    count_of,
+    is_prefixed,
+    pack,
+    real_of,
+    shown,
+)
+from matnc_hpc.bitstrings.collector import Collector
 from matnc_hpc.bitstrings.layout import Layout, guessed_layout, named_layout, roles_of
-from matnc_hpc.bitstrings.limits import check_size
 from matnc_hpc.bitstrings.lines import (
     content_of,
     delimiter_of,
@@ -21,6 +30,11 @@ from matnc_hpc.bitstrings.lines import (
 from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.bitstrings.reading import Found, Reading
 from matnc_hpc.bitstrings.readout import BY_QUBIT
+from matnc_hpc.bitstrings.registers import arranged, is_known
+from matnc_hpc.errors import InputError
+from matnc_hpc.textfile import line_blocks
+
+Lines = list[tuple[int, str]]
 
 SAMPLE_LINES = 200  # the layout is told from these, and every later line is held to it
 MAX_TITLE_LINES = 50
@@ -32,7 +46,7 @@ class Head:
     """The start of a file."""
 
     blocks: list[bytes]
-    lines: list[tuple[int, str]]  # those with content, and their numbers
+    lines: Lines  # those with content, and their numbers
     comments: list[str]  # any of which may be the header
 
 
@@ -43,6 +57,7 @@ class Table:
     width: int
     first_line: int
     numbers: bool
+    separate_bits: bool = False  # each in a column of its own, or in a tuple
 
 
 def read_head(blocks: Iterator[bytes]) -> Head:
@@ -64,24 +79,35 @@ def read_head(blocks: Iterator[bytes]) -> Head:
 def read_table(head: Head, rest: Iterator[bytes], reading: Reading) -> Found:
     table = _describe(head, reading)
     *_, body = b"".join(head.blocks).split(b"\n", table.first_line - 1)
-    parts, rows, line = [], 0, table.first_line
+    rows, line = Collector(reading), table.first_line
     for block in itertools.chain([body], rest):
         part = bulk.read_block(block, table.layout, table.delimiter, table.width)
         lines = block.count(b"\n") if part is None else len(part)
         if part is None:
             part = read_lines(numbered_lines(block, line), table, reading)
         if part is not None:
-            parts.append(part)
-            rows += len(part)
-            check_size(rows, table.width, reading.name)
+            rows.add(part)
         line += lines
-    return Found(
-        Bitstrings.concatenate(parts),
+    layout = table.layout
+    found = Found(
+        rows.finish(),
         numbers=table.numbers,
-        ordered=table.layout.ordered,
-        by_qubit=bool(table.layout.amplitude) or BY_QUBIT in head.comments,
+        strings=not table.numbers and not table.separate_bits,
+        ordered=layout.ordered,
+        by_qubit=bool(layout.amplitude) or BY_QUBIT in head.comments,
         qubits_in_use=next((int(m[1]) for m in map(_IN_USE.fullmatch, head.comments) if m), None),
     )
+    if not layout.keys or (len(layout.keys) == 1 and not is_known(layout.keys[0], reading)):
+        return found
+    widths = layout.decimal or [1] * len(layout.keys)
+    return arranged(
+        found.rows, dict(zip(layout.keys, widths, strict=True)), reading, by_number=True
+    )
+
+
+def read_text_table(text: Iterable[bytes], reading: Reading) -> Found:
+    blocks = line_blocks(text, reading.name)
+    return read_table(read_head(blocks), blocks, reading)
 
 
 def read_lines(
@@ -100,7 +126,11 @@ def read_lines(
                     f"{shown(content)} has {len(cells)} columns, "
                     f"but line {table.first_line} has {layout.columns}"
                 )
-            strings.append("".join([bits_of(cells[j], reading) for j in layout.bits]))
+            if layout.decimal:
+                bits = map(bits_of_decimal, (cells[j] for j in layout.bits), layout.decimal)
+                strings.append("".join(bits))
+            else:
+                strings.append("".join([bits_of(cells[j], reading) for j in layout.bits]))
             if layout.count is not None:
                 counts.append(count_of(cells[layout.count]))
             if layout.amplitude:
@@ -124,6 +154,25 @@ def _describe(head: Head, reading: Reading) -> Table:
     if not lines or len(titles) > MAX_TITLE_LINES:
         seen = f"; it begins {shown(titles[0][1])}" if titles else ""
         raise reading.error(f"holds no bitstrings{seen}")
+    try:
+        return _describe_rows(head, titles, lines, reading)
+    except InputError:
+        _check_first_row(lines, reading)
+        raise
+
+
+def _check_first_row(lines: Lines, reading: Reading) -> None:
+    """The first row sets the layout, so a cell that it lacks would be blamed on the next."""
+    first, *others = (len(split_cells(line, delimiter_of(line))) for _, line in lines)
+    if others and first < others[0] == statistics.mode(others):
+        raise reading.error(
+            f"{shown(lines[0][1])} has {first} columns, but line {lines[1][0]} has {others[0]}; "
+            "fill in what is blank",
+            f"line {lines[0][0]}",
+        ) from None
+
+
+def _describe_rows(head: Head, titles: Lines, lines: Lines, reading: Reading) -> Table:
     delimiter = delimiter_of(lines[0][1])
     rows = [(number, split_cells(line, delimiter)) for number, line in lines]
     layout = None
@@ -135,11 +184,12 @@ def _describe(head: Head, reading: Reading) -> Table:
     for comment in reversed(head.comments):
         layout = layout or named_layout(split_cells(comment, delimiter), rows, True, reading)
     layout = layout or guessed_layout(rows, delimiter is None, reading)
-    numbers = any(is_prefixed(rows[0][1][j]) for j in layout.bits)
+    numbers = bool(layout.decimal) or any(is_prefixed(rows[0][1][j]) for j in layout.bits)
     table = Table(layout, delimiter, 0, lines[0][0], numbers)
     checked = read_lines(lines, table, reading)
     assert checked is not None
-    return replace(table, width=checked.num_bits)
+    separate = len(layout.bits) == checked.num_bits or any(mark in lines[0][1] for mark in "([")
+    return replace(table, width=checked.num_bits, separate_bits=separate)
 
 
 def _is_title(line: str, reading: Reading) -> bool:

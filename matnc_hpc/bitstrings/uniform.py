@@ -8,6 +8,8 @@ from matnc_hpc.bitstrings.limits import check_size
 from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.errors import InputError
 
+_CHUNK_WORDS = 1 << 14
+
 
 def random_bitstrings(k: int, num_bits: int, seed: int = 0) -> Bitstrings:
     """k independent rows; a larger k only adds rows at the end.
@@ -19,12 +21,15 @@ def random_bitstrings(k: int, num_bits: int, seed: int = 0) -> Bitstrings:
         raise InputError(f"asked for {k} random bitstrings; ask for 1 or more")
     check_size(k, num_bits, "random bitstrings")
     start = int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:8], "big")
-    words = np.arange(1, k * -(-num_bits // 64) + 1, dtype=np.uint64).reshape(k, -1)
-    words *= np.uint64(0x9E3779B97F4A7C15)
-    words += np.uint64(start)
-    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
-        words ^= words >> np.uint64(shift)
-        words *= np.uint64(factor)
+    words = np.empty((k, -(-num_bits // 64)), np.uint64)
+    for first in range(0, words.size, _CHUNK_WORDS):
+        chunk = words.reshape(-1)[first : first + _CHUNK_WORDS]
+        chunk[:] = np.arange(first + 1, first + 1 + len(chunk), dtype=np.uint64)
+        chunk *= np.uint64(0x9E3779B97F4A7C15)
+        chunk += np.uint64(start)
+        for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
+            chunk ^= chunk >> np.uint64(shift)
+            chunk *= np.uint64(factor)
     unused = -num_bits % 64
     words[:, -1] &= np.uint64((1 << 64) - (1 << unused))
     return Bitstrings(words, num_bits)

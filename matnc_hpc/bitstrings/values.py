@@ -1,8 +1,9 @@
-"""Bitstrings in Python values: lists, counts and arrays, from a caller, JSON or .npy."""
+"""Bitstrings in plain values: lists, counts and arrays, from a caller, JSON or .npy."""
 
 import cmath
 import contextlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, TypeVar
@@ -10,41 +11,235 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.bitstrings.cells import bits_of, bits_of_number, count_of, is_prefixed, pack, shown
-from matnc_hpc.bitstrings.limits import check_size
-from matnc_hpc.bitstrings.packed import Bitstrings
+from matnc_hpc.bitstrings.cells import (
+    are_decimal,
+    bits_of,
+    bits_of_decimal,
+    bits_of_number,
+    count_of,
+    is_prefixed,
+    pack,
+    shown,
+)
+from matnc_hpc.bitstrings.collector import Collector
+from matnc_hpc.bitstrings.limits import MAX_COUNT
+from matnc_hpc.bitstrings.packed import Bitstrings, row_chunks
 from matnc_hpc.bitstrings.reading import Found, Reading
+from matnc_hpc.errors import InputError
 
 T = TypeVar("T")
+Place = Callable[[int], str]
+
+BATCH_ITEMS = 4096
 
 
-def read_values(values: Any, reading: Reading) -> Found:
-    if isinstance(values, np.ndarray):
-        return _read_array(values, reading)
+def read_values(values: Any, reading: Reading, in_file: bool = False) -> Found:
+    reader = ValueReader(reading, in_file)
     if isinstance(values, Mapping) or _is_series_of_counts(values):
-        return read_pairs(list(values.items()), reading)
-    if not isinstance(values, Iterable) or isinstance(values, str | bytes | set | frozenset):
+        for pairs in _batches(values.items()):
+            reader.add_pairs(pairs)
+    elif not isinstance(values, Iterable) or isinstance(values, str | bytes | set | frozenset):
         raise reading.error(f"{shown(values)} is not a list of bitstrings, an array or counts")
-    if hasattr(values, "__array__"):  # iterating over a data frame would give its column names
-        return _read_array(np.asarray(values), reading)
-    return _read_items(list(values), reading, lambda row: f"item {row + 1}")
+    elif hasattr(values, "__array__"):  # iterating over a data frame would give its column names
+        array = np.asarray(values)
+        return read_array(array.shape, array.dtype, array_chunks(array), reading, in_file)
+    elif in_file and isinstance(values, list) and _is_one_bitstring(values, reading):
+        reader.add_items([values])
+    else:
+        reader.add_items(values)
+    return reader.finish()
 
 
-def read_pairs(pairs: Sequence[tuple[Any, Any]], reading: Reading) -> Found:
-    """Bitstrings that are the keys to their counts or to their amplitudes."""
+def read_array(
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    chunks: Iterable[NDArray[Any]],
+    reading: Reading,
+    in_file: bool,
+) -> Found:
+    """An array that arrives some rows at a time."""
+    if 0 in shape:
+        raise reading.error("holds no bitstrings")
+    of_bits = len(shape) == 2 and dtype.kind in "biuf"
+    if not of_bits and (len(shape) not in (1, 2) or dtype.kind not in "iuSUTO"):
+        raise reading.error(
+            f"is an array of {dtype} with shape {shown(shape)}; give bits with shape "
+            "(shots, qubits), or one string or integer for each shot"
+        )
+    if of_bits and (cause := reading.misfit(shape[1])):
+        hint = "; give one row for each shot, not one column" if reading.fits(shape[0]) else ""
+        raise reading.error(f"has shape {shape}: {cause}{hint}")
+    reader = ValueReader(reading, in_file, "row")
+    for chunk in chunks:
+        if of_bits:
+            reader.add_bits(chunk)
+        elif in_file and len(chunk) == shape[0] and _is_one_bitstring(chunk.tolist(), reading):
+            reader.add_bits(chunk[None])
+        elif chunk.ndim == 1 and dtype.kind in "iu":
+            reader.add_integers(chunk)
+        else:
+            reader.add_items(chunk.tolist())
+    return reader.finish()
+
+
+def array_chunks(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    return (array[rows] for rows in row_chunks(len(array), array[:1].size))
+
+
+class ValueReader:
+    """Takes rows in batches. The first batch settles how they are written."""
+
+    def __init__(self, reading: Reading, in_file: bool, noun: str = "item") -> None:
+        self.reading, self.in_file, self.noun = reading, in_file, noun
+        self.rows = Collector(reading)
+        self.numbers = self.strings = self._decimal = self._amplitudes = False
+        # While a file's integers have no digit but 0 and 1, the largest of them.
+        self._largest_like_bits: int | None = 0 if in_file else None
+
+    def add_items(self, items: Iterable[Any]) -> None:
+        for batch in _batches(items):
+            self._add_batch(batch)
+
+    def _add_batch(self, items: Sequence[Any]) -> None:
+        if self._largest_like_bits is not None:
+            like_bits = all(type(item) is int and not str(item).strip("01") for item in items)
+            self._largest_like_bits = max(self._largest_like_bits, *items) if like_bits else None
+        try:
+            self.rows.add(self._packed(items, self._place))
+        except InputError:
+            self._check_integers()
+            raise
+
+    def add_integers(self, numbers: NDArray[np.integer]) -> None:
+        """As `add_items`, but faster once the first of them have shown what they are."""
+        width = self.rows.width
+        known = 0 < width <= 64 and self._largest_like_bits is None
+        if known and numbers.min() >= 0 and int(numbers.max()) >> width == 0:
+            words = numbers.astype(np.uint64)[:, None] << np.uint64(64 - width)
+            self.rows.add(Bitstrings(words, width))
+        else:
+            self.add_items(numbers.tolist())
+
+    def add_pairs(self, pairs: Sequence[tuple[Any, Any]]) -> None:
+        """Bitstrings that are the keys to their counts or to their amplitudes."""
+
+        def place(row: int) -> str:
+            return f"key {shown(pairs[row][0])}"
+
+        keys, values = [key for key, _ in pairs], [value for _, value in pairs]
+        if not self.rows.rows:
+            first = values[0]
+            self._amplitudes = (
+                isinstance(first, complex | list) or str(first).rstrip(")")[-1:] == "j"
+            )
+            self._decimal = set(map(type, keys)) == {str} and are_decimal(keys, self.reading)
+        rows = self._packed(keys, place)
+        if self._amplitudes:
+            amplitudes = _each(_amplitude_of, values, self.reading, place)
+            self.rows.add(replace(rows, reference=np.array(amplitudes, np.complex128)))
+        else:
+            self.rows.add(replace(rows, counts=_counts_of(values, self.reading, place)))
+
+    def add_bits(self, bits: NDArray[Any]) -> None:
+        """An array of shape (rows, width)."""
+        ones = bits == 1
+        if np.count_nonzero(ones) != np.count_nonzero(bits):
+            row, column = np.argwhere(~ones & (bits != 0))[0]
+            raise self.reading.error(
+                f"holds {bits[row, column]}; bits must be 0 or 1", self._place(row)
+            )
+        self.rows.add(Bitstrings.from_bits(ones.view(np.uint8)))
+
+    def finish(self) -> Found:
+        self._check_integers()
+        return Found(self.rows.finish(), self.numbers, self.strings, by_qubit=self._amplitudes)
+
+    def _place(self, row: int) -> str:
+        return f"{self.noun} {self.rows.rows + row + 1}"
+
+    def _check_integers(self) -> None:
+        if (self._largest_like_bits or 0) > 1:
+            raise self.reading.error(
+                f"{shown(self._largest_like_bits)} and the other integers hold only the digits 0 "
+                "and 1, so they may be bitstrings that lost their leading zeros; write them as "
+                "strings"
+            ) from None
+
+    def _packed(self, items: Sequence[Any], place: Place) -> Bitstrings:
+        reading = self.reading
+        if not self.rows.rows:
+            first = _unwrapped(items[0], reading)
+            text = first.decode("latin-1") if isinstance(first, bytes) else first
+            if isinstance(text, str):
+                self.numbers = self._decimal or is_prefixed(text)
+                # pytket's keys are tuples, which have bit 0 first.
+                self.strings = not self.numbers and not set(text) & set("([,")
+            else:
+                self.numbers = isinstance(first, int | np.integer)
+        rows = None if self._decimal else _all_at_once(items, reading)
+        if rows is not None and self.rows.width in (0, rows.num_bits):
+            return rows
+        return pack(_each(self._bits_of, items, reading, place), reading, place, self.rows.width)
+
+    def _bits_of(self, item: object) -> str:
+        if self._decimal:
+            return bits_of_decimal(str(item), self.reading.number_width)
+        return _bits_of_item(_unwrapped(item, self.reading), self.reading)
+
+
+def with_counts(found: Found, counts: Iterable[Any], reading: Reading) -> Found:
+    """The rows with the counts that their source lists apart."""
+    store = bytearray()
 
     def place(row: int) -> str:
-        return f"key {shown(pairs[row][0])}"
+        return f"count {len(store) // 8 + row + 1}"
 
-    keys, values = [key for key, _ in pairs], [value for _, value in pairs]
-    found = _read_items(keys, reading, place)
-    if isinstance(values[0], complex | list) or str(values[0]).rstrip(")").endswith("j"):
-        reference = np.array(_each(_amplitude_of, values, reading, place), np.complex128)
-        return replace(found, rows=replace(found.rows, reference=reference), by_qubit=True)
-    counts = np.array(_each(lambda value: count_of(str(value)), values, reading, place), np.int64)
-    # pytket's keys are tuples, which have bit 0 first.
-    like_qiskit = isinstance(keys[0], str) and "(" not in keys[0]
-    return replace(found, rows=replace(found.rows, counts=counts), json_counts=like_qiskit)
+    for batch in _batches(counts):
+        store.extend(_counts_of(batch, reading, place).data)
+    if len(store) != 8 * len(found.rows):
+        raise reading.error(f"has {len(found.rows):,} bitstrings but {len(store) // 8:,} counts")
+    return replace(found, rows=replace(found.rows, counts=np.frombuffer(store, np.int64)))
+
+
+def _counts_of(values: Sequence[Any], reading: Reading, place: Place) -> NDArray[np.int64]:
+    if set(map(type, values)) != {int} or not 0 <= min(values) <= max(values) <= MAX_COUNT:
+        values = _each(lambda value: count_of(str(value)), values, reading, place)
+    return np.array(values, np.int64)
+
+
+def _all_at_once(items: Sequence[Any], reading: Reading) -> Bitstrings | None:
+    """A faster way through items of one plain kind. None leaves them to be read one by one."""
+    kinds = set(map(type, items))
+    with contextlib.suppress(ValueError, OverflowError, TypeError):
+        if kinds == {str} and all(map(is_prefixed, items)):
+            kinds, items = {int}, [int(item, 0) for item in items]
+        if kinds == {int} and reading.fits(width := reading.number_width):
+            size, shift = 8 * -(-width // 64), -width % 64
+            octets = b"".join([(number << shift).to_bytes(size) for number in items])
+            words = np.frombuffer(octets, ">u8").astype(np.uint64)
+            return Bitstrings(words.reshape(len(items), -1), width)
+        if len(kinds) == 1 and len(set(map(len, items))) == 1 and reading.fits(len(items[0])):
+            if kinds <= {str, bytes}:
+                digits = "".join(items).encode() if kinds == {str} else b"".join(items)
+                if len(digits) == len(items) * len(items[0]):
+                    return Bitstrings.from_ascii(np.frombuffer(digits, f"S{len(items[0])}"))
+            if kinds <= {list, tuple}:
+                bits = np.frombuffer(b"".join(map(bytes, items)), np.uint8)
+                if bits.max() <= 1:
+                    return Bitstrings.from_bits(bits.reshape(len(items), -1))
+    return None
+
+
+def _batches(items: Iterable[T]) -> Iterator[list[T]]:
+    rest = iter(items)
+    while batch := list(itertools.islice(rest, BATCH_ITEMS)):
+        yield batch
+
+
+def _is_one_bitstring(values: list[Any], reading: Reading) -> bool:
+    """A file's flat list of integers holds one for each shot, unless they look like bits."""
+    bits = all(type(value) is int and value in (0, 1) for value in values)
+    return bits and len(values) > 1 and reading.fits(len(values))
 
 
 def _is_series_of_counts(values: Any) -> bool:
@@ -54,17 +249,13 @@ def _is_series_of_counts(values: Any) -> bool:
     return values.dtype.kind in "iu" and (values.name == "count" or values.index.dtype.kind == "O")
 
 
-def _read_items(items: Sequence[Any], reading: Reading, place: Callable[[int], str]) -> Found:
-    if not items:
-        raise reading.error("holds no bitstrings")
-    strings = _each(lambda item: _bits_of_item(item, reading), items, reading, place)
-    first = items[0]
-    numbers = is_prefixed(first) if isinstance(first, str) else isinstance(first, int | np.integer)
-    return Found(pack(strings, reading, place), numbers=numbers)
+def _unwrapped(item: object, reading: Reading) -> object:
+    """Cirq's histogram over a list of keys puts the number of a lone key in a tuple."""
+    return item[0] if isinstance(item, tuple) and len(item) == 1 and not reading.fits(1) else item
 
 
 def _each(
-    parse: Callable[[Any], T], items: Sequence[Any], reading: Reading, place: Callable[[int], str]
+    parse: Callable[[Any], T], items: Sequence[Any], reading: Reading, place: Place
 ) -> list[T]:
     parsed: list[T] = []
     try:
@@ -81,7 +272,7 @@ def _bits_of_item(item: object, reading: Reading) -> str:
     if isinstance(item, bytes):
         return bits_of(item.decode("latin-1"), reading)
     if isinstance(item, int | np.integer) and not isinstance(item, bool):
-        return bits_of_number(int(item), reading)
+        return bits_of_number(int(item), reading.number_width)
     bits = item.tolist() if isinstance(item, np.ndarray) else item
     if isinstance(bits, list | tuple) and bits and all(map(_is_bit, bits)):
         return "".join([str(int(bit)) for bit in bits])
@@ -101,37 +292,3 @@ def _amplitude_of(value: Any) -> complex:
     if not cmath.isfinite(amplitude):
         raise ValueError(f"{shown(value)} is not an amplitude such as '0.1+0.2j' or [0.1, 0.2]")
     return amplitude
-
-
-def _read_array(array: NDArray[Any], reading: Reading) -> Found:
-    if array.size == 0:
-        raise reading.error("holds no bitstrings")
-    if array.ndim == 2 and array.dtype.kind in "biuf":
-        return Found(_pack_bits(array, reading))
-    if array.ndim == 1 and array.dtype.kind in "iu" and reading.number_width <= 64:
-        shift = 64 - reading.number_width
-        if array.min() >= 0 and int(array.max()) >> reading.number_width == 0:
-            words = array.astype(np.uint64)[:, None] << np.uint64(shift)
-            return Found(Bitstrings(words, reading.number_width), numbers=True)
-    if array.ndim == 1 and array.dtype.kind in "SU":
-        with contextlib.suppress(ValueError):  # other spellings are read one by one below
-            return Found(Bitstrings.from_ascii(array.astype("S", copy=False)))
-    if array.ndim not in (1, 2) or array.dtype.kind not in "iuSUTO":
-        raise reading.error(
-            f"is an array of {array.dtype} with shape {shown(array.shape)}; give bits with shape "
-            "(shots, qubits), or one string or integer for each shot"
-        )
-    return _read_items(array.tolist(), reading, lambda row: f"row {row + 1}")
-
-
-def _pack_bits(array: NDArray[Any], reading: Reading) -> Bitstrings:
-    rows, width = array.shape
-    check_size(rows, width, reading.name)
-    if cause := reading.misfit(width):
-        hint = "; give one row for each shot, not one column" if reading.fits(rows) else ""
-        raise reading.error(f"has shape {array.shape}: {cause}{hint}")
-    ones = array == 1
-    if np.count_nonzero(ones) != np.count_nonzero(array):
-        row, column = np.argwhere(~ones & (array != 0))[0]
-        raise reading.error(f"holds {array[row, column]}; bits must be 0 or 1", f"row {row + 1}")
-    return Bitstrings.from_bits(ones.view(np.uint8))

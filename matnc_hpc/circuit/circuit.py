@@ -1,7 +1,8 @@
 """A unitary circuit that starts from all zeros, and the measurements that end it."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from matnc_hpc.circuit.gate import Gate
@@ -19,6 +20,8 @@ class Circuit:
     measured: tuple[int | None, ...] = ()
     format: str = "qsim"  # where it came from: "qsim", "qasm", "qiskit" or "cirq"
     inverted: frozenset[int] = frozenset()  # classical bits that report the opposite of their qubit
+    # The classical bits of each register, or of each of Cirq's keys, where the reader knows them.
+    registers: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         qubits, used = counted(self.num_qubits, "qubit"), len(self.used_qubits)

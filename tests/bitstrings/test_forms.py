@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from matnc_hpc import textfile
-from matnc_hpc.bitstrings import load_bitstrings
+from matnc_hpc.bitstrings import files, load_bitstrings
 from matnc_hpc.circuit import Circuit
 from tests.bitstrings.helpers import FOUR, load, strings
 
@@ -64,6 +64,9 @@ COUNTED = {
     "json 0x": '{"0x3": 5, "0x8": 1, "0x5": 12}',
     "json 0b": '{"0b11": 5, "0b1000": 1, "0b0101": 12}',
     "json tuples": '{"(0, 0, 1, 1)": 5, "(1, 0, 0, 0)": 1, "(0, 1, 0, 1)": 12}',
+    "json decimal": '{"3": 5, "8": 1, "5": 12}',
+    "csv decimal": "outcome,count\n3,5\n8,1\n5,12\n",
+    "json two lists": '{"bitstrings": ["0011", "1000", "0101"], "counts": [5, 1, 12]}',
     "json wrapped": '{"backend": "x", "counts": {"0011": 5, "1000": 1, "0101": 12}}',
     "printed by python": "{'0011': 5, '1000': 1, '0101': 12}\n",
 }
@@ -104,6 +107,7 @@ def listed(array):
 @pytest.mark.parametrize("block_bytes", [1 << 20, 9])
 def test_every_form_however_saved(tmp_path, monkeypatch, text, counts, amplitudes, block_bytes):
     monkeypatch.setattr(textfile, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(files, "START_BYTES", 11 * block_bytes)
     for name, save in SAVED_AS.items():
         rows, _ = load(tmp_path, save(text))
         found = strings(rows), listed(rows.counts), listed(rows.reference)

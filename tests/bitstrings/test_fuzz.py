@@ -1,20 +1,22 @@
 import contextlib
 import io
 import json
+import random
+import zipfile
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from matnc_hpc.bitstrings import bulk
+from matnc_hpc.bitstrings import bulk, load_bitstrings
 from matnc_hpc.bitstrings.layout import Layout
 from matnc_hpc.bitstrings.lines import numbered_lines
 from matnc_hpc.bitstrings.reading import Reading
 from matnc_hpc.bitstrings.table import Table, read_lines
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
-from tests.bitstrings.helpers import FOUR, load, strings
+from tests.bitstrings.helpers import FOUR, SAVED, load, npz, strings, xlsx
 from tests.bitstrings.test_forms import BITS, COUNTED, PLAIN, WITH_AMPLITUDES
 
 PIECES = st.sampled_from(
@@ -73,6 +75,103 @@ def test_anything_is_read_or_refused_cleanly(folder, content, circuit):
         assert circuit is None or rows.num_bits == circuit.num_qubits
         assert rows.counts is None or (len(rows.counts) == len(rows) and rows.counts.min() >= 0)
         assert rows.reference is None or np.isfinite(rows.reference).all()
+
+
+def json_samples():
+    """One of each layout of the toolkits, whose own files test_toolkits.py reads."""
+    record = {"packed_digits": "9040", "binary": True, "dtype": "int8", "shape": [1, 1, 10]}
+    counts = {"counts": {"0x209": 3}, "memory": ["0x209"]}
+    outcome = {"width": 10, "array": [[144, 64]]}
+    pytket = {"qubits": [], "bits": [["c", [j]] for j in range(10)]}
+    braket = {"measuredQubits": [0, 9], "taskMetadata": {"shots": 2}}
+    return [
+        json.loads((SAVED / "runtime_sampler.json").read_text()),
+        {"results": [{"data": counts, "header": {"memory_slots": 10}}]},
+        {"results": [{"data": {"c": {"samples": ["0x209"], "num_bits": 10}}}]},
+        {"cirq_type": "ResultDict", "records": {"m": record}},
+        pytket | {"shots": outcome},
+        pytket | {"counts": [{"outcome": outcome, "count": 2}]},
+        braket | {"measurements": [[1, 0]]},
+        braket | {"measurementProbabilities": {"10": 1.0}},
+        {"bitstrings": ["1001000001"], "counts": [2]},
+    ]
+
+
+ODD_VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    3,
+    10**30,
+    0.5,
+    1e999,
+    "",
+    "0x1",
+    "eJw=",
+    [],
+    [[]],
+    [-1],
+    {},
+    {"": 1},
+]
+
+
+def mutated(value, rng):
+    """With one value somewhere inside it replaced, or left out."""
+    if not isinstance(value, dict | list) or not value or rng.random() < 0.1:
+        if isinstance(value, str) and rng.random() < 0.5:
+            at = rng.randint(0, len(value))
+            return value[:at] + rng.choice(["", "A", "é"]) + value[at + rng.choice([1, 4]) :]
+        return rng.choice(ODD_VALUES)
+    copy = value.copy()
+    key = rng.choice(list(copy) if isinstance(copy, dict) else range(len(copy)))
+    if rng.random() < 0.05:
+        del copy[key]
+    else:
+        copy[key] = mutated(copy[key], rng)
+    return copy
+
+
+def scratched(data, rng):
+    at = rng.randint(0, len(data))
+    return data[:at] + rng.randbytes(rng.randint(0, 2)) + data[at + rng.randint(0, 2) :]
+
+
+def repacked(archive, rng):
+    """With one member damaged, and the checksums right."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(archive)) as old, zipfile.ZipFile(stream, "w") as new:
+        chosen = rng.choice([name for name in old.namelist() if "theme" not in name])
+        for name in old.namelist():
+            new.writestr(name, scratched(old.read(name), rng) if name == chosen else old.read(name))
+    return stream.getvalue()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", [0])
+def test_damaged_results_of_toolkits_are_read_or_refused_cleanly(tmp_path, seed):
+    rng = random.Random(seed)
+    row = "1001000001"
+    archives = npz(bits=[row], counts=[2]), xlsx([["bitstring", "count"], [row, 2]])
+    frame = b',"q(2),q(0),q(1),q(3),q(4)","q(5),q(6),q(7),q(8),q(9)"\n0,10,1\n1,5,31\n'
+    files = [("a", json.dumps(mutated(each, rng)).encode()) for each in json_samples() * 100]
+    files += [
+        ("a", damage(each, rng)) for each in archives * 25 for damage in (scratched, repacked)
+    ]
+    files += [("a", scratched(frame, rng)) for _ in range(100)]
+    files += [("a.b8", scratched((SAVED / "stim.b8").read_bytes(), rng)) for _ in range(30)]
+    circuits = [Circuit(10), Circuit(12, measured=tuple(range(10)), format="cirq"), None]
+    read = 0
+    for name, content in files:
+        (tmp_path / name).write_bytes(content)
+        circuit = rng.choice(circuits)
+        with contextlib.suppress(InputError):
+            rows = load_bitstrings(tmp_path / name, circuit, memory=50 << 20)
+            assert circuit is None or rows.num_bits == circuit.num_qubits
+            assert len(rows) > 0 and (rows.counts is None or len(rows.counts) == len(rows))
+            read += 1
+    assert 0.1 < read / len(files) < 0.9
 
 
 @settings(max_examples=400)

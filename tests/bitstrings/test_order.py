@@ -24,14 +24,19 @@ PARTLY = Circuit(3, (Gate("id", (1,), np.eye(2)),), measured=(0, 2), format="qas
         ('{"0x1": 2}', FOUR, "q0-last", "1000", None),
         ('{"001": 2}', QASM, None, "001", "q0-first"),
         ('{"001": 2}', QASM, "q0-last", "100", None),
-        ("100", ROTATED, None, "010", None),
+        ("100", ROTATED, None, "010", "q0-first"),
+        ("1,0,0", ROTATED, None, "010", None),
+        ('["001"]', QASM, None, "001", "q0-first"),
+        ('{"memory": ["001"]}', QASM, None, "001", "q0-first"),
+        ("bitstring,count\n001,5", QASM, None, "001", "q0-first"),
+        ('{"(0, 0, 1)": 2}', QASM, None, "001", None),
         ("001", ROTATED, "q0-last", "010", None),
         ("100 0.5 0.5", ROTATED, None, "100", "by qubit"),
         ('{"011 00": 2}', MEASURE_ALL, "q0-last", "110", None),
         ("011 00", MEASURE_ALL, "q0-last", "110", None),
         ('{"0xc": 2}', MEASURE_ALL, "q0-last", "110", None),
         ("011 00", MEASURE_ALL, "q0-first", "100", "check --bit-order"),
-        ("011", MEASURE_ALL, None, "011", None),
+        ("011", MEASURE_ALL, "q0-first", "011", None),
         ("011", PARTLY, None, "011", None),
         ("011", Circuit(3, measured=(2, 0, None)), None, "011", "only some qubits"),
         ("q3,q2,q1,q0\n0,0,0,1", FOUR, None, "1000", None),
@@ -52,9 +57,10 @@ def test_bits_of_only_the_measured_qubits_are_refused(tmp_path, text):
         load(tmp_path, text, PARTLY)
 
 
-def test_a_note_is_a_warning_in_python():
+@pytest.mark.parametrize("source", [{"001": 1}, ["001"], {1: 1}])
+def test_a_note_is_a_warning_in_python(source):
     with pytest.warns(UserWarning, match="q0-last"):
-        load_bitstrings({"001": 1}, QASM)
+        load_bitstrings(source, QASM)
 
 
 def test_unknown_order():

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from matnc_hpc.bitstrings import files, limits, load_bitstrings
+from matnc_hpc.bitstrings import binary, files, limits, load_bitstrings
 from matnc_hpc.errors import InputError
 from tests.bitstrings.helpers import FOUR, load
 
@@ -53,7 +53,20 @@ REFUSED = [
     ("bitstring,count,shots\n0011,5,7\n", "all name counts"),
     ("state,outcome\n0011,0101\n", "all hold bitstrings"),
     ('{"0x13": 1}', "key '0x13': .* 5 bits"),
-    ('{"12": 1}', "key '12': '12' is not a bitstring"),
+    ('{"0012": 1}', "key '0012': '0012' is not a bitstring"),
+    ('{"1011": 1, "1021": 1}', "key '1021': '1021' is not a bitstring"),
+    ('{"5": 1, "16": 1}', "key '16': .* 5 bits"),
+    ('{"1": 1, "10": 1, "11": 1}', "key '1': .*leading zeros"),
+    ("0011,\n1000,5\n", "line 1: '0011' has 1 columns, but line 2 has 2"),
+    ("0011\n1000 5\n0101 1\n", "line 1: '0011' has 1 columns"),
+    ("bitstring,count\n0011,\n1000,5\n", "line 2: '0011' has 1 columns"),
+    ("count;bitstring\n;0011\n5;1000\n", "line 2: '' is not a count"),
+    ("0011,10000000000000\n1000,5\n", "line 1: '10000000000000' is not a count"),
+    ("0011 10000000000000\n1000 1\n0101 10\n", "line 1: '10000000000000' is not a count"),
+    ("0011 10000000000000\n1000 1\n", "line 1: "),
+    ("0 0 1 1 10000000000000\n1 0 0 0 5\n", "line 1: '10000000000000' is not a count"),
+    ("0011,99999999999999\n1000,5\n", "line 1: '99999999999999' is not a count"),
+    ("bitstring,count\n0011,10000000000000\n1000,5\n", "line 2: .* is not a count"),
     ('{"0011": 0.5}', "key '0011': '0.5' is not a count"),
     ('{"0011": true}', "is not a count"),
     ('["0011",\n"1000"', "line 2: is not valid JSON"),
@@ -106,7 +119,7 @@ def test_bad_python_values(source, cause):
         (limits, "MAX_ROWS", b"0011\n" * 2000),
         (files, "MAX_FILE_BYTES", b"0011\n" * 2000),
         (files, "MAX_FILE_BYTES", gzip.compress(b"0011\n" * 2000)),
-        (files, "MAX_WHOLE_BYTES", npy(np.zeros((2000, 4), bool))),
+        (binary, "MAX_WHOLE_BYTES", npy(np.zeros((2000, 4), bool, "F"))),
     ],
     ids=["rows", "bytes", "bytes after gzip", "npy"],
 )

@@ -1,0 +1,167 @@
+"""Bitstrings in binary forms: .npy, bits packed into bytes, and our own HDF5 results."""
+
+import io
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.bitstrings.collector import Collector
+from matnc_hpc.bitstrings.limits import MAX_COUNT, MAX_WHOLE_BYTES, check_size
+from matnc_hpc.bitstrings.packed import Bitstrings, row_chunks
+from matnc_hpc.bitstrings.reading import Found, Reading
+from matnc_hpc.bitstrings.values import array_chunks, read_array
+from matnc_hpc.errors import InputError
+from matnc_hpc.textfile import FilePath
+
+NPY_MAGIC = b"\x93NUMPY"
+Chunks = Iterator[NDArray[Any]]
+
+
+class Stream:
+    """Blocks of bytes, read in pieces of any other size."""
+
+    def __init__(self, blocks: Iterable[bytes]) -> None:
+        self._blocks, self._waiting = iter(blocks), bytearray()
+
+    def read(self, size: int) -> bytes:
+        while len(self._waiting) < size and (block := next(self._blocks, None)) is not None:
+            self._waiting += block
+        piece = bytes(self._waiting[:size])
+        del self._waiting[:size]
+        return piece
+
+
+def whole(blocks: Iterable[bytes], reading: Reading, rows_bytes: int = 0) -> io.BytesIO:
+    """All the bytes, for a form that cannot be read in order. `rows_bytes` will follow them."""
+    data, size = io.BytesIO(), 0
+    for block in blocks:
+        size += len(block)
+        if size > MAX_WHOLE_BYTES:
+            raise reading.error(
+                f"holds more than {MAX_WHOLE_BYTES >> 30} GiB, the limit for this form; "
+                "write one bitstring per line instead"
+            )
+        if reading.budget.take(len(block)):
+            data.write(block)
+    reading.budget.take(rows_bytes)
+    reading.budget.check()
+    reading.budget.release(rows_bytes)
+    return data
+
+
+def read_npy(blocks: Iterable[bytes], reading: Reading) -> Found:
+    return read_array(*open_npy(blocks, reading), reading, in_file=True)
+
+
+def open_npy(
+    blocks: Iterable[bytes], reading: Reading
+) -> tuple[tuple[int, ...], np.dtype[Any], Chunks]:
+    """Its shape, its type and its rows. np.load would allocate what a damaged header asks for."""
+    stream: Any = Stream(blocks)
+    npy = np.lib.format
+    try:
+        old = npy.read_magic(stream) == (1, 0)
+        header = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+    except InputError:
+        raise
+    except Exception as error:  # NumPy's header parser lets out its tokenizer's errors too
+        raise reading.error(f"damaged .npy file ({error}); save it again") from None
+    shape, fortran, dtype = header
+    if dtype.hasobject:
+        raise reading.error("holds pickled objects, which are never read; save an array of bits")
+    if min(shape, default=0) < 0 or not dtype.itemsize or dtype.shape:
+        raise reading.error(f"damaged .npy file ({dtype} with shape {shape}); save it again")
+    return shape, dtype, _npy_chunks(stream, shape or (1,), fortran, dtype, reading)
+
+
+def _npy_chunks(
+    stream: Stream, shape: tuple[int, ...], fortran: bool, dtype: np.dtype[Any], reading: Reading
+) -> Chunks:
+    damaged = reading.error(f"damaged .npy file (its size does not fit {shape}); save it again")
+    width = math.prod(shape[1:])
+    row_bytes = width * dtype.itemsize
+    if fortran and len(shape) > 1:
+        blocks = iter(lambda: stream.read(1 << 17), b"")
+        data = whole(blocks, reading, min(shape[0], MAX_WHOLE_BYTES) * 8 * -(-width // 64))
+        if data.tell() != shape[0] * row_bytes:
+            raise damaged
+        yield from array_chunks(np.frombuffer(data.getbuffer(), dtype).reshape(shape, order="F"))
+        return
+    for rows in row_chunks(shape[0], row_bytes):
+        piece = stream.read((rows.stop - rows.start) * row_bytes)
+        if len(piece) < (rows.stop - rows.start) * row_bytes or not piece:
+            raise damaged
+        chunk = np.frombuffer(piece, dtype).reshape(-1, *shape[1:])
+        if dtype.kind == "U" and np.frombuffer(piece, dtype.byteorder + "u4").max() > 0x10FFFF:
+            raise damaged
+        yield chunk
+    if stream.read(1):
+        raise damaged
+
+
+def from_octets(
+    chunks: Iterable[NDArray[Any]], width: int, order: Literal["big", "little"], reading: Reading
+) -> Bitstrings:
+    """Rows of bytes, with bit 0 in the first. `order` is that of the bits within a byte."""
+    rows = Collector(reading)
+    for octets in chunks:
+        if octets.ndim != 2 or octets.shape[1] != -(-width // 8) or octets.dtype != np.uint8:
+            raise reading.error(
+                f"has {octets.dtype} of shape {octets.shape[1:]} for each shot, which is not "
+                f"{width} bits packed into bytes"
+            )
+        bits = np.unpackbits(octets, axis=1, bitorder=order)
+        if (stray := bits[:, width:].any(axis=1)).any():
+            raise reading.error(
+                f"has a 1 past its {width} bits: check that it belongs to this circuit",
+                f"shot {rows.rows + int(stray.argmax()) + 1}",
+            )
+        rows.add(Bitstrings.from_bits(bits[:, :width]))
+    return rows.finish()
+
+
+def read_b8(blocks: Iterable[bytes], reading: Reading) -> Found:
+    """Stim's b8: a bit for each measurement, lowest first, and whole bytes for each shot."""
+    if reading.circuit is None:
+        raise reading.error("holds bare bits and no amplitudes; give it to 'matnc run' first")
+    measured = reading.circuit.measured
+    width = len(measured) - measured.count(None) or reading.circuit.num_qubits
+    stream, size = Stream(blocks), -(-width // 8)
+
+    def chunks() -> Chunks:
+        while piece := stream.read(size * max(1, (1 << 15) // max(8, size))):
+            if len(piece) % size:
+                raise reading.error(
+                    f"does not hold whole shots of {width} bits, which take {size} bytes each: "
+                    "check that it is complete and belongs to this circuit"
+                )
+            yield np.frombuffer(piece, np.uint8).reshape(-1, size)
+
+    return Found(from_octets(chunks(), width, "little", reading), ordered=True)
+
+
+def read_result(path: FilePath, reading: Reading) -> Found:
+    import h5py
+
+    rows = Collector(reading)
+    try:
+        # Through a Python file, HDF5 takes no lock, which parallel file systems often lack.
+        with open(path, "rb") as stream, h5py.File(stream, "r") as file:
+            strings, counts = file["bitstrings"], file["counts"]
+            if "format_version" not in file.attrs or strings.dtype.kind != "S":
+                raise ValueError("no format_version, or bitstrings that are not text")
+            if counts.dtype.kind not in "iu" or strings.shape != (len(counts),) or counts.ndim != 1:
+                raise ValueError("counts do not match the bitstrings")
+            check_size(len(strings), strings.dtype.itemsize, reading.name)
+            for some in row_chunks(len(strings), strings.dtype.itemsize):
+                shots = counts[some].astype(np.int64)
+                if ((shots < 0) | (shots > MAX_COUNT)).any():
+                    raise ValueError("counts out of range")
+                rows.add(replace(Bitstrings.from_ascii(strings[some]), counts=shots))
+    except (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeError) as error:
+        raise reading.error(f"is HDF5, but not a sound matnc result ({error})") from None
+    return Found(rows.finish(), ordered=True, by_qubit=True)

@@ -1,0 +1,41 @@
+"""The memory that a reading holds, against what it may."""
+
+from dataclasses import dataclass
+
+from matnc_hpc.errors import OverMemory
+
+BUFFER_BYTES = 4 << 20  # a block of the file in all its forms; bench/reading.py checks it
+_BUFFER_PER_BYTE_HELD = 32  # a small file fills no block
+
+
+@dataclass
+class Budget:
+    """Once it is exceeded, readers keep nothing more but go on counting, to learn the whole need.
+
+    That takes one pass, so it works on a pipe too.
+    """
+
+    limit: int | None = None
+    held: int = 0
+    peak: int = 0
+
+    @property
+    def needed(self) -> int:
+        return self.peak + min(BUFFER_BYTES, _BUFFER_PER_BYTE_HELD * self.peak)
+
+    @property
+    def exceeded(self) -> bool:
+        return self.limit is not None and self.needed > self.limit
+
+    def take(self, size: int) -> bool:
+        """Count these bytes, and say whether they may be kept."""
+        self.held += size
+        self.peak = max(self.peak, self.held)
+        return not self.exceeded
+
+    def release(self, size: int) -> None:
+        self.held -= size
+
+    def check(self) -> None:
+        if self.exceeded:
+            raise OverMemory(self.needed)

@@ -1,0 +1,264 @@
+"""Results as toolkits and services lay them out in JSON, or in the dicts that they save as JSON."""
+
+import base64
+import binascii
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from matnc_hpc.bitstrings.binary import Chunks, Stream, from_octets, open_npy
+from matnc_hpc.bitstrings.cells import shown
+from matnc_hpc.bitstrings.jsonstream import ROW_KEYS, Rows
+from matnc_hpc.bitstrings.limits import check_size
+from matnc_hpc.bitstrings.packed import Bitstrings, row_chunks
+from matnc_hpc.bitstrings.reading import Found, Reading
+from matnc_hpc.bitstrings.registers import arranged, joined, of_qubits
+from matnc_hpc.bitstrings.values import ValueReader, array_chunks, read_values, with_counts
+from matnc_hpc.errors import InputError
+from matnc_hpc.textfile import BLOCK_BYTES
+
+MAX_REGISTER_BITS = 1 << 20
+
+
+def read_document(value: Any, reading: Reading, in_file: bool = True) -> Found:
+    if isinstance(value, list) and value and _toolkit_of(value[0]):
+        value = only(value, "results", reading)
+    if toolkit := _toolkit_of(value):
+        name, read = toolkit
+        try:
+            return read(value, reading)
+        except InputError:
+            raise
+        except _MALFORMED as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise reading.error(
+                f"looks like a result of {name}, but is not laid out as one ({cause})"
+            ) from None
+    if not isinstance(value, Mapping) or len(value) > 1000:
+        return _rows(value, reading, in_file)
+    inner = {key.lower(): value[key] for key in value if str(key).lower() in ROW_KEYS}
+    if len(inner) == 2 and "counts" in inner:
+        counts = inner.pop("counts")
+        if isinstance(counts, list):
+            (shots,) = inner.values()
+            return with_counts(_rows(shots, reading, in_file), counts, reading)
+        inner = {"counts": counts}
+    if len(inner) > 1:
+        raise reading.error(f"{shown(list(inner))} may all hold the bitstrings; keep one")
+    return _rows(next(iter(inner.values()), value), reading, in_file)
+
+
+_MALFORMED = (
+    KeyError,
+    IndexError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    OverflowError,
+    binascii.Error,
+    zlib.error,
+)
+
+
+def _toolkit_of(value: Any) -> tuple[str, Any] | None:
+    if not isinstance(value, Mapping):
+        return None
+    if "cirq_type" in value:
+        return "Cirq", _cirq
+    if "__type__" in value and "__value__" in value:
+        return "IBM's runtime", _runtime
+    if "measuredQubits" in value:
+        return "Braket", _braket
+    if "bits" in value and "qubits" in value and isinstance(value["bits"], list):
+        return "pytket", _pytket
+    if isinstance(value.get("results"), list) and not any(key in value for key in ROW_KEYS):
+        return "Qiskit", _qiskit
+    return None
+
+
+def only(results: Any, what: str, reading: Reading) -> Any:
+    if len(results) != 1:
+        raise reading.error(f"holds {len(results)} {what}; give just the one of this circuit")
+    return results[0]
+
+
+def _rows(value: Any, reading: Reading, in_file: bool = False) -> Found:
+    return value.found() if isinstance(value, Rows) else read_values(value, reading, in_file)
+
+
+def _width(value: Any) -> int:
+    if not isinstance(value, int) or not 0 < value <= MAX_REGISTER_BITS:
+        raise ValueError(f"{shown(value)} is no number of bits")
+    return value
+
+
+# ---- Qiskit and IBM, whose bit 0 is the last ----
+
+
+def qiskit_registers(parts: Mapping[str, Bitstrings], reading: Reading, declared: bool) -> Found:
+    widths = {name: part.num_bits for name, part in parts.items()}
+    found = arranged(joined(parts, reading), widths, reading, declared=declared)
+    return replace(found, own_order="q0-last")
+
+
+def bit_array(shape: tuple[int, ...], chunks: Chunks, width: int, reading: Reading) -> Bitstrings:
+    """A BitArray holds each shot as a big-endian number, with shape (..., shots, bytes)."""
+    if any(length != 1 for length in shape[:-2]):
+        raise reading.error(
+            f"holds shots for {shape[:-2]} points of the parameters; give just one point's"
+        )
+    octets = (
+        some[:, ::-1] for chunk in chunks for some in array_chunks(chunk.reshape(-1, shape[-1]))
+    )
+    return from_octets(octets, _width(width), "little", reading)
+
+
+def _qiskit(document: Mapping[str, Any], reading: Reading) -> Found:
+    """`Result.to_dict()`, or a sampler's result as IBM's REST interface returns it."""
+    result = only(document["results"], "circuits' results", reading)
+    data = result["data"]
+    registers = {name: part for name, part in data.items() if _has(part, "samples")}
+    if registers:
+        parts = {
+            name: _reversed(part["samples"], part.get("num_bits"), reading)
+            for name, part in registers.items()
+        }
+        return qiskit_registers(parts, reading, declared=False)
+    if "counts" not in data and "memory" not in data:
+        raise reading.error("is a result of Qiskit with no counts; run a circuit that measures")
+    width = (result.get("header") or {}).get("memory_slots")
+    rows = _reversed(data["counts" if "counts" in data else "memory"], width, reading)
+    return Found(rows, ordered=True, own_order="q0-last")
+
+
+def _has(value: Any, key: str) -> bool:
+    return isinstance(value, Mapping) and key in value
+
+
+def _reversed(values: Any, width: int | None, reading: Reading) -> Bitstrings:
+    """Numbers were padded to all the circuit's bits, and may stand for fewer."""
+    found = _rows(values, reading)
+    rows = found.rows
+    width = _width(width) if found.numbers and width else rows.num_bits
+    if min(rows.ever_set(), default=rows.num_bits) < rows.num_bits - width:
+        raise ValueError(f"a shot has more than its {width} bits")
+    if width > rows.num_bits:
+        raise reading.error(reading.misfit(width) or f"has {width} bits, more than the circuit")
+    return rows.take_columns(range(rows.num_bits)[::-1][:width], in_place=True)
+
+
+def _runtime(document: Mapping[str, Any], reading: Reading) -> Found:
+    """What qiskit-ibm-runtime's RuntimeEncoder writes."""
+    kind, value = document["__type__"], document["__value__"]
+    if kind == "Result":
+        return _qiskit(value, reading)
+    if kind == "PrimitiveResult":
+        return _runtime(only(value["pub_results"], "circuits' results", reading), reading)
+    if kind in ("SamplerPubResult", "PubResult"):
+        return _runtime(value["data"], reading)
+    fields = {"": document}
+    if kind == "DataBin":
+        fields = {name: value["fields"][name] for name in value["field_names"]}
+    parts = {}
+    for name, field in fields.items():
+        if not _has(field, "__type__") or field["__type__"] != "BitArray":
+            raise reading.error(f"holds {shown(name or kind)}, which is not a sampler's shots")
+        encoded = field["__value__"]["array"]["__value__"]
+        shape, _, chunks = open_npy(_inflated(map(base64.b64decode, _pieces(encoded))), reading)
+        parts[name] = bit_array(shape, chunks, field["__value__"]["num_bits"], reading)
+    return qiskit_registers(parts, reading, declared=True)
+
+
+def _pieces(text: str) -> Iterator[str]:
+    step = 4 * BLOCK_BYTES  # whole bytes, in hexadecimal and in base 64
+    return (text[start : start + step] for start in range(0, len(text), step))
+
+
+def _inflated(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    inflater = zlib.decompressobj()
+    for block in blocks:
+        while block and not inflater.eof:
+            yield inflater.decompress(block, BLOCK_BYTES)
+            block = inflater.unconsumed_tail
+    yield inflater.flush()
+    if not inflater.eof:
+        raise ValueError("an array is cut short")
+
+
+# ---- Cirq, Braket and pytket, whose bit 0 is the first ----
+
+
+def cirq_keys(records: Mapping[str, Iterable[Any]], reading: Reading) -> Found:
+    """Each key's bits, in chunks of shape (shots, qubits) or (shots, times measured, qubits)."""
+    parts = {}
+    for key, chunks in records.items():
+        reader = ValueReader(reading, in_file=False, noun=f"key {shown(key)}, shot")
+        for chunk in chunks:
+            reader.add_bits(chunk.reshape(len(chunk), -1))
+        parts[key] = reader.finish().rows
+    widths = {key: part.num_bits for key, part in parts.items()}
+    return arranged(joined(parts, reading), widths, reading, by_number=True)
+
+
+def _cirq(document: Mapping[str, Any], reading: Reading) -> Found:
+    if "records" not in document and "measurements" not in document:
+        raise reading.error(f"holds Cirq's {shown(document['cirq_type'])}, which is not a Result")
+    records = document["records" if "records" in document else "measurements"]
+    return cirq_keys({key: _cirq_bits(each, reading) for key, each in records.items()}, reading)
+
+
+def _cirq_bits(record: Mapping[str, Any], reading: Reading) -> Chunks:
+    if not record["binary"]:
+        raise reading.error("holds measurements of qudits; bits must be 0 or 1")
+    shots, *rest = record["shape"]
+    width, digits = _width(int(np.prod(rest, dtype=object))), record["packed_digits"]
+    check_size(shots, width, reading.name)
+    if len(digits) != 2 * -(-shots * width // 8):
+        raise ValueError(f"its digits do not fill the shape {shown(record['shape'])}")
+    stream = Stream(map(bytes.fromhex, _pieces(digits)))
+    for rows in row_chunks(shots, width):
+        size = (rows.stop - rows.start) * width
+        octets = np.frombuffer(stream.read(-(-size // 8)), np.uint8)
+        yield np.unpackbits(octets)[:size].reshape(-1, width)
+
+
+def _braket(document: Mapping[str, Any], reading: Reading) -> Found:
+    """Some devices report each shot, and some only each outcome's fraction of the shots."""
+    qubits = document["measuredQubits"]
+    if qubits is not None and not all(type(qubit) is int for qubit in qubits):
+        raise ValueError(f"measuredQubits is {shown(qubits)}")
+    shots = document.get("measurements")
+    if shots is None or (isinstance(shots, list) and not shots):
+        if not (fractions := document.get("measurementProbabilities")):
+            raise reading.error("is a result of Braket with no shots; run it with shots above 0")
+        total = document["taskMetadata"]["shots"]
+        counts = {bits: round(fraction * total) for bits, fraction in fractions.items()}
+        if any(abs(counts[bits] - fractions[bits] * total) > 0.1 for bits in counts):
+            reading.note(f"its probabilities were rounded to whole numbers of its {total:,} shots")
+        shots = counts
+    if qubits is None:
+        return replace(_rows(shots, reading), ordered=True)
+    # With the qubits named, the width need not suit the circuit's classical bits.
+    return of_qubits(_rows(shots, replace(reading, any_width=True)), qubits, reading)
+
+
+def _pytket(document: Mapping[str, Any], reading: Reading) -> Found:
+    """`BackendResult.to_dict()`. Sorted, its bits stand as in the OpenQASM that pytket writes."""
+    bits = [(name, tuple(index)) for name, index in document["bits"]]
+    if "shots" in document:
+        outcomes, counts = document["shots"]["array"], None
+    elif "counts" in document:
+        outcomes = [entry["outcome"]["array"][0] for entry in document["counts"]]
+        counts = [entry["count"] for entry in document["counts"]]
+    else:
+        raise reading.error("is a result of pytket with no shots; run a circuit that measures")
+    chunks = (np.array(outcomes[rows], np.uint8) for rows in row_chunks(len(outcomes), len(bits)))
+    rows = from_octets(chunks, _width(len(bits)), "big", reading)
+    order = sorted(range(len(bits)), key=bits.__getitem__)
+    names = [bits[column][0] for column in order]
+    widths = {name: names.count(name) for name in dict.fromkeys(names)}
+    found = arranged(rows.take_columns(order, in_place=True), widths, reading)
+    return found if counts is None else with_counts(found, counts, reading)

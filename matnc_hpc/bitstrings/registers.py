@@ -1,0 +1,134 @@
+"""Results that come as several named registers or measurement keys, put in the circuit's order."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from matnc_hpc.bitstrings.cells import shown
+from matnc_hpc.bitstrings.collector import Collector
+from matnc_hpc.bitstrings.packed import Bitstrings, row_chunks
+from matnc_hpc.bitstrings.reading import Found, Reading
+
+_QUBIT = re.compile(r"q\((-?[0-9]{1,18}(?:, ?-?[0-9]{1,18})*)\)")
+_NUMBER = re.compile(r"((?:(?<=[( ])-)?[0-9]{1,18})")
+
+
+def qubits_named(key: str) -> list[tuple[int, ...]]:
+    """The coordinates in a key that Cirq made up from its qubits; none for any other key.
+
+    >>> qubits_named("q(0, 1),q(2, 0)"), qubits_named("m")
+    ([(0, 1), (2, 0)], [])
+    """
+    found = list(_QUBIT.finditer(key))
+    if ",".join(match[0] for match in found) != key:
+        return []
+    return [tuple(map(int, match[1].split(","))) for match in found]
+
+
+def is_known(key: str, reading: Reading) -> bool:
+    """Whether a lone column of this name is surely Cirq's."""
+    return bool(qubits_named(key) or (reading.circuit and reading.circuit.format == "cirq"))
+
+
+def key_widths(keys: Sequence[str], reading: Reading, indexed: bool) -> tuple[int, ...] | None:
+    """The bits under each name of a header, if they are Cirq's keys. Its frames have an index."""
+    circuit, registers = reading.circuit, _registers(reading)
+    if all(map(qubits_named, keys)):
+        return tuple(len(qubits_named(key)) for key in keys)
+    if circuit is None:
+        return None
+    if circuit.format == "cirq" and set(keys) == set(registers):
+        return tuple(len(registers[key]) for key in keys)
+    if indexed and len(keys) == 1 and reading.number_width > 1:
+        return (reading.number_width,)
+    if indexed and circuit.format == "cirq" and len(keys) == len(circuit.measured):
+        return (1,) * len(keys) if not all(map(str.isdigit, keys)) else None
+    return None
+
+
+def joined(parts: Mapping[str, Bitstrings], reading: Reading) -> Bitstrings:
+    """The registers side by side."""
+    if len(parts) == 1:
+        return next(iter(parts.values()))
+    lengths = {len(part) for part in parts.values()}
+    if len(lengths) != 1:
+        raise reading.error(
+            f"its registers {shown(list(parts))} differ in their numbers of shots"
+            if parts
+            else "holds no measurements"
+        )
+    whole = Collector(reading)
+    for rows in row_chunks(lengths.pop(), sum(part.num_bits for part in parts.values())):
+        bits = [Bitstrings(part.words[rows], part.num_bits).to_bits() for part in parts.values()]
+        whole.add(Bitstrings.from_bits(np.hstack(bits)))
+    return whole.finish()
+
+
+def arranged(
+    rows: Bitstrings,
+    widths: Mapping[str, int],
+    reading: Reading,
+    by_number: bool = False,
+    declared: bool = False,
+) -> Found:
+    """Rows that hold these registers side by side, each with its bit 0 first, as classical bits.
+
+    With `by_number` they are Cirq's keys. `declared` says that they stand in the circuit's order.
+    """
+    starts = dict(zip(widths, np.cumsum([0, *widths.values()]).tolist(), strict=False))
+    registers = _registers(reading)
+    known = all(len(registers.get(name, ())) == width for name, width in widths.items())
+    if known and reading.circuit:
+        place = {bit: starts[name] + j for name in widths for j, bit in enumerate(registers[name])}
+        measured = reading.circuit.measured
+        if all(bit in place for bit, qubit in enumerate(measured) if qubit is not None):
+            columns = [place.get(bit) for bit in range(len(measured))]
+            return Found(rows.take_columns(columns, in_place=True), ordered=True)
+    if by_number and all(len(qubits_named(key)) == width for key, width in widths.items()):
+        return _by_qubit_name(rows, [q for key in widths for q in qubits_named(key)], reading)
+    names = list(widths)
+    if by_number and len({tuple(_NUMBER.split(name)[::2]) for name in names}) == 1:
+        names.sort(key=lambda name: list(map(int, _NUMBER.findall(name))))
+    elif len(names) > 1 and not declared:
+        reading.note(
+            f"joined its registers in the order {shown(names)}, which must be that of the "
+            "circuit's classical bits"
+        )
+    columns = [starts[name] + offset for name in names for offset in range(widths[name])]
+    return Found(rows.take_columns(columns, in_place=True), ordered=True)
+
+
+def of_qubits(found: Found, qubits: Sequence[int], reading: Reading) -> Found:
+    """Rows whose columns hold these qubits."""
+    rows, circuit = found.rows, reading.circuit
+    if len(qubits) != rows.num_bits or len(set(qubits)) < len(qubits):
+        raise reading.error(
+            f"has {rows.num_bits} bits a shot, but names the qubits {shown(qubits)}"
+        )
+    if circuit is not None and not 0 <= min(qubits) <= max(qubits) < circuit.num_qubits:
+        raise reading.error(
+            f"measures the qubits {shown(qubits)}, but the circuit's are 0 to "
+            f"{circuit.num_qubits - 1}: check that the two belong together"
+        )
+    return replace(found, ordered=True, strings=False, qubits=tuple(qubits))
+
+
+def _by_qubit_name(rows: Bitstrings, names: list[tuple[int, ...]], reading: Reading) -> Found:
+    """A circuit's qubits are numbered in the sorted order of Cirq's."""
+    circuit = reading.circuit
+    numbers: Sequence[int] = range(len(names))
+    if circuit is not None and len(names) != circuit.num_qubits:
+        numbers = sorted({qubit for qubit in circuit.measured if qubit is not None})
+        if len(numbers) != len(names):
+            raise reading.error(
+                f"holds {len(names)} qubits, but the circuit measures {len(numbers)} of its "
+                f"{circuit.num_qubits}: check that the two belong together"
+            )
+    number = dict(zip(sorted(names), numbers, strict=True))
+    return of_qubits(Found(rows), [number[name] for name in names], reading)
+
+
+def _registers(reading: Reading) -> Mapping[str, tuple[int, ...]]:
+    return reading.circuit.registers if reading.circuit else {}

@@ -1,0 +1,39 @@
+"""Bitstrings that a spreadsheet took for numbers, cut to 15 digits, and padded with zeros."""
+
+import numpy as np
+
+from matnc_hpc.bitstrings.packed import Bitstrings
+from matnc_hpc.bitstrings.reading import Reading
+
+DIGITS = 15
+SAMPLE_BITS = 1 << 16  # of the first rows, to judge whether the zeros could be chance
+EVIDENCE = 20  # they could not, if their chance is below 2^-20
+
+
+def check_rounding(rows: Bitstrings, reading: Reading) -> None:
+    """A note and no refusal, since a circuit can be made to give just such rows."""
+    circuit = reading.circuit
+    if rows.num_bits <= DIGITS or (circuit and 0 < len(circuit.used_qubits) <= DIGITS):
+        return
+    for bits in rows.chunks():
+        first, from_end = bits.argmax(axis=1), bits[:, ::-1].argmax(axis=1)
+        if (bits.any(axis=1) & (rows.num_bits - from_end - first > DIGITS)).any():
+            return
+    if _evidence(rows) > EVIDENCE:
+        reading.note(
+            f"in every row, each digit after the {DIGITS}th significant one is 0. If a spreadsheet "
+            "rounded the bitstrings, those bits are lost and the results will be wrong: export "
+            "the data again with that column as text"
+        )
+
+
+def _evidence(rows: Bitstrings) -> float:
+    """-log2 of the chance of those zeros, if a column is 1 as often as where it is significant."""
+    distinct = np.unique(rows.words[: max(1, SAMPLE_BITS // rows.num_bits)], axis=0)
+    bits = Bitstrings(distinct, rows.num_bits).to_bits()
+    bits = bits[bits.any(axis=1)]
+    place = np.arange(rows.num_bits) - bits.argmax(axis=1)[:, None]
+    kept, lost = (place > 0) & (place < DIGITS), place >= DIGITS
+    seen, ones = kept.sum(axis=0), (kept & (bits == 1)).sum(axis=0)
+    chance = np.where(seen, ones / np.maximum(seen, 1), ones.sum() / max(1, seen.sum()))
+    return float(-np.sum(lost.sum(axis=0) * np.log2(1 - np.minimum(chance, 0.5))))

@@ -1,0 +1,105 @@
+"""Files of many blocks: the same rows as in one, and in the memory that is stated."""
+
+import json
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from matnc_hpc.bitstrings import jsonstream, load_bitstrings, random_bitstrings
+from matnc_hpc.bitstrings.budget import BUFFER_BYTES
+from matnc_hpc.bitstrings.reading import Reading
+from matnc_hpc.circuit import Circuit
+from matnc_hpc.errors import InputError, OverMemory
+from tests.bitstrings.helpers import load, strings
+from tests.bitstrings.test_fuzz import damaged
+
+ROWS = random_bitstrings(6000, 53)
+TEXTS, LISTS = strings(ROWS), ROWS.to_bits().tolist()
+HEX = [hex(int(text[::-1], 2)) for text in TEXTS]
+BRAKET = [list(text[::-1]) for text in TEXTS]
+DOCUMENTS = {
+    "strings": TEXTS,
+    "lists": LISTS,
+    "integers": [int(text, 2) for text in TEXTS] * 2,
+    "counts": {"note": "x" * 300_000, "counts": dict.fromkeys(TEXTS, 1), "times": [0.5] * 60_000},
+    "decimal": {int(text, 2): 1 for text in TEXTS},
+    "ibm": {"results": [{"data": {"c": {"samples": HEX * 2, "num_bits": 53}}}]},
+    "braket": {"measurements": BRAKET, "measuredQubits": list(range(53))[::-1]},
+}
+
+
+@pytest.mark.parametrize("form", DOCUMENTS)
+def test_long_json(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(jsonstream, "WINDOW_BYTES", 1000)
+    text = json.dumps(DOCUMENTS[form], indent=None if form == "braket" else 1)
+    rows, _ = load(tmp_path, text.replace("\n", "\n # a comment, [\n", 9000), Circuit(53))
+    assert strings(rows) == TEXTS * (len(rows) // 6000)
+    assert len(rows) == (12_000 if form in ("integers", "ibm") else 6000)
+
+
+def test_a_late_fault_is_placed(tmp_path):
+    with pytest.raises(InputError, match=r"item 6001: \[2, 2"):
+        load(tmp_path, json.dumps([*LISTS, [2] * 53]), Circuit(53))
+    with pytest.raises(InputError, match="line 6001: is not valid JSON at column 58"):
+        load(tmp_path, json.dumps(TEXTS, indent=1).replace("\n]", " 1]"), Circuit(53))
+
+
+VALUES = st.recursive(
+    st.none() | st.integers() | st.text('a"\\[]{},:é\n', max_size=30),
+    lambda inner: st.lists(inner) | st.dictionaries(st.text('a"]:', max_size=2), inner),
+    max_leaves=12,
+)
+
+
+@settings(max_examples=200)
+@given(st.data(), VALUES, st.integers(1, 40))
+def test_the_stream_parser_agrees_with_the_json_module(data, value, step):
+    text = json.dumps({"a": value})
+    text = data.draw(
+        st.just(text) | damaged([text[1:]], st.sampled_from('",:[]{} ')).map("{".__add__)
+    )
+    blocks = [text[at : at + step].encode() for at in range(0, len(text), step)]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(jsonstream, "WINDOW_BYTES", 48)
+        try:
+            expected = json.loads(text)
+        except ValueError:
+            with pytest.raises(InputError):
+                jsonstream.parse_json(blocks, 1, Reading("", None, print))
+        else:
+            assert jsonstream.parse_json(blocks, 1, Reading("", None, print)) == expected
+
+
+def traced(call):
+    tracemalloc.start()
+    try:
+        return call(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("form", ["lines", "lists"])
+def test_memory_is_kept_to_and_the_need_is_true(tmp_path, form):
+    path, circuit, repeats = tmp_path / "shots", Circuit(3), 750_000
+    path.write_text(
+        "011\n100\n" * repeats if form == "lines" else f"[{'[0,1,1],[1,0,0],' * repeats}"[:-1] + "]"
+    )
+
+    def refused():
+        with pytest.raises(OverMemory) as caught:
+            load_bitstrings(path, circuit, "q0-last", memory=BUFFER_BYTES + (1 << 20))
+        return caught.value.needed_bytes
+
+    needed, peak = traced(refused)
+    assert peak <= BUFFER_BYTES + (1 << 20)
+    rows, peak = traced(lambda: load_bitstrings(path, circuit, "q0-last", memory=needed))
+    assert np.array_equal(rows.to_bits(), np.tile([[1, 1, 0], [0, 0, 1]], (repeats, 1)))
+    assert peak <= needed <= 1.3 * peak
+
+
+def test_random_bitstrings_take_no_second_copy():
+    rows, peak = traced(lambda: random_bitstrings(500_000, 100))
+    assert peak < 1.1 * rows.words.nbytes
