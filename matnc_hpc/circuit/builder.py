@@ -5,7 +5,9 @@ from contextlib import contextmanager
 
 from matnc_hpc.circuit import limits
 from matnc_hpc.circuit.circuit import Circuit
-from matnc_hpc.circuit.gate import Gate
+from matnc_hpc.circuit.expression import Expression
+from matnc_hpc.circuit.family import PHASE_ON_QUBIT, Waves
+from matnc_hpc.circuit.gate import Gate, varying_gate
 from matnc_hpc.errors import InputError
 
 UNITARY_ONLY = "matnc computes amplitudes of unitary circuits, measured only at the end"
@@ -44,6 +46,7 @@ class CircuitBuilder:
         self.num_qubits = num_qubits
         self._gates: list[Gate] = []
         self._phase: complex = 1
+        self._phase_angle = Expression()  # the part of the phase that depends on parameters
         self._measured: list[int | None] = [None] * classical_bits
         self._inverted: set[int] = set()
         self._last: dict[int, Gate] = {}  # of each qubit that has had a gate
@@ -71,6 +74,8 @@ class CircuitBuilder:
             self._gates.append(gate)
             self._last.update(dict.fromkeys(qubits, gate))
             check_gate_count(len(self._gates))
+        elif isinstance(gate.family, Waves):
+            self._phase_angle += gate.angles[0] * float(gate.family.frequencies[0, 0])
         else:
             self._phase *= complex(gate.matrix[0, 0])
 
@@ -89,10 +94,14 @@ class CircuitBuilder:
         if qubit in self._last:
             raise InputError(f"qubit {qubit} is reset after a gate has acted on it; {UNITARY_ONLY}")
 
-    def finish(self, format: str) -> Circuit:
+    def finish(self, format: str, parameters: tuple[str, ...] = ()) -> Circuit:
         gates, measured = tuple(self._gates), tuple(self._measured)
+        if self._phase_angle.terms:
+            qubit = gates[-1].qubits[:1] if gates else (0,)
+            gates += (varying_gate("global phase", qubit, PHASE_ON_QUBIT, self._phase_angle),)
+        inverted = frozenset(self._inverted)
         return Circuit(
-            self.num_qubits, gates, self._phase, measured, format, frozenset(self._inverted)
+            self.num_qubits, gates, self._phase, measured, format, inverted, declared=parameters
         )
 
     def _check_qubits(self, name: str, qubits: tuple[int, ...]) -> None:

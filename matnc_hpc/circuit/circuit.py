@@ -2,10 +2,13 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from matnc_hpc.circuit.gate import Gate
+from matnc_hpc.circuit.points import points_for
+from matnc_hpc.errors import InputError
 from matnc_hpc.units import counted
 
 
@@ -22,13 +25,33 @@ class Circuit:
     inverted: frozenset[int] = frozenset()  # classical bits that report the opposite of their qubit
     # The classical bits of each register, or of each of Cirq's keys, where the reader knows them.
     registers: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    declared: tuple[str, ...] = ()  # parameters in the order of their source, used or not
 
     def __repr__(self) -> str:
         qubits, used = counted(self.num_qubits, "qubit"), len(self.used_qubits)
         if used < self.num_qubits:
             qubits += f" ({used:,} in use)"
         measured = len(set(self.measured) - {None})
-        return f"<Circuit of {qubits}, {counted(len(self.gates), 'gate')}, {measured:,} measured>"
+        gates = counted(len(self.gates), "gate")
+        if self.parameters:
+            gates += f", {counted(len(self.parameters), 'parameter')}"
+        return f"<Circuit of {qubits}, {gates}, {measured:,} measured>"
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """The names that need values."""
+        used = (name for gate in self.gates for angle in gate.angles for name in angle.names)
+        return tuple(dict.fromkeys((*self.declared, *used)))
+
+    def bind(self, values: Any) -> "Circuit":
+        """The circuit with a number, given by name, in place of each parameter."""
+        points = points_for(self.parameters, values)
+        if len(points) > 1:
+            raise InputError(f"{len(points):,} points are given, where only one can be used")
+        if not self.parameters:
+            return self
+        point = points.evaluator()
+        return replace(self, gates=tuple(gate.bound(point) for gate in self.gates), declared=())
 
     @cached_property
     def used_qubits(self) -> tuple[int, ...]:
@@ -45,7 +68,10 @@ class Circuit:
         sha = hashlib.sha256(f"{self.num_qubits} {_rounded(self.phase)}".encode())
         for gate in self.gates:
             sha.update(f"{gate.targets}{gate.controls}{gate.control_values}{gate.params}".encode())
-            sha.update((gate.matrix.round(12) + 0j).astype("<c16").tobytes())  # + 0j drops -0
+            if gate.family:
+                sha.update(f"{gate.family.digest}{[a.digest for a in gate.angles]}".encode())
+            else:
+                sha.update((gate.matrix.round(12) + 0j).astype("<c16").tobytes())  # + 0j drops -0
         return sha.hexdigest()
 
 

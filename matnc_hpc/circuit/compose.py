@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from matnc_hpc.circuit import limits
 from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder
-from matnc_hpc.circuit.gate import Gate, Matrix, as_matrix
+from matnc_hpc.circuit.expression import Expression
+from matnc_hpc.circuit.family import PHASE
+from matnc_hpc.circuit.gate import Gate, Matrix, as_matrix, varying_gate
 from matnc_hpc.errors import InputError
 
 _UNITARY_TOLERANCE = 1e-4  # lets through a matrix that was once held in single precision
@@ -57,7 +59,9 @@ def checked_unitary(name: str, rows: ArrayLike) -> Matrix:
     return matrix
 
 
-def phase_gate(angle: float) -> Gate:
+def phase_gate(angle: float | Expression) -> Gate:
+    if isinstance(angle, Expression):
+        return varying_gate("global phase", (), PHASE, angle)
     return Gate("global phase", (), as_matrix([[np.exp(1j * angle)]]), (angle,))
 
 
@@ -91,8 +95,7 @@ def controlled(
 
 
 def inverted(steps: Iterable[Step]) -> list[Gate]:
-    gates = [replace(gate, matrix=as_matrix(gate.matrix.conj().T)) for gate in only_gates(steps)]
-    return gates[::-1]
+    return [gate.dagger() for gate in only_gates(steps)][::-1]
 
 
 def fused_if_diagonal(name: str, steps: Sequence[Step], pair: tuple[int, ...]) -> Sequence[Step]:
@@ -102,7 +105,7 @@ def fused_if_diagonal(name: str, steps: Sequence[Step], pair: tuple[int, ...]) -
     """
     product = np.eye(4, dtype=np.complex128).reshape(2, 2, 4)
     for step in steps:
-        if not isinstance(step, Gate) or step.always_mixes or step.controls:
+        if not isinstance(step, Gate) or step.always_mixes or step.controls or step.family:
             return steps
         if np.count_nonzero(step.matrix) != len(step.matrix):
             return steps

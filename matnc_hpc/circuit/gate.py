@@ -1,10 +1,13 @@
 """One gate: a matrix on a few qubits, under any number of controls."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from matnc_hpc.circuit.expression import Evaluator, Expression, as_expression
+from matnc_hpc.circuit.family import Family, Matrices
 
 Matrix = NDArray[np.complex128]
 
@@ -14,7 +17,11 @@ _SMALL_ANGLE = 1e-6  # above this, no product of two sines is as small as a roun
 
 @dataclass(frozen=True, eq=False)
 class Gate:
-    """`matrix` acts on `targets`, the first as its highest bit, where the controls all match."""
+    """`matrix` acts on `targets`, the first as its highest bit, where the controls all match.
+
+    A gate that depends on parameters has a `family` and its `angles`. Its `matrix` holds NaN in
+    every entry that varies, so its zeros are those of its kind, and never of one value.
+    """
 
     name: str
     targets: tuple[int, ...]
@@ -25,10 +32,38 @@ class Gate:
     # A rotation such as rx is diagonal only by an accident of its angle. Making no use of that
     # lets one plan serve a whole sweep of angles, whichever of them it was made for.
     always_mixes: bool = False
+    family: Family | None = None
+    angles: tuple[Expression, ...] = ()
 
     @property
     def qubits(self) -> tuple[int, ...]:
         return self.controls + self.targets
+
+    def dagger(self) -> "Gate":
+        family = self.family and self.family.dagger
+        return replace(self, matrix=as_matrix(self.matrix.conj().T), family=family)
+
+    def matrices(self, points: Evaluator) -> Matrices:
+        """Its matrix at each point; where it has no parameter, one for them all."""
+        if self.family is None:
+            return self.matrix[None]
+        return self.family.at(np.stack([points.angle(angle) for angle in self.angles], axis=1))
+
+    def bound(self, point: Evaluator) -> "Gate":
+        if self.family is None:
+            return self
+        angles = tuple(float(point.angle(angle)[0]) for angle in self.angles)
+        matrix = without_rounding_noise(self.family.at(np.array([angles]))[0], angles)
+        return replace(self, matrix=matrix, params=angles, family=None, angles=())
+
+
+def varying_gate(
+    name: str, targets: tuple[int, ...], family: Family, *angles: Expression | float
+) -> Gate:
+    rows, columns = family.template.nonzero()
+    mixes = bool(targets) and np.bitwise_or.reduce(rows ^ columns) == len(family.template) - 1
+    expressions = tuple(map(as_expression, angles))
+    return Gate(name, targets, family.template, (), (), (), bool(mixes), family, expressions)
 
 
 def as_matrix(rows: ArrayLike) -> Matrix:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from matnc_hpc.cli.progress import ConsoleObserver
 from matnc_hpc.errors import InputError
@@ -39,6 +39,22 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
         help="qubits to leave open: each bitstring gets the amplitudes of all their settings",
     )
     add_option_arguments(parser)
+
+
+def add_parameter_arguments(parser: argparse.ArgumentParser, sweeps: bool = False) -> None:
+    """The arguments that `parameters_of` reads."""
+    parser.add_argument(
+        "--param",
+        metavar="NAME=VALUE",
+        action="append",
+        help="the value of one of the circuit's parameters; give it once for each",
+    )
+    if sweeps:
+        parser.add_argument(
+            "--params",
+            metavar="POINTS.csv",
+            help="a sweep: a header of parameter names, and a row for each point",
+        )
 
 
 def add_option_arguments(parser: argparse.ArgumentParser) -> None:
@@ -97,6 +113,25 @@ def request_of(args: argparse.Namespace) -> "Request":
         raise InputError("give either a file of bitstrings or --amplitudes K, and not both")
     rows = RandomBitstrings(args.amplitudes) if args.amplitudes else Path(args.bitstrings)
     return Request(Path(args.circuit), rows, args.bit_order, args.open, getattr(args, "plan", None))
+
+
+def parameters_of(args: argparse.Namespace) -> Any:
+    """What `points_for` and `Circuit.bind` take; None where no value is given."""
+    from matnc_hpc.circuit.points import PointsFile, parse_number
+
+    fixed: dict[str, float] = {}
+    for text in args.param or ():
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name:
+            raise InputError(f"--param {text}: give a name and a value, such as --param theta=0.6")
+        if name in fixed:
+            raise InputError(f"--param gives '{name}' twice; for a sweep, use --params POINTS.csv")
+        try:
+            fixed[name] = parse_number(value)
+        except ValueError:
+            raise InputError(f"--param {text}: '{value}' is not a number") from None
+    table = getattr(args, "params", None)
+    return PointsFile(Path(table), fixed) if table else fixed or None
 
 
 def whole_number(least: int, most: float = math.inf) -> Callable[[str], int]:
