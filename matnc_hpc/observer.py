@@ -59,7 +59,7 @@ class CallerObserver(Observer):
     @contextlib.contextmanager
     def phase(self, name: str) -> Iterator[None]:
         on_progress = self._on_progress
-        self._on_progress = None if name == "planning" else on_progress
+        self._on_progress = None if name in ("checking", "planning") else on_progress
         try:
             yield
         finally:

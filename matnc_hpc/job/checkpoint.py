@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.errors import InputError
+from matnc_hpc.job.text_record import record_of, recorded_result
 from matnc_hpc.output import Conflict, Output, PathLike, remove_drafts, set_aside
 from matnc_hpc.result import (
     Result,
@@ -17,6 +18,7 @@ from matnc_hpc.result import (
     is_text,
     load_hdf5_library,
     read_result,
+    write_result,
     writer_of,
 )
 
@@ -27,17 +29,23 @@ class Checkpoint:
     An HDF5 output is its own checkpoint. Text has one beside it until it is finished.
     """
 
-    def __init__(self, output: Path, inputs: Iterable[PathLike], force: bool) -> None:
-        """Without `force`, any file but an unfinished result is refused."""
-        inputs = list(inputs)
+    def __init__(
+        self, output: Path, inputs: Iterable[PathLike], force: bool, accepts_finished: bool = False
+    ) -> None:
+        """Without `force`, any file but an unfinished result is refused, or a finished one too."""
+        inputs, finished = list(inputs), None
+        self._accepts_finished = accepts_finished
         self._output = self._own = Output(output, inputs)
         if is_text(output):
             self._own = Output(output.with_name(f"{output.name}.h5"), inputs)
             if self._output.exists and not force:
-                raise InputError(f"{output}: already exists; add --force to replace it")
+                finished = recorded_result(output) if accepts_finished else None
+                if finished is None:
+                    raise InputError(f"{output}: already exists; add --force to replace it")
         load_hdf5_library()
         self.path, self._force = self._own.path, force
-        self.found = self._find() if self._own.exists else None  # what may be resumed
+        # What may be resumed, or skipped.
+        self.found = finished or (self._find() if self._own.exists else None)
         self._result: Result | None = None
         self._saved: SliceSet | None = None
 
@@ -50,6 +58,11 @@ class Checkpoint:
         """Go on with what was found, unless it differs from the job."""
         if difference is None:
             return
+        if self.found and not self.found.pending:
+            raise InputError(
+                f"{self._output.path}: already holds a finished result, of a run with "
+                f"{difference}; choose another output, delete this one, or add --force"
+            )
         if not self._force:
             raise InputError(
                 f"{self.path}: holds the checkpoint of a run with {difference}; give that run's "
@@ -66,6 +79,13 @@ class Checkpoint:
         self.found = None
         remove_drafts(self._output.path)
         remove_drafts(self.path)
+
+    def tidy(self) -> None:
+        """Beside a finished text, delete the checkpoint that a run killed at its end has left."""
+        if self.found and self._own is not self._output and self._own.exists:
+            with contextlib.suppress(InputError):
+                if not first_difference(read_result(self.path), self.found):
+                    self._own.remove()
 
     def add(self, slices: SliceSet, amplitudes: NDArray[np.complex128]) -> None:
         """This may keep the array."""
@@ -84,6 +104,9 @@ class Checkpoint:
         fill = writer_of(result, target.path)
         try:
             self._output.check_unchanged()
+            if self._accepts_finished and target is not self._own:
+                remove_drafts(record_of(target.path))
+                write_result(result, record_of(target.path))
             target.write(fill, "the result")
         except Conflict as conflict:
             if not result.summed or self._is_covered_by(conflict.filename):
@@ -111,7 +134,8 @@ class Checkpoint:
                 f"{self.path}: already exists, and is not a checkpoint that can be resumed; "
                 "add --force to replace it"
             ) from None
-        if found.pending:
+        is_output = self._own is self._output
+        if found.pending or (self._accepts_finished and is_output and not self._force):
             return found
         if not self._force:
             raise InputError(

@@ -1,9 +1,10 @@
 """Where a job runs: its options, resolved once, its MPI ranks and whoever watches it."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from matnc_hpc.cluster import Alarm, Communicator
+from matnc_hpc.cluster import Alarm, Communicator, job_deadline
 from matnc_hpc.cluster.resources import find_limits, memory_for, placement_warning, threads_for
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
@@ -22,6 +23,7 @@ class Context:
     alarm: Alarm
     started: float  # on the clock of time.monotonic()
     held_bytes: int = 0  # of that memory: a reader's library, or the data of whoever calls
+    deadline: Callable[[], float | None] = job_deadline  # it may have to ask Slurm's controller
 
     @property
     def bound_on_plans(self) -> int | None:

@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,7 @@ EXIT_SECONDS = 10.0  # kept free before a deadline, for the job script to requeu
 PATIENCE_SECONDS = 10.0  # that a rank with a signal waits for ranks that do not respond
 
 Amplitudes = NDArray[np.complex128]
+T = TypeVar("T")
 
 
 def share(slices: range, rank: int, ranks: int, team: int = 1) -> range:
@@ -103,8 +106,8 @@ def run_rounds(
 
             began = time.monotonic()
             mine = share(range(start, stop), world.rank, world.size, team)
-            amplitudes = _contract_together(
-                contract, mine, context.observer.redirected(poll), context
+            amplitudes = work_together(
+                partial(contract, mine), context.observer.redirected(poll), context
             )
             contracted = time.monotonic()
             _reduce_and_keep(SliceSet.of((start, stop)), amplitudes, keep, context)
@@ -130,30 +133,25 @@ def _reduce_and_keep(
     context.world.from_root(lambda: keep(slices, amplitudes))
 
 
-def _contract_together(
-    contract: Callable[[range, Observer], Amplitudes],
-    mine: range,
-    observer: Observer,
-    context: Context,
-) -> Amplitudes:
-    """All ranks keep the round or all drop it, whichever of them a signal or a failure reached."""
+def work_together(work: Callable[[Observer], T], observer: Observer, context: Context) -> T:
+    """All ranks return or all raise, whichever of them a signal or a failure reached."""
     world, alarm = context.world, context.alarm
-    amplitudes = failure = None
+    outcome = failure = None
     try:
         observer.progress(0.0)
-        amplitudes = contract(mine, observer)
+        outcome = work(observer)
     except Stopped:
         pass
     except Exception as error:
         failure = error
 
     def while_waiting() -> None:
-        if amplitudes is None or alarm.reason or world.heard_stop():
+        if outcome is None or alarm.reason or world.heard_stop():
             world.spread_stop()
         alarm.check(PATIENCE_SECONDS)
 
-    if world.anyone(amplitudes is None, while_waiting) or amplitudes is None:
+    if world.anyone(outcome is None, while_waiting) or outcome is None:
         world.settle_stop()
         world.raise_first(failure)
         raise Stopped(alarm.reason or ELSEWHERE)
-    return amplitudes
+    return outcome

@@ -1,13 +1,14 @@
 """A job with an output file, stage by stage: read, plan, prepare, compile, contract, write."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
-from matnc_hpc.cluster import Stopped, job_deadline
+from matnc_hpc.cluster import Stopped
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.checkpoint import Checkpoint
 from matnc_hpc.job.context import Context
@@ -42,6 +43,7 @@ class Destination:
     slices: range | None = None  # of a saved plan; None for all
     checkpoint_every: float = DEFAULT_INTERVAL
     force: bool = False
+    accepts_finished: bool = False  # an experiment skips a finished result of the same job
 
     def __post_init__(self) -> None:
         check_number("checkpoint_every", self.checkpoint_every, Real, 0)
@@ -57,27 +59,38 @@ class Destination:
 
 
 def run(
-    request: Request, destination: Destination, context: Context, profile: bool = False
+    request: Request,
+    destination: Destination,
+    context: Context,
+    profile: bool = False,
+    read: Callable[[], tuple[Inputs, Checkpoint]] | None = None,
+    planner: Callable[[Inputs, Context, int], Plan] = plan_for,
 ) -> Result | None:
-    """The result with its figures on rank 0, and None elsewhere."""
+    """The result with its figures on rank 0, and None elsewhere.
+
+    An experiment passes `read` and `planner`, to use again what it has read and planned.
+    """
+    read = read or (lambda: read_job(request, destination, context))
     # MPI ranks stop only where all can. One that stopped alone would have to abort the rest, which
     # srun reports as a kill, and a job script does not requeue.
     with context.alarm.defer() if context.world.size > 1 else contextlib.nullcontext():
-        return _run(request, destination, context, profile)
+        return _run(read, planner, destination, context, profile)
 
 
 def _run(
-    request: Request, destination: Destination, context: Context, profile: bool
+    read: Callable[[], tuple[Inputs, Checkpoint]],
+    planner: Callable[[Inputs, Context, int], Plan],
+    destination: Destination,
+    context: Context,
+    profile: bool,
 ) -> Result | None:
     world, clock = context.world, Stopwatch(context.started, PHASES)
     with clock.phase("read"):
-        mine, checkpoint = world.together(
-            lambda: _read(request, destination, context) if world.rank == 0 else (None, None)
-        )
+        mine, checkpoint = world.together(lambda: read() if world.rank == 0 else (None, None))
         inputs, context = share_inputs(mine, context)
         context.alarm.check_together(world)
     with clock.phase("plan"):
-        plan = plan_for(inputs, context, world.size)
+        plan = planner(inputs, context, world.size)
     with clock.phase("prepare"):
         prepared = prepare(inputs, plan, context, profile)
     with prepared:
@@ -119,11 +132,13 @@ def _run(
     return replace(checkpoint.result, figures={"output": str(destination.path), **figures})
 
 
-def _read(
+def read_job(
     request: Request, destination: Destination, context: Context
 ) -> tuple[Inputs, Checkpoint]:
     _check_destination(request, destination)
-    checkpoint = Checkpoint(destination.path, request.files, destination.force)
+    checkpoint = Checkpoint(
+        destination.path, request.files, destination.force, destination.accepts_finished
+    )
     circuit, library_bytes = read_circuit_of(request.circuit)
     saved = saved_plan(request.plan)
     if saved and destination.slices and destination.slices.stop > saved.plan.slices:
@@ -147,10 +162,11 @@ def _read(
         checkpoint.keep_if(next((what for what, differs in differences.items() if differs), None))
     if found := checkpoint.found:
         saved = saved or SavedPlan(found.plan, str(checkpoint.path), resumed=True)
-        context.observer.hint(
-            f"resuming {checkpoint.path}: {found.summed.count:,} of {found.asked.count:,} slices "
-            "are done"
-        )
+        if found.pending:
+            context.observer.hint(
+                f"resuming {checkpoint.path}: {found.summed.count:,} of {found.asked.count:,} "
+                "slices are done"
+            )
     return inputs_of(circuit, request.open_qubits, rows, saved, library_bytes), checkpoint
 
 
@@ -187,7 +203,7 @@ def _first_pace(prepared: Prepared, destination: Destination) -> Pace:
     return Pace(
         slice_seconds=world.broadcast(prepared.predicted_slice_seconds()),
         interval=destination.checkpoint_every,
-        deadline=job_deadline() if world.rank == 0 else None,
+        deadline=prepared.context.deadline() if world.rank == 0 else None,
     )
 
 
