@@ -58,7 +58,7 @@ SEGMENT = _record(
     "end_op",
     "level",  # of the source
     "depths",  # in `Code.trie`: for each leaf, the level at which it leaves the leaf before it
-    "parents",  # in `Code.trie`: the first leaf of each source node, then the number of leaves
+    "parents",  # in `Code.trie`: the first leaf from each source node on, then the number of leaves
     "parent_count",
     "nodes",  # the same for the target's nodes
     "node_count",

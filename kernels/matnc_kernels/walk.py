@@ -138,6 +138,8 @@ def run_batch(code: Code, number: int, thread: int, nodes: Any, tiles: Any, orig
     low, high = nodes
     parent = node_holding(trie, segment.parents, segment.parent_count, trie[segment.nodes + low])
     while low < high:
+        while trie[segment.parents + parent + 1] <= trie[segment.nodes + low]:
+            parent += 1  # a member of a team may have no use for some of its rows
         end = low + 1
         while end < high and trie[segment.nodes + end] < trie[segment.parents + parent + 1]:
             end += 1
@@ -145,7 +147,6 @@ def run_batch(code: Code, number: int, thread: int, nodes: Any, tiles: Any, orig
         first_slot = target + (low - origins[1]) * segment.target_slot_bytes
         run_family(code, number, thread, (low, end), tiles, parent_slot, first_slot)
         low = end
-        parent += 1
     if began:
         code.counters[thread, number, NANOSECONDS] += nanoseconds() - began
 

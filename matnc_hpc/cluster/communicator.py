@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol, TypeVar
 
 if TYPE_CHECKING:  # the command joins its ranks before it needs NumPy
     import numpy as np
@@ -12,6 +12,14 @@ if TYPE_CHECKING:  # the command joins its ranks before it needs NumPy
 T = TypeVar("T")
 
 MEETING_SECONDS = 3.0  # that a failing rank waits to see whether all ranks are failing
+
+
+class Request(Protocol):
+    """A message under way, as mpi4py has it."""
+
+    def Test(self) -> bool: ...
+
+    def Cancel(self) -> None: ...
 
 
 class Communicator:
@@ -51,6 +59,14 @@ class Communicator:
     def swap(self, sent: "NDArray[Any]", received: "NDArray[Any]", partner: int) -> None:
         """Exchange arrays of one size. Only the two partners call this."""
         received[...] = sent
+
+    def send(self, array: "NDArray[Any]", rank: int, tag: int) -> Request:
+        """Start to send a contiguous array to another rank. One rank may call this alone."""
+        raise ValueError("a lone process has no other rank")
+
+    def receive(self, array: "NDArray[Any]", rank: int, tag: int) -> Request:
+        """Start to receive up to as many bytes as the array has. One rank may call this alone."""
+        raise ValueError("a lone process has no other rank")
 
     def spread_stop(self) -> None:
         """Ask this rank's neighbours to stop, and to pass it on. One rank may call this alone."""

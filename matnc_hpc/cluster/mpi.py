@@ -11,7 +11,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from matnc_hpc.cluster.communicator import MEETING_SECONDS, Communicator
+from matnc_hpc.cluster.communicator import MEETING_SECONDS, Communicator, Request
 
 T = TypeVar("T")
 
@@ -83,6 +83,12 @@ class MpiCommunicator(Communicator):
 
     def swap(self, sent: NDArray[Any], received: NDArray[Any], partner: int) -> None:
         self._comm.Sendrecv(sent.view(np.uint8), partner, 0, received.view(np.uint8), partner, 0)
+
+    def send(self, array: NDArray[Any], rank: int, tag: int) -> Request:
+        return self._comm.Isend([array, MPI.BYTE], rank, tag)
+
+    def receive(self, array: NDArray[Any], rank: int, tag: int) -> Request:
+        return self._comm.Irecv([array, MPI.BYTE], rank, tag)
 
     def spread_stop(self) -> None:
         if not self._stops_sent:

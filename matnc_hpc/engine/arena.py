@@ -2,13 +2,14 @@
 
 import contextlib
 import mmap
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.network import Network
-from matnc_hpc.program import Program
+from matnc_hpc.program import Buffer, Program
 
 HUGE_PAGE = 1 << 21
 SMALL_INPUT_BYTES = 1 << 12  # its map of addresses is within what a tensor is allowed anyway
@@ -66,12 +67,37 @@ class Arena:
                 for buffer, distance in shifts:
                     self.addresses[buffer] += distance
 
+    def rows(self, buffer: Buffer, rank: int | None = None) -> NDArray[Any]:
+        """The reals in each slot of a buffer, or those of a tensor of that rank."""
+        schedule = self._program.schedule
+        nbytes = buffer.slot_bytes if rank is None else schedule.machine.nbytes(rank)
+        return np.ndarray(
+            (buffer.slots, nbytes // self._reals.itemsize),
+            self._reals.dtype,
+            self.bytes,
+            schedule.offsets[buffer.number],
+            (buffer.slot_bytes, self._reals.itemsize),
+        )
+
+    @contextlib.contextmanager
+    def without(self, indices: Iterable[int]) -> Iterator[None]:
+        """Within this block, all that is summed over any of these sliced indices is zero."""
+        schedule = self._program.schedule
+        buffers = {schedule.buffers.all[self._shifts[index][0][0]] for index in indices}
+        places = [self.bytes[schedule.offsets[one.number] :][: one.nbytes] for one in buffers]
+        saved = [place.copy() for place in places]
+        try:
+            for place in places:
+                place[:] = 0
+            yield
+        finally:
+            for place, values in zip(places, saved, strict=True):
+                place[:] = values
+
     def root(self) -> NDArray[np.complexfloating]:
         """The root's table, (rows, 2^open), as the last slice left it."""
         schedule = self._program.schedule
-        buffer = schedule.buffers.ends[-1][1]
-        table = self.bytes[schedule.offsets[buffer.number] :][: buffer.slots * buffer.slot_bytes]
-        return table.view(schedule.machine.dtype).reshape(buffer.slots, -1)
+        return self.rows(schedule.buffers.ends[-1][1]).view(schedule.machine.dtype)
 
     def _reals_of(self, arrays: list[NDArray[np.complex128]]) -> NDArray[np.float64]:
         values = np.concatenate(arrays, axis=None, dtype=np.complex128).view(np.float64)

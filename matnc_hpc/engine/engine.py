@@ -1,26 +1,53 @@
 """The sum over a range of slices, on the local cores."""
 
+from contextlib import ExitStack
+from functools import partial
 from types import TracebackType
 
 import numpy as np
 from numpy.typing import NDArray
 
+from matnc_hpc.cluster.communicator import Communicator
+from matnc_hpc.cluster.exchange import working_with
 from matnc_hpc.engine.measure import SegmentProfile, profile_segments, time_slice
 from matnc_hpc.engine.rescue import doubtful_rows, wider_programs
 from matnc_hpc.engine.runner import Runner
+from matnc_hpc.engine.team import Block, agreed, blocks_of
 from matnc_hpc.network import Network
 from matnc_hpc.observer import Observer
 from matnc_hpc.program import Program
 
 
 class Engine:
-    """Holds a program's arena and threads until it is closed."""
+    """Holds a program's arena and threads until it is closed.
 
-    def __init__(self, program: Program, network: Network, profile: bool = False) -> None:
-        self.program = program
+    >>> from matnc_hpc.bitstrings import Bitstrings
+    >>> from matnc_hpc.plan import Plan
+    >>> from matnc_hpc.program import Machine, build_program
+    >>> vector, matrix = np.array([1, 2], complex), np.array([[1, 10], [100, 1000]], complex)
+    >>> network = Network(((0,), (0, 1)), (vector, matrix), outputs=(1,))
+    >>> plan = Plan(network.inputs, network.outputs, (), path=((0, 1),), sliced=(0,))
+    >>> bitstrings = Bitstrings.from_bits(np.array([[1], [0]], np.uint8))
+    >>> with Engine(build_program(plan, bitstrings, Machine.detect(threads=1)), network) as engine:
+    ...     engine.contract(range(1, 2)).real.tolist(), engine.contract(range(2)).real.tolist()
+    ([2000.0, 200.0], [2010.0, 201.0])
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        network: Network,
+        profile: bool = False,
+        team: Communicator | None = None,
+    ) -> None:
+        """All members call this together. Without its team, a member can only be timed."""
+        self._team = team or Communicator()
+        self.program = agreed(program, team) if team else program
         self._network, self._timed = network, profile
-        self._open: Runner | None = Runner(program, network, profile)
+        self._open: Runner | None = None
         self._profile: list[SegmentProfile] = []
+        self._macs, self._sent = 0, 0.0  # of the runners that are closed
+        self._team.together(lambda: self._runner)
 
     def __enter__(self) -> "Engine":
         return self
@@ -33,6 +60,7 @@ class Engine:
     def close(self) -> None:
         if self._open is not None:
             self._profile = profile_segments(self._open) if self._timed else []
+            self._macs, self._sent = self.macs, self.sent
             self._open.close()
             self._open = None
 
@@ -53,30 +81,36 @@ class Engine:
     @property
     def macs(self) -> int:
         """The MACs that the kernels have counted."""
-        return self._runner.macs
+        return self._macs + (self._open.macs if self._open else 0)
+
+    @property
+    def sent(self) -> float:
+        """The entries that this member has sent to its partners."""
+        return self._sent + (self._open.adder.sent if self._open else 0)
 
     def profile(self) -> list[SegmentProfile]:
         return self._profile if self._open is None else profile_segments(self._open)
 
     def time_slice(self, budget_seconds: float) -> float:
-        """Seconds per slice, from timing about `budget_seconds` of real work."""
+        """Seconds per slice, from timing about `budget_seconds` of work, messages left out."""
         return time_slice(self._runner, budget_seconds)
 
     def contract(self, slices: range, observer: Observer | None = None) -> NDArray[np.complex128]:
         """The sum over `slices` in input order, with a second axis if indices are open.
 
-        An exception from `observer.progress`, or from a signal handler, stops the threads at once.
+        The members of a team call this with the same slices. Each amplitude comes from one of them,
+        and is zero on the others. An exception from `observer.progress`, or from a signal handler,
+        stops the threads at once, and is raised on all members.
         """
-        observer = observer or Observer()
-        sums = _sum_slices(self._runner, slices, observer)
-        dtype = self.program.machine.dtype
-        doubtful = doubtful_rows(sums, dtype, self._runner.underflowed)
+        if self._team.size != self.program.plan.team_size:
+            raise ValueError(f"the program is for a team of {self.program.plan.team_size}")
+        observer, blocks = observer or Observer(), list(blocks_of(slices, self._team.size))
+        sums, doubtful = self._sum(self._team.together(lambda: self._runner), blocks, observer)
         lost = len(doubtful)
-        if lost and dtype == "complex64":
-            lost = self._redo(
-                sums, doubtful, slices, observer.redirected(lambda _: observer.progress(1.0))
-            )
-        if lost:
+        if lost and self.program.machine.dtype == "complex64":
+            waiting = observer.redirected(lambda _: observer.progress(1.0))
+            lost = self._redo(sums, doubtful, blocks, waiting)
+        if lost and self._team.rank == 0:
             observer.warn(
                 f"{lost:,} amplitudes are zero or too near the limits of complex128 to be trusted"
             )
@@ -85,11 +119,28 @@ class Engine:
         amplitudes = sums[self.program.root_rows]
         return amplitudes if self.program.plan.open else amplitudes[:, 0]
 
+    def _sum(
+        self, runner: Runner, blocks: list[Block], observer: Observer
+    ) -> tuple[NDArray[np.complex128], NDArray[np.intp]]:
+        """A row for each distinct bitstring, and the rows that any member has doubts of."""
+        program, team = runner.program, self._team
+        sums = _sum_blocks(runner, blocks, team, observer)
+        underflowed = team.anyone(runner.underflowed)
+        if program.owned is None:
+            return sums, doubtful_rows(sums, program.machine.dtype, underflowed)
+        own = sums[: len(program.owned)]
+        sums = np.zeros((program.distinct, own.shape[1]), np.complex128)
+        sums[program.owned] = own
+        doubtful = program.owned[doubtful_rows(own, program.machine.dtype, underflowed)]
+        if team.anyone(len(doubtful) > 0):
+            doubtful = np.sort(np.concatenate(team.allgather(doubtful)))
+        return sums, doubtful
+
     def _redo(
         self,
         sums: NDArray[np.complex128],
         rows: NDArray[np.intp],
-        slices: range,
+        blocks: list[Block],
         observer: Observer,
     ) -> int:
         """Replace some rows by their complex128 values, and count those that are still in doubt."""
@@ -97,29 +148,45 @@ class Engine:
         lost = 0
         for batch, program in wider_programs(self.program, rows):
             extra = len(program.plan.sliced) - len(self.program.plan.sliced)
-            runner = Runner(program, self._network)
+            finer = [
+                block._replace(steps=range(block.steps.start << extra, block.steps.stop << extra))
+                for block in blocks
+            ]
+            runner = self._team.together(partial(Runner, program, self._network))
             try:
-                redone = _sum_slices(
-                    runner, range(slices.start << extra, slices.stop << extra), observer
-                )
+                redone, doubtful = self._sum(runner, finer, observer)
             finally:
                 runner.close()
             sums[batch] = redone[program.root_rows]
-            lost += len(doubtful_rows(redone, "complex128", runner.underflowed))
+            lost += len(doubtful)
             del runner  # before the next arena is made
         return lost
 
 
-def _sum_slices(runner: Runner, slices: range, observer: Observer) -> NDArray[np.complex128]:
+def _sum_blocks(
+    runner: Runner, blocks: list[Block], team: Communicator, observer: Observer
+) -> NDArray[np.complex128]:
+    """The sum of the root's table over some slices."""
     program = runner.program
-    sums = np.zeros((program.distinct, 1 << len(program.plan.open)), np.complex128)
-    if not slices:
-        return sums
-    runner.hoist(lambda: observer.progress(0.0))
-    before, total = runner.macs, max(1, program.slice_macs * (slices.stop - slices.start))
-    with np.errstate(invalid="ignore"):  # rows that overflowed are found afterwards
-        for number in slices:
-            sums += runner.run_slice(
-                number, lambda: observer.progress((runner.macs - before) / total)
-            )
+    sums = np.zeros(runner.arena.root().shape, np.complex128)
+    steps = sum(block.steps.stop - block.steps.start for block in blocks)
+    before = runner.macs + program.hoisted_macs * (not runner.has_hoisted)
+
+    def poll() -> None:
+        observer.progress(max(0, runner.macs - before) / max(1, program.slice_macs * steps))
+
+    with ExitStack() as stack:
+        watch = poll
+        if team.size > 1:
+            runner.adder.partners = partners = stack.enter_context(working_with(team, poll))
+            stack.callback(setattr, runner.adder, "partners", None)
+            watch = partners.watch
+        stack.enter_context(np.errstate(invalid="ignore"))  # overflows are found afterwards
+        for steps_of_block, mask, values in blocks:
+            unlike = (team.rank ^ values) & mask
+            with runner.arena.without(
+                i for j, i in enumerate(program.plan.team) if unlike >> j & 1
+            ):
+                for step in steps_of_block:
+                    sums += runner.run_slice(step * team.size + team.rank, watch)
     return sums

@@ -53,7 +53,7 @@ def profile_segments(runner: Runner) -> list[SegmentProfile]:
                 steps=segment.end_level - segment.level,
                 rank=max(max(len(op.before), len(op.after)) for op in segment.ops),
                 macs=int(counters[number, MACS]),
-                nbytes=round(segment.nbytes * (counters[number, VISITS] / visits[number])),
+                nbytes=round(segment.nbytes * (counters[number, VISITS] / max(visits[number], 1))),
                 seconds=int(counters[number, NANOSECONDS]) * 1e-9 / threads,
             )
         )
@@ -103,8 +103,11 @@ def _time_segments(runner: Runner, walk: WalkTasks, numbers: range, budget: floa
     counters[:], control[TIMED], runner.poll_seconds = 0, True, SHORTEST_SAMPLE
     began = time.perf_counter()
 
+    visits = _visits_per_slice(runner)[numbers.start : numbers.stop]
+
     def poll() -> None:
-        if time.perf_counter() - began > budget and counters[:, :, VISITS].any(axis=0).all():
+        sampled = counters[:, :, VISITS].any(axis=0) | (visits == 0)
+        if time.perf_counter() - began > budget and sampled.all():
             raise _OutOfTime
 
     tasks = (task for task in walk.tasks(numbers.stop) if task.first_segment in numbers)
@@ -113,7 +116,7 @@ def _time_segments(runner: Runner, walk: WalkTasks, numbers: range, budget: floa
         return time.perf_counter() - began
     except _OutOfTime:
         seconds, done = time.perf_counter() - began, counters.sum(axis=0)
-        scale = _visits_per_slice(runner)[numbers.start : numbers.stop] / done[:, VISITS]
+        scale = visits / np.maximum(done[:, VISITS], 1)
         return seconds * float(np.average(scale, weights=done[:, NANOSECONDS]))
     finally:
         counters[:], control[TIMED], runner.poll_seconds = saved

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.plan import Plan, tree_of
-from matnc_hpc.program import Machine, Program, build_program
+from matnc_hpc.program import Program, build_program
 
 # Above these, underflow errors would need to number 2^20 and all point one way to show.
 TRUSTED = {"complex64": 2.0**-80, "complex128": 2.0**-950}
@@ -35,9 +35,9 @@ def wider_programs(
 ) -> Iterator[tuple[NDArray[np.intp], Program]]:
     """complex128 programs for some root rows that need no more memory than `program` does.
 
-    Their plans may slice more indices. Those are the lowest bits of their slices' numbers.
+    Their plans may slice more indices. In a slice's number those come next to the team's.
     """
-    machine = Machine.detect(program.machine.threads, "complex128")
+    machine = replace(program.machine, dtype="complex128", tile_bits=program.machine.tile_bits - 1)
     room = max(program.schedule.arena_bytes, FREE_ARENA_BYTES)
     example = np.empty(program.distinct, np.intp)
     example[program.root_rows] = np.arange(len(program.root_rows))
@@ -46,9 +46,9 @@ def wider_programs(
     plan = program.plan
     for batch in np.array_split(rows, min(batches, len(rows))):
         chosen = Bitstrings(program.bitstrings.words[example[batch]], program.bitstrings.num_bits)
-        wider = build_program(plan, chosen, machine)
+        wider = build_program(plan, chosen, machine, member=program.member)
         while wider.schedule.arena_bytes > room and (narrower := _slice_once(plan)):
-            attempt = build_program(narrower, chosen, machine)
+            attempt = build_program(narrower, chosen, machine, member=program.member)
             if attempt.schedule.arena_bytes >= wider.schedule.arena_bytes:
                 break
             plan, wider = narrower, attempt
@@ -62,4 +62,5 @@ def _slice_once(plan: Plan) -> Plan | None:
         weights.update(dict.fromkeys(legs.difference(plan.open), 1 << len(legs)))
     if not weights:
         return None
-    return replace(plan, sliced=(weights.most_common(1)[0][0], *plan.sliced))
+    others = plan.sliced[len(plan.team) :]
+    return replace(plan, sliced=(*plan.team, weights.most_common(1)[0][0], *others))

@@ -1,7 +1,7 @@
 """Running a program's tasks on a pool of threads."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from itertools import islice
@@ -9,8 +9,10 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from matnc_hpc.cluster.exchange import Poll
 from matnc_hpc.engine.arena import Arena
-from matnc_hpc.engine.tasks import TaskList, WalkTasks, task_lists, tasks_of
+from matnc_hpc.engine.sums import Adder
+from matnc_hpc.engine.tasks import TaskList, Transfer, WalkTasks, task_lists, tasks_of
 from matnc_hpc.network import Network
 from matnc_hpc.program import Machine, Program
 from matnc_kernels.records import (
@@ -18,12 +20,14 @@ from matnc_kernels.records import (
     CONTROL_WORDS,
     FINISHED,
     MACS,
+    NANOSECONDS,
     OP,
     SEGMENT,
     STOP,
     TASK,
     TIMED,
     UNDERFLOWED,
+    VISITS,
     Code,
 )
 
@@ -31,9 +35,8 @@ POLL_SECONDS = 0.1
 # The calling thread joins in task lists predicted to be shorter than this, and in no longer one,
 # because signal handlers and the progress report run on it alone.
 SHORT_LIST_SECONDS = 0.05
+SHORT_LIST_WITH_MESSAGES_SECONDS = 1e-3  # and messages move only while it calls MPI
 COUNTERS = 3
-
-Poll = Callable[[], None]
 
 
 def warm_up(machine: Machine | None = None) -> None:
@@ -75,19 +78,20 @@ class Runner:
         self.code.control[TIMED] = timed
         self._stacks = np.zeros((threads, 3, count + 16), np.int64)
         self._hoisted = tasks_of(program, schedule.hoisted_walks, 0)
-        self._has_hoisted = False
+        self.has_hoisted = False
         first = sum(len(walk.segments) for walk in schedule.hoisted_walks)
         self.walks = tasks_of(program, schedule.slice_walks, first)
         # Most slices are one list, which then serves them all.
         self._first_lists = list(islice(self._lists(self.walks), 2))
         self.pool = ThreadPoolExecutor(threads, thread_name_prefix="matnc")
+        self.adder = Adder(program, self.arena, self.pool)
         self.poll_seconds = POLL_SECONDS
         self._polled = time.monotonic()
 
     def load(self, network: Network) -> None:
         self.arena.load(network)
         self.code.control[UNDERFLOWED] = 0
-        self._has_hoisted = False
+        self.has_hoisted = False
 
     def close(self) -> None:
         self.pool.shutdown()
@@ -103,9 +107,9 @@ class Runner:
 
     def hoist(self, poll: Poll) -> None:
         """Make the tables that all slices share, unless that has been done."""
-        if not self._has_hoisted:
+        if not self.has_hoisted:
             self.run(self._lists(self._hoisted), poll)
-            self._has_hoisted = True
+            self.has_hoisted = True
 
     def run_slice(self, number: int, poll: Poll) -> NDArray[np.complexfloating]:
         """The root's table for one slice. The next slice overwrites it."""
@@ -116,16 +120,27 @@ class Runner:
         )
         return self.arena.root()
 
-    def run(self, lists: Iterable[TaskList], poll: Poll) -> None:
+    def run(self, lists: Iterable[TaskList | Transfer], poll: Poll) -> None:
         pending = iter(lists)
         listed = next(pending, None)
         while listed:
-            with self._running(listed, poll):
+            if isinstance(listed, Transfer):
+                self._transfer(listed)
                 listed = next(pending, None)
+            else:
+                with self._running(listed, poll):
+                    listed = next(pending, None)
             if time.monotonic() - self._polled >= self.poll_seconds:
                 self._poll(poll)
 
-    def _lists(self, walks: Iterable[WalkTasks]) -> Iterator[TaskList]:
+    def _transfer(self, transfer: Transfer) -> None:
+        began = time.perf_counter_ns()
+        self.adder.carry_out(transfer)
+        counters = self.code.counters[0, transfer.first_segment]
+        counters[VISITS] += transfer.nodes * transfer.ends
+        counters[NANOSECONDS] += time.perf_counter_ns() - began
+
+    def _lists(self, walks: Iterable[WalkTasks]) -> Iterator[TaskList | Transfer]:
         tasks = (task for walk in walks for task in walk.tasks())
         return task_lists(tasks, self.program.machine.threads)
 
@@ -141,7 +156,10 @@ class Runner:
         """Start the threads on a list of tasks, and see it to its end on leaving."""
         control = self.code.control
         control[STOP] = control[CLAIMED] = control[FINISHED] = 0
-        joins = listed.seconds < SHORT_LIST_SECONDS * listed.threads
+        partners = self.adder.partners
+        nap = partners and partners.advance()
+        short = SHORT_LIST_SECONDS if nap is None else SHORT_LIST_WITH_MESSAGES_SECONDS
+        joins = listed.seconds < short * listed.threads
         futures = []
         try:
             for thread in range(joins, listed.threads):
@@ -149,8 +167,10 @@ class Runner:
             yield
             if joins:
                 self._work_on(listed, 0)
-            while futures and wait(futures, self.poll_seconds).not_done:
-                self._poll(poll)
+            while futures and wait(futures, nap or self.poll_seconds).not_done:
+                if nap is None or time.monotonic() - self._polled >= self.poll_seconds:
+                    self._poll(poll)
+                nap = partners and partners.advance()
         except BaseException:
             control[STOP] = 1
             wait(futures)

@@ -1,10 +1,12 @@
 """Plan and bitstrings to Program: stems, reuse trees, segments, layouts and the arena."""
 
 from matnc_hpc.program.machine import Machine
+from matnc_hpc.program.memory.buffers import Buffer
 from matnc_hpc.program.memory.peak import (
     READER_BYTES,
     READING_BYTES,
     least_peak_bytes,
+    most_process_bytes,
     process_bytes,
 )
 from matnc_hpc.program.prices.core import CACHED_BITS, core_costs
@@ -28,6 +30,7 @@ __all__ = [
     "SERIAL",
     "CACHED_BITS",
     "TILES",
+    "Buffer",
     "Forecast",
     "Machine",
     "Program",

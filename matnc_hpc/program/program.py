@@ -1,5 +1,7 @@
 """A plan and its bitstrings, turned into everything that a slice will do."""
 
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,11 +11,16 @@ from numpy.typing import NDArray
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.errors import InputError
 from matnc_hpc.plan import Plan, tree_of
+from matnc_hpc.program.describe import describe
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.prices.forecast import Forecast, first_that_fits
-from matnc_hpc.program.schedule.records import Records, lower
+from matnc_hpc.program.schedule.messages import entries_sent
+from matnc_hpc.program.schedule.records import Records, Sections, lower
 from matnc_hpc.program.schedule.schedule import Schedule, make_schedule
-from matnc_hpc.program.trees.levels import ExpectedLevels, likely_rows
+from matnc_hpc.program.schedule.walks import Walk
+from matnc_hpc.program.trees.levels import ExpectedLevels, Levels, expected_stems, likely_rows
+from matnc_hpc.program.trees.member import Section, sections_of
+from matnc_hpc.program.trees.owners import TeamTrie, divide_rows
 from matnc_hpc.program.trees.stems import cut_stems, hoisted_tables
 from matnc_hpc.program.trees.trie import grow_forest
 
@@ -21,16 +28,23 @@ MOST_BITSTRINGS = (1 << 31) - 2  # rows are numbered in 32 bits
 MOST_ARENA_BYTES = 1 << 60  # and addresses in 64
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Program:
+    """What one MPI rank does. In a team, a slice is what one member does while all do theirs."""
+
     schedule: Schedule
     records: Records
+    forecast: Forecast
     bitstrings: Bitstrings
     settings: dict[int, NDArray[np.uint8]]  # for each input, the output bits of each of its rows
-    root_rows: NDArray[np.int32]  # the root table's row for each bitstring
+    root_rows: NDArray[np.int32]  # each bitstring's place among the distinct ones
     slice_macs: int  # executed in each slice
     hoisted_macs: int  # executed once
-    forecast: Forecast
+    slice_sent: float  # entries that this member sends in each slice
+    member: int
+    # The distinct bitstrings whose amplitudes this member gives, where that is not all of them.
+    owned: NDArray[np.intp] | None
+    digest: str  # of all that the members of a team must agree on
 
     @property
     def memory_bytes(self) -> int:
@@ -46,19 +60,46 @@ class Program:
         return self.schedule.machine
 
     @property
-    def macs(self) -> int:
-        """The plan's cost for these bitstrings, which takes no credit for hoisting."""
-        return (self.slice_macs + self.hoisted_macs) * self.plan.slices
+    def distinct(self) -> int:
+        return self.schedule.team_counts[self.schedule.slice_walks[-1].stem.table][-1]
 
     @property
-    def distinct(self) -> int:
-        return self.schedule.rows[self.schedule.slice_walks[-1].stem.table]
+    def macs(self) -> int:
+        """The plan's cost for these bitstrings, in all slices. It takes no credit for hoisting, nor
+        for the rows that a member leaves out because only others have a use for them."""
+        steps = _steps(self.schedule.walks)
+        return sum(self.schedule.job_rows(table, level) * macs for table, level, macs in steps)
+
+    @property
+    def sent(self) -> float:
+        """The entries that all members send, in all slices."""
+        return sum(
+            entries_sent(segment, self.schedule.job_rows(walk.stem.table, segment.level))
+            for walk in self.schedule.slice_walks
+            for segment in walk.segments
+            if segment.exchange
+        )
+
+    def __repr__(self) -> str:
+        return describe(self.schedule)
 
 
 def build_program(
-    plan: Plan, bitstrings: Bitstrings, machine: Machine, memory: int | None = None
+    plan: Plan, bitstrings: Bitstrings, machine: Machine, memory: int | None = None, member: int = 0
 ) -> Program:
-    """Where the usual program would not fit `memory`, this is a leaner one, or else the leanest."""
+    """Where the usual program would not fit `memory`, this is a leaner one, or else the leanest.
+
+    The members of a team get the same schedule, made for the busiest, and their own reuse trees.
+
+    >>> plan = Plan(((0, 3), (0, 1, 4), (1, 5)), (3, 4, 5), (), ((0, 1), (3, 2)))
+    >>> bitstrings = Bitstrings.from_bits(np.array([[0, 0, 0], [0, 0, 1], [1, 0, 1]], np.uint8))
+    >>> build_program(plan, bitstrings, Machine.detect(threads=1))
+    Program: 3 tensors, 1 slice
+    table  level  side  rank  rows  MACs
+        4      0     1     2     1
+        4      1     0     1     2     8
+        4      2     2     0     3     6
+    """
     k = len(bitstrings)
     if not 1 <= k <= MOST_BITSTRINGS:
         raise InputError(f"one run takes from 1 to {MOST_BITSTRINGS:,} bitstrings, not {k:,}")
@@ -67,40 +108,92 @@ def build_program(
             f"the bitstrings have {bitstrings.num_bits} bits, "
             f"but the plan is for {len(plan.outputs)} qubits"
         )
+    if not 0 <= member < plan.team_size:
+        raise ValueError(f"a team of {plan.team_size} has no member {member}")
     tree = tree_of(plan)
     hoisted = hoisted_tables(plan, tree, k)
     stems = cut_stems(tree, k, hoisted)
     forest = grow_forest(plan, tree, stems, bitstrings)
+    stems, divided = divide_rows(tree, stems, forest.tries)
+    levels: dict[int, Levels] = {**forest.tries, **divided}
     rows = {node: len(settings) for node, settings in forest.settings.items()}
-    schedule_for = partial(make_schedule, plan, tree, stems, hoisted, forest.tries, rows)
+    schedule_for = partial(make_schedule, plan, tree, stems, hoisted, levels, rows)
     schedule, predicted = first_that_fits(schedule_for, k, machine, memory)
     if schedule.arena_bytes > MOST_ARENA_BYTES:
         raise InputError(
             "the plan needs more memory than any machine has: plan again with --memory"
         )
-
-    once, each = (
-        sum(
-            forest.tries[walk.stem.table].node_counts[op.level] << len(op.before | op.side)
-            for walk in walks
-            for segment in walk.segments
-            for op in segment.ops
-            if op.operand is not None
-        )
-        for walks in (schedule.hoisted_walks, schedule.slice_walks)
-    )
-    records = lower(schedule, forest.tries)
+    sections = {
+        table: sections_of(table, divided, member)
+        if table in divided
+        else [Section(trie)] * len(trie.node_counts)
+        for table, trie in forest.tries.items()
+    }
     return Program(
-        schedule, records, bitstrings, forest.settings, forest.root_rows, each, once, predicted
+        schedule,
+        lower(schedule, sections),
+        predicted,
+        bitstrings,
+        forest.settings,
+        forest.root_rows,
+        slice_macs=_macs(schedule.slice_walks, sections),
+        hoisted_macs=_macs(schedule.hoisted_walks, sections),
+        slice_sent=_sent(schedule.slice_walks, sections),
+        member=member,
+        owned=divided[tree.root].amplitudes_of(member) if divided else None,
+        digest=_digest(schedule, divided) if divided else "",
     )
 
 
 def forecast(plan: Plan, k: int, machine: Machine, memory: int | None = None) -> Forecast:
-    """The memory and time of the program that `build_program` makes for k uniform bitstrings."""
+    """The memory and time of the program that `build_program` makes for k uniform bitstrings.
+
+    Each bitstring more takes memory:
+
+    >>> plan = Plan(((0, 3), (0, 1, 4), (1, 5)), (3, 4, 5), (), ((0, 1), (3, 2)))
+    >>> few, many = (forecast(plan, k, Machine.detect(threads=1)) for k in (10, 10**6))
+    >>> many.memory_bytes - few.memory_bytes > 16 * 10**6
+    True
+    """
     tree = tree_of(plan)
     hoisted = hoisted_tables(plan, tree, k)
-    stems = cut_stems(tree, k, hoisted)
-    levels = {table: ExpectedLevels(stem.known, k) for table, stem in stems.items()}
+    stems = expected_stems(tree, cut_stems(tree, k, hoisted), k)
+    levels = {table: ExpectedLevels(stem, k) for table, stem in stems.items()}
     rows = {node: likely_rows(len(tree.bright[node]), k) for node in range(len(plan.inputs))}
     schedule_for = partial(make_schedule, plan, tree, stems, hoisted, levels, rows)
     return first_that_fits(schedule_for, k, machine, memory)[1]
+
+
+def _steps(walks: Sequence[Walk]) -> Iterator[tuple[int, int, int]]:
+    """The table and level of each step, and its MACs for one row."""
+    for walk in walks:
+        for op in (op for segment in walk.segments for op in segment.ops):
+            if op.operand is not None:
+                yield walk.stem.table, op.level, 1 << len(op.before | op.side)
+
+
+def _macs(walks: Sequence[Walk], sections: Sections) -> int:
+    return sum(sections[table][at].trie.node_counts[at] * macs for table, at, macs in _steps(walks))
+
+
+def _sent(walks: Sequence[Walk], sections: Sections) -> float:
+    sent = 0.0
+    for walk in walks:
+        for segment in walk.segments:
+            kept = sections[walk.stem.table][segment.level].kept
+            if segment.exchange and kept is not None:
+                rows = 2 * int(np.count_nonzero(~kept)) if segment.exchange.splits else len(kept)
+                sent += entries_sent(segment, rows)
+    return sent
+
+
+def _digest(schedule: Schedule, divided: Mapping[int, TeamTrie]) -> str:
+    shapes = [
+        (walk.stem.table, s.end_level, s.target, s.mode, s.slots, s.batch, s.in_place, s.exchange)
+        for walk in schedule.slice_walks
+        for s in walk.segments
+    ]
+    digest = hashlib.sha256(repr((schedule.plan.digest(), schedule.machine.dtype, shapes)).encode())
+    for trie in divided.values():
+        digest.update(trie.owners.data)
+    return digest.hexdigest()

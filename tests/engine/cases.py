@@ -147,3 +147,13 @@ def wide_trunk(rng, rank, steps):
     network = Network(tuple(inputs), tuple(random_array(rng, len(i)) for i in inputs), (0,))
     path = [(len(inputs) + i - 1 if i else 0, i + 1) for i in range(len(inputs) - 1)]
     return network, plan_for(rng, network, path)
+
+
+def sliced(network, plan, number):
+    """The network of one slice: each sliced index is zero where it has the other value."""
+    arrays = [array.copy() for array in network.arrays]
+    for indices, array in zip(network.inputs, arrays, strict=True):
+        for bit, index in enumerate(plan.sliced):
+            if index in indices:
+                np.moveaxis(array, indices.index(index), 0)[1 - (number >> bit & 1)] = 0
+    return replace(network, arrays=tuple(arrays))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from matnc_hpc.plan import Tree
 from matnc_hpc.program.layouts.layout import Indices, Layout, Request, pad
-from matnc_hpc.program.layouts.ops import Legs, Op, change_lanes, sum_lanes
+from matnc_hpc.program.layouts.ops import EXCHANGE, Legs, Op, change_lanes, sum_lanes
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.prices.core import GATHER_SECONDS, op_seconds
 from matnc_hpc.program.trees.stems import Stem
@@ -51,8 +51,11 @@ def choose_lanes(
     start: Indices = ()
     ops: list[Op] = []
     for level, operand in enumerate(stem.operands, 1):
+        if operand is None:
+            ops += chooser.exchange(ops[-1], level)
+            continue
         last = ops[-1] if ops else None
-        ways = list(chooser.ways(last, level))
+        ways = list(chooser.ways(last, level, operand))
         way = min(ways, key=lambda way: chooser.price(way, node_counts, rows[operand]))
         if last is None:
             start = chooser.start_lanes(way[-1])
@@ -94,9 +97,15 @@ class _Chooser:
             return ()
         return tuple(sorted(step.before, key=self.lifetimes.__getitem__)[: self.machine.lane_bits])
 
-    def ways(self, last: Op | None, level: int) -> Iterator[list[Op]]:
+    def exchange(self, last: Op, level: int) -> list[Op]:
+        """An exchange, and before it the ops that leave nothing to send but the tensor itself."""
+        legs, lanes = self.tree.legs[self.stem.tensors[level]], last.lanes
+        if not last.after == legs >= set(lanes):
+            lanes = self._fill([legs], lanes, level) if len(legs) >= self.machine.lane_bits else ()
+        return [*_lead_in(last, legs, lanes), Op(EXCHANGE, level, legs, legs, lanes)]
+
+    def ways(self, last: Op | None, level: int, operand: int) -> Iterator[list[Op]]:
         """The ways to do a step: each is the ops that lead to it, then the step."""
-        operand = self.stem.operands[level - 1]
         before, after = (self.tree.legs[node] for node in self.stem.tensors[level - 1 : level + 1])
         side = self.tree.legs[operand]
         held = last.lanes if last is not None and last.after == before else ()

@@ -5,7 +5,7 @@ from functools import partial
 
 from matnc_hpc.program.layouts.lanes import ANY_LAYOUT_RANK
 from matnc_hpc.program.layouts.layout import Indices, Layout, Request
-from matnc_hpc.program.layouts.ops import Op
+from matnc_hpc.program.layouts.ops import EXCHANGE, Op
 from matnc_hpc.program.machine import Machine
 from matnc_kernels.records import Kernel, register_block
 
@@ -35,6 +35,8 @@ def tile_op(op: Op, source: Layout, result: Layout, outer: Indices, machine: Mac
     sums = tuple(index for index in read if index not in op.after)
     kernel = Kernel(op.kind, machine.real_bytes)
     tiled = partial(TiledOp, **vars(op), source=source, result=result)
+    if op.kind == EXCHANGE:
+        return tiled(kernel=kernel, blocks=())
     if op.kind in ("gather", "fold"):
         sums = sums if op.kind == "gather" else ()
         return tiled(kernel=kernel, sums=sums, blocks=(*result.lanes, *written))

@@ -1,15 +1,19 @@
-"""An op is one kernel applied to the stem's tensor: a step, or a change of its lanes."""
+"""An op is one kernel applied to the stem's tensor: a step, or a change of its lanes.
+
+An exchange between the members of a team is an op too, though no kernel carries it out.
+"""
 
 from dataclasses import dataclass
 
 from matnc_hpc.program.layouts.layout import Indices
 
 Legs = frozenset[int]
+EXCHANGE = "exchange"
 
 
 @dataclass(frozen=True)
 class Op:
-    kind: str  # a `Kernel.kind`
+    kind: str  # a `Kernel.kind`, or EXCHANGE
     level: int  # of the result
     before: Legs
     after: Legs  # a lane that a step sums over stays in, until a fold or a gather removes it

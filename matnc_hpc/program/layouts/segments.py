@@ -7,12 +7,12 @@ from itertools import pairwise
 from matnc_hpc.program.layouts.lanes import LaneChoice
 from matnc_hpc.program.layouts.layout import Indices, Layout
 from matnc_hpc.program.layouts.loops import TiledOp, tile_op
-from matnc_hpc.program.layouts.ops import Op
+from matnc_hpc.program.layouts.ops import EXCHANGE, Op
 from matnc_hpc.program.layouts.tiles import can_fuse, tile_indices
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.prices.core import CACHED_BITS, is_streamed
 from matnc_hpc.program.trees.levels import Levels
-from matnc_hpc.program.trees.stems import Stem
+from matnc_hpc.program.trees.stems import Exchange, Stem
 
 MOST_OPS = 48  # more would save nothing, and each fork among them takes a tile of scratch
 PIECES_PER_THREAD = 4  # with fewer pieces of work than this, threads wait for the last one
@@ -34,6 +34,7 @@ class Segment:
     outer: Indices  # the bits of a tile's number
     summed_bits: int  # how many of the lowest are summed in the last op
     in_place: bool
+    exchange: Exchange | None  # an exchange is a segment of its own
 
     @property
     def end_level(self) -> int:
@@ -71,14 +72,15 @@ def fuse(
     stem: Stem, choice: LaneChoice, levels: Levels, rows: Mapping[int, int], machine: Machine
 ) -> list[Segment]:
     cuts = _cuts(stem, levels, machine) | _streaming_cuts(choice, levels.node_counts, rows, machine)
-    return _Fuser(choice, levels, cuts, machine).segments()
+    return _Fuser(stem, choice, levels, cuts, machine).segments()
 
 
 def _cuts(stem: Stem, levels: Levels, machine: Machine) -> set[int]:
     """Steps that must be the first of their segment, for the threads or for the ablation."""
     steps, cuts = range(1, len(stem.tensors)), set()
     if machine.threads > 1:
-        plentiful = (step for step in steps if is_plentiful(levels, step, machine.threads))
+        alone = steps[max(stem.exchanges, default=0) :]  # all threads meet at an exchange
+        plentiful = (step for step in alone if is_plentiful(levels, step, machine.threads))
         cuts.add(next(plentiful, 0))
     if not machine.fuse_steps:
         cuts.update(steps)
@@ -110,28 +112,43 @@ def _streaming_cuts(
 
 class _Fuser:
     def __init__(
-        self, choice: LaneChoice, levels: Levels, cuts: set[int], machine: Machine
+        self, stem: Stem, choice: LaneChoice, levels: Levels, cuts: set[int], machine: Machine
     ) -> None:
         self.choice, self.levels, self.cuts, self.machine = choice, levels, cuts, machine
+        self.stem = stem
         self.ops = list(choice.ops)  # those not yet in a segment
+        # Exchanges at the very end keep the layout, so the op before them writes the table's.
+        self.closing: list[Op] = []
+        while self.ops[-1].kind == EXCHANGE:
+            self.closing.insert(0, self.ops.pop())
         self.source, self.level = choice.start, 0
         self.owns_source = False  # the table that a stem starts from serves later slices too
         self.family = 1  # the slots that the source's buffer needs
 
     def segments(self) -> list[Segment]:
         found = []
-        while self.ops:
-            segment = self._take(self._longest())
+        while self.ops or self.closing:
+            if self.ops and self.ops[0].kind != EXCHANGE:
+                segment = self._take(self._longest())
+            else:
+                segment = self._exchange((self.ops or self.closing).pop(0))
             found.append(segment)
-            if not segment.in_place:
+            if segment.exchange:  # its rows arrive side by side, so their slots cannot grow
+                self.family = self.levels.node_counts[segment.end_level]
+            elif not segment.in_place:
                 self.family = self.levels.fanout(segment.first_step, segment.end_level)
             self.source, self.level, self.owns_source = segment.target, segment.end_level, True
         return found
 
+    def _exchange(self, op: Op) -> Segment:
+        exchange = self.stem.exchanges[op.level]
+        tiled = tile_op(op, self.source, self.source, (), self.machine)
+        return Segment((tiled,), self.level, (), 0, not exchange.splits, exchange)
+
     def _longest(self) -> int:
         """How many of the next ops make one segment."""
         count = 1
-        while count < min(len(self.ops), MOST_OPS):
+        while count < min(len(self.ops), MOST_OPS) and self.ops[count].kind != EXCHANGE:
             op = self.ops[count]
             if op.operand is not None and op.level in self.cuts and op.level > self.level + 1:
                 break
@@ -139,26 +156,26 @@ class _Fuser:
             if not can_fuse(run, self.source, self._pinned(count + 1), self.machine):
                 break
             count += 1
-        while count < len(self.ops) and not self._slots_fit(self.ops[:count]):
+        while count < len(self.ops) + len(self.closing) and not self._slots_fit(self.ops[:count]):
             count -= 1
         return count
 
     def _slots_fit(self, run: list[Op]) -> bool:
         """All nodes that share the segment's first step are made together, and need room."""
-        last, nbytes, node_counts = run[-1], self.machine.nbytes, self.levels.node_counts
+        last, nbytes, counts = run[-1], self.machine.nbytes, self.levels.team_counts
         if last.level <= self.level + 1:
             return True
         # Cut at each fork instead, the run would need a buffer there, and one slot at its end.
         unfused = nbytes(last.rank) + sum(
             nbytes(op.rank)
             for op, following in pairwise(run)
-            if self.level < op.level and node_counts[op.level] < node_counts[following.level]
+            if self.level < op.level and counts[op.level] < counts[following.level]
         )
         fused = self.levels.fanout(self.level + 1, last.level) * nbytes(last.rank)
         return fused <= max(unfused, self.machine.spare_bytes // 4)
 
     def _may_overwrite(self, count: int) -> bool:
-        last = self.ops[count - 1]
+        last, counts = self.ops[count - 1], self.levels.node_counts
         return (
             self.owns_source
             and count < len(self.ops)
@@ -166,7 +183,8 @@ class _Fuser:
             and self.source.rank - last.rank <= IN_PLACE_SHRINK
             and (last.rank <= self.source.rank or self.family == 1)  # or every slot would grow
             and len(self.source.lanes) == len(last.lanes)
-            and self.levels.node_counts[self.level] == self.levels.node_counts[last.level]
+            and counts[self.level] == counts[last.level]
+            and (counts[self.level] == 1 or not self.stem.leaves_rows_unused(self.level))
             and self.levels.fanout(self.level, last.level) == 1
         )
 
@@ -203,7 +221,7 @@ class _Fuser:
             tile_op(op, *ends, outer, self.machine)
             for op, ends in zip(run, pairwise(layouts), strict=True)
         )
-        return Segment(tuple(ops), self.level, outer, summed_bits, in_place)
+        return Segment(tuple(ops), self.level, outer, summed_bits, in_place, None)
 
     def _spread_sum(self, run: list[Op], outer: Indices) -> int:
         """Leave part of a long sum to a later op where threads would have nothing else to share.
@@ -212,9 +230,8 @@ class _Fuser:
         """
         last = run[-1]
         summed = outer[: len(last.summed.intersection(outer))]
-        pieces = self.levels.node_counts[min(self.level + 1, last.level)] << len(outer) - len(
-            summed
-        )
+        nodes = self.levels.node_counts[min(self.level + 1, last.level)]
+        pieces = nodes << len(outer) - len(summed)
         left = len(summed)
         while (
             left and self.machine.threads > 1 and pieces < PIECES_PER_THREAD * self.machine.threads

@@ -7,6 +7,7 @@ from matnc_hpc.plan import Plan
 from matnc_hpc.program.layouts.segments import Segment
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.memory.placement import ALIGNMENT, Span, aligned
+from matnc_hpc.program.schedule.messages import staging
 from matnc_hpc.program.schedule.threads import AMPLITUDES
 from matnc_hpc.program.schedule.walks import Tables, Walk
 
@@ -68,6 +69,7 @@ class Buffers:
         self.inputs: dict[int, Buffer] = {}
         self.tables: dict[int, Buffer] = {}
         self.ends: list[tuple[Buffer, Buffer]] = []  # each segment's source and target
+        self.messages: dict[int, Buffer] = {}  # by segment, for exchanges that need one
         self._machine = machine
         self._moment = 0
         self._trunks: dict[int, Buffer] = {}  # by table: where its stem has got to
@@ -103,6 +105,8 @@ class Buffers:
             else:
                 private = segment.mode == AMPLITUDES and segment is not walk.segments[-1]
                 target = self._new(rank, segment.slots, self._machine.threads if private else 1)
+            if rank_and_rows := staging(segment, segment.batch, self._machine):
+                self.messages[len(self.ends)] = self._new(*rank_and_rows, 1)
             self.ends.append((source, target))
             source = target
         (self.tables if walk.last else self._trunks)[stem.table] = source

@@ -26,6 +26,7 @@ def peak_bytes(
     tensors: int,
     segments: int,
     threads: int,
+    dividing_bytes: int = 0,
 ) -> int:
     """The most that a run on k bitstrings holds at any time. The arena has the message buffers."""
     words = max(1, -(-qubits // 64))
@@ -37,7 +38,7 @@ def peak_bytes(
         + TENSOR_BYTES * tensors
         + given
         + trie_bytes
-        + max(running, trie_bytes, k * words * SORTING_BYTES)
+        + max(running, trie_bytes, dividing_bytes, k * words * SORTING_BYTES)
     )
 
 

@@ -15,10 +15,11 @@ from matnc_hpc.program.memory.buffers import Buffer, Scratch
 from matnc_hpc.program.prices.core import is_streamed
 from matnc_hpc.program.schedule.schedule import Schedule
 from matnc_hpc.program.schedule.threads import ScheduledSegment
-from matnc_hpc.program.trees.trie import Trie
+from matnc_hpc.program.trees.member import Section
 from matnc_kernels.records import NONE, OP, SEGMENT, deltas, kernels
 
 NO_OPERAND = Layout((), ())
+Sections = Mapping[int, Sequence[Section]]  # for each table, the section that each level is in
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +30,11 @@ class Records:
     segments: NDArray[Any]
     strides: NDArray[np.int64]
     trie: NDArray[np.int32]
+    kept: dict[int, NDArray[np.bool_]]  # by segment: which rows the member keeps in an exchange
 
 
-def lower(schedule: Schedule, tries: Mapping[int, Trie]) -> Records:
-    writer = _Writer(schedule, tries)
+def lower(schedule: Schedule, sections: Sections) -> Records:
+    writer = _Writer(schedule, sections)
     segments = [(walk.stem.table, segment) for walk in schedule.walks for segment in walk.segments]
     for (table, segment), ends, scratch in zip(
         segments, schedule.buffers.ends, schedule.scratch, strict=True
@@ -43,6 +45,7 @@ def lower(schedule: Schedule, tries: Mapping[int, Trie]) -> Records:
         _array(writer.segments, SEGMENT),
         np.array(writer.strides, np.int64),
         np.concatenate(writer.columns),
+        writer.kept,
     )
 
 
@@ -53,8 +56,8 @@ def _array(records: list[dict[str, int]], dtype: np.dtype[np.void]) -> NDArray[A
 
 
 class _Writer:
-    def __init__(self, schedule: Schedule, tries: Mapping[int, Trie]) -> None:
-        self.schedule, self.tries = schedule, tries
+    def __init__(self, schedule: Schedule, sections: Sections) -> None:
+        self.schedule, self.sections = schedule, sections
         self.real_bytes = schedule.machine.real_bytes
         self.layouts = schedule.tables.layouts | schedule.tables.input_layouts
         self.ops: list[dict[str, int]] = []
@@ -62,21 +65,19 @@ class _Writer:
         self.strides: list[int] = []
         self.columns: list[NDArray[np.int32]] = []
         self._entries = 0
-        self._depths = {table: self._column(trie.depths) for table, trie in tries.items()}
-        self._nodes: dict[tuple[int, int], int] = {}
+        self.kept: dict[int, NDArray[np.bool_]] = {}
+        self._depths: dict[Section, int] = {}
+        self._nodes: dict[tuple[Section, int], int] = {}
 
     def _column(self, values: NDArray[np.int32]) -> int:
         self.columns.append(values)
         self._entries += len(values)
         return self._entries - len(values)
 
-    def _first_leaves(self, table: int, level: int) -> int:
-        key = (
-            table,
-            self.tries[table].node_counts[level],
-        )  # levels of one width have the same nodes
+    def _first_leaves(self, section: Section, level: int) -> int:
+        key = (section, section.trie.node_counts[level])  # as many nodes are the same nodes
         if key not in self._nodes:
-            self._nodes[key] = self._column(self.tries[table].first_leaves(level))
+            self._nodes[key] = self._column(section.trie.first_leaves(level))
         return self._nodes[key]
 
     def _pool(self, reals: Iterable[int]) -> int:
@@ -95,7 +96,16 @@ class _Writer:
         target: Buffer,
         scratch: Scratch,
     ) -> None:
-        node_counts = self.tries[table].node_counts
+        section = self.sections[table][segment.level]
+        counts = section.trie.node_counts
+        parents, parent_count = self._first_leaves(section, segment.level), counts[segment.level]
+        if section not in self._depths:
+            self._depths[section] = self._column(section.trie.depths)
+            if section.starts is not None:
+                parents, parent_count = self._column(section.starts), len(section.starts) - 1
+        end_level = segment.end_level
+        if segment.exchange and section.kept is not None:  # its nodes are the rows that it is given
+            self.kept[len(self.segments)], end_level = section.kept, segment.level
         first_op = len(self.ops)
         sides = {
             position: self.layouts[operand]
@@ -103,15 +113,17 @@ class _Writer:
             if (operand := op.operand) is not None
             and is_streamed(self.schedule.rows[operand], len(op.side))
         }
-        prefetches = plan_prefetches(segment, sides, node_counts, self.schedule.machine)
-        for position, (op, ahead) in enumerate(zip(segment.ops, prefetches, strict=True)):
+        visits = self.schedule.node_counts[table]
+        prefetches = plan_prefetches(segment, sides, visits, self.schedule.machine)
+        for position, op in enumerate(() if segment.exchange else segment.ops):
+            ahead = prefetches[position]
             places = {
                 "ahead": ahead.what + first_op * (ahead.what >= 0),
                 "ahead_offset": ahead.offset * self.real_bytes,
                 "result": scratch.results[position],
                 "kept_result": scratch.kept[position],
             }
-            self.ops.append(self._loops(op, ahead) | self._side(table, op, segment) | places)
+            self.ops.append(self._loops(op, ahead) | self._side(section, op, segment) | places)
         # The copies of an input are for slices, not for threads.
         private = source.copies > 1 and source.number >= len(self.schedule.buffers.inputs)
         self.segments.append(
@@ -119,11 +131,11 @@ class _Writer:
                 "first_op": first_op,
                 "end_op": len(self.ops),
                 "level": segment.level,
-                "depths": self._depths[table],
-                "parents": self._first_leaves(table, segment.level),
-                "parent_count": node_counts[segment.level],
-                "nodes": self._first_leaves(table, segment.end_level),
-                "node_count": node_counts[segment.end_level],
+                "depths": self._depths[section],
+                "parents": parents,
+                "parent_count": parent_count,
+                "nodes": self._first_leaves(section, end_level),
+                "node_count": counts[end_level],
                 "source": source.number,
                 "source_slot_bytes": source.slot_bytes,
                 "source_thread_bytes": source.copy_bytes if private else 0,
@@ -138,11 +150,11 @@ class _Writer:
             }
         )
 
-    def _side(self, table: int, op: TiledOp, segment: Segment) -> dict[str, int]:
+    def _side(self, section: Section, op: TiledOp, segment: Segment) -> dict[str, int]:
         operand = op.operand
         if operand is None:
             return {"table": NONE, "row_bytes": 0, "rows": NONE, "tile_strides": 0}
-        buffer, rows = self.schedule.buffers.read(operand), self.tries[table].rows
+        buffer, rows = self.schedule.buffers.read(operand), section.trie.rows
         return {
             "table": buffer.number,
             "row_bytes": buffer.slot_bytes,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from matnc_hpc.plan import Plan, Tree
 from matnc_hpc.program.machine import Machine
@@ -12,13 +13,18 @@ from matnc_hpc.program.schedule.walks import Tables, Walk, design_tables
 from matnc_hpc.program.trees.levels import Levels
 from matnc_hpc.program.trees.stems import Stem
 
+# For each leaf of a reuse tree: its owner, work and depth, and the most that halving takes at once.
+OWNER_BYTES, HALVING_BYTES = 16, 80
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
     plan: Plan
+    tree: Tree
     machine: Machine
     tables: Tables
     node_counts: Mapping[int, Sequence[int]]  # of each table's reuse tree
+    team_counts: Mapping[int, Sequence[int]]  # the same over all the members of a team
     hoisted_walks: list[Walk]  # run once
     slice_walks: list[Walk]
     buffers: Buffers
@@ -36,15 +42,38 @@ class Schedule:
     def arena_bytes(self) -> int:
         return self.scratch_offset + self.machine.threads * self.scratch_bytes
 
+    def job_rows(self, table: int, level: int) -> int:
+        """How many nodes of a level all members have, in all slices."""
+        halvings = self.tables.walks[table][0].stem.picking[level].bit_count()
+        return self.team_counts[table][level] * self.plan.slices >> halvings
+
     @property
     def trie_bytes(self) -> int:
+        """Of the reuse trees that one member keeps."""
         entries = 0
         for table, walks in self.tables.walks.items():
-            node_counts = self.node_counts[table]
-            columns = 1 + sum(self.rows[operand] > 1 for operand in walks[0].stem.operands)
-            ends = {node_counts[s.end_level] for walk in walks for s in walk.segments}
-            entries += columns * node_counts[-1] + sum(ends | {node_counts[0]})
+            stem, counts = walks[0].stem, self.node_counts[table]
+            ends = {counts[segment.end_level] for walk in walks for segment in walk.segments}
+            entries += sum(ends | {counts[0]})
+            tops = [0, *stem.exchanges]
+            for top, end in zip(tops, [*tops[1:], len(counts)], strict=True):
+                sides = [node for node in stem.operands[top : end - 1] if node is not None]
+                columns = 1 + sum(self.rows[node] > 1 for node in sides) + 2 * (top > 0)
+                entries += columns * counts[end - 1]
         return 4 * entries
+
+    @property
+    def dividing_bytes(self) -> int:
+        """What it takes to divide the whole team's reuse trees, before the arena is made."""
+        if not self.plan.team:
+            return 0
+        leaves = {table: counts[-1] for table, counts in self.team_counts.items()}
+        nbytes = HALVING_BYTES * max(leaves.values())
+        for table, walks in self.tables.walks.items():
+            stem = walks[0].stem
+            bright = sum(after > before for before, after in pairwise(stem.known))
+            nbytes += leaves[table] * (4 + 4 * bright + OWNER_BYTES * any(stem.picking))
+        return nbytes
 
 
 def make_schedule(
@@ -57,6 +86,7 @@ def make_schedule(
     machine: Machine,
 ) -> Schedule:
     node_counts = {table: found.node_counts for table, found in levels.items()}
+    team_counts = {table: found.team_counts for table, found in levels.items()}
     # A lone input is both an input and the root's table, with the same rows.
     rows = {**input_rows, **{table: found[-1] for table, found in node_counts.items()}}
     tables = design_tables(plan, tree, stems, levels, rows, machine)
@@ -65,11 +95,24 @@ def make_schedule(
     buffers = Buffers(plan, tables, rows, once + each, hoisted, machine)
     offsets, end = place([buffer.spans for buffer in buffers.all])
     scratch = [
-        lay_out_scratch(segment, node_counts[walk.stem.table], machine)
+        lay_out_scratch(segment, team_counts[walk.stem.table], machine)
         for walk in once + each
         for segment in walk.segments
     ]
     most = aligned(max(found.nbytes for found in scratch))
     return Schedule(
-        plan, machine, tables, node_counts, once, each, buffers, offsets, scratch, end, most, rows
+        plan,
+        tree,
+        machine,
+        tables,
+        node_counts,
+        team_counts,
+        once,
+        each,
+        buffers,
+        offsets,
+        scratch,
+        end,
+        most,
+        rows,
     )

@@ -19,6 +19,7 @@ from matnc_hpc.program.prices.core import (
     is_streamed,
     op_seconds,
 )
+from matnc_hpc.program.schedule.messages import fit_messages
 from matnc_hpc.program.trees.levels import Levels
 
 SERIAL, TILES, BOTH, AMPLITUDES = "serial", "tiles", "both", "amplitudes"
@@ -35,6 +36,7 @@ class ScheduledSegment(Segment):
 
     mode: str
     slots: int  # nodes that its target holds
+    batch: int  # rows that an exchange receives at a time, where it splits them
     seconds: float  # predicted for one core, over all nodes
     nbytes: int  # moved to and from main memory, over all nodes
 
@@ -90,23 +92,26 @@ def schedule_segments(
     ]
     sizes = _slot_bytes(segments, machine)
     slots = [_own_slots(*pair, levels, machine) for pair in zip(segments, sizes, strict=True)]
-    if machine.threads == 1 or sum(seconds) < machine.serial_seconds:
-        modes = [SERIAL] * len(segments)
-    else:
-        split = _first_private(segments, sizes, slots, levels, machine)
-        slots[:split] = _shared_slots(segments, sizes, split, seconds, levels, machine)
+    # All threads meet at an exchange, so up to the last one they share their batches.
+    split = max((i + 1 for i, segment in enumerate(segments) if segment.exchange), default=0)
+    modes = [SERIAL] * len(segments)
+    if machine.threads > 1 and sum(seconds) >= machine.serial_seconds:
+        split = _first_private(segments, sizes, slots, split, levels, machine)
         wide = PIECES_PER_THREAD * machine.threads
         modes = [
             TILES if segment.tiles >= wide or node_counts[segment.first_step] == 1 else BOTH
             for segment in segments[:split]
         ] + [AMPLITUDES] * (len(segments) - split)
+    if split:
+        slots[:split] = _shared_slots(segments, sizes, split, seconds, levels, machine)
+    batches = fit_messages(segments, sizes, slots, node_counts, machine)
     slots[-1] = node_counts[segments[-1].end_level]
     for i in range(1, len(segments)):
         if segments[i].in_place:
             slots[i] = slots[i - 1]
     return [
         ScheduledSegment(*vars(segment).values(), *fields)
-        for segment, *fields in zip(segments, modes, slots, seconds, moved, strict=True)
+        for segment, *fields in zip(segments, modes, slots, batches, seconds, moved, strict=True)
     ]
 
 
@@ -153,6 +158,7 @@ def _first_private(
     segments: Sequence[Segment],
     sizes: Sequence[int],
     slots: Sequence[int],
+    earliest: int,
     levels: Levels,
     machine: Machine,
 ) -> int:
@@ -167,7 +173,8 @@ def _first_private(
         # The fraction of the level's nodes that one batch can hold.
         fed = _shared_room(sizes[split - 1], machine) / node_counts[segment.level] if split else 1
         if (
-            own <= machine.spare_bytes
+            split >= earliest
+            and own <= machine.spare_bytes
             and fed * node_counts[segment.first_step] >= PIECES_PER_THREAD * machine.threads
             and is_plentiful(levels, segment.first_step, machine.threads)
         ):

@@ -27,7 +27,7 @@ class Walk:
     @property
     def operands(self) -> list[int]:
         levels = slice(self.segments[0].level, self.segments[-1].end_level)
-        return list(self.stem.operands[levels])
+        return [node for node in self.stem.operands[levels] if node is not None]
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,19 @@ class Tables:
 def _whole_levels(segments: Sequence[Segment], node_counts: Sequence[int]) -> int:
     """How many leading segments make all their nodes at once, which frees their sources."""
     for count, segment in enumerate(segments):
-        if node_counts[segment.first_step] > 1 and not segment.in_place:
+        # Two rows are there together anyway, if they are about to be split.
+        split = any(s.exchange and s.exchange.splits for s in segments[count + 1 : count + 2])
+        paired = split and node_counts[segment.end_level] == 2
+        if node_counts[segment.first_step] > 1 and not segment.in_place and not paired:
             return count
     return len(segments)
+
+
+def _cut_into_walks(segments: list[Segment], node_counts: Sequence[int]) -> list[list[Segment]]:
+    trunk = _whole_levels(segments, node_counts)
+    end = max(trunk, len(segments) - segments[-1].in_place)  # an exchange may add to a whole table
+    runs = [*([segment] for segment in segments[:trunk]), segments[trunk:end], segments[end:]]
+    return [run for run in runs if run]
 
 
 def design_tables(
@@ -67,9 +77,8 @@ def design_tables(
             for op in segment.ops:
                 if op.operand is not None:
                     requests[op.operand] = side_request(op, segment.outer, machine)
-        trunk = _whole_levels(segments, levels[table].node_counts)
-        runs = [[segment] for segment in segments[:trunk]] + [segments[trunk:]]
-        scheduled = [schedule_segments(run, levels[table], rows, machine) for run in runs if run]
+        runs = _cut_into_walks(segments, levels[table].node_counts)
+        scheduled = [schedule_segments(run, levels[table], rows, machine) for run in runs]
         walks[table] = [
             Walk(
                 stem,

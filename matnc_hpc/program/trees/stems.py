@@ -1,9 +1,10 @@
 """Cutting a contraction tree into stems."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from matnc_hpc.plan import Plan, Tree, expected_rows
+from matnc_hpc.plan import Plan, Tree, member_rows
 
 # Between operands this small, size does not matter, and staying on the chain saves a table.
 SMALL_ELEMENTS = 1 << 8
@@ -13,14 +14,25 @@ HOISTED_FRACTION = 1 / 32
 HOISTED_ELEMENTS = 1 << 21
 
 
+class Exchange(NamedTuple):
+    """Partners add their partial sums."""
+
+    bits: tuple[int, ...]  # of a member's number, in which the partners differ
+    splits: bool  # each keeps half of the rows; there is then one bit. Otherwise all keep all
+
+
 @dataclass(frozen=True)
 class Stem:
     """The chain of steps that makes one table. Level 0 is the table that it starts from."""
 
     tensors: tuple[int, ...]  # the stem's tensor at each level
-    operands: tuple[int, ...]  # operands[l - 1] is the side table that makes level l
+    operands: tuple[int | None, ...]  # operands[l - 1] is the side table of level l, if a step
     bits: tuple[int, ...]  # output indices, in the order in which the stem meets them
     known: tuple[int, ...]  # how many of them each level has met
+    picking: tuple[
+        int, ...
+    ]  # at each level, a mask of the bits of a member's number that pick rows
+    exchanges: Mapping[int, Exchange] = field(default_factory=dict)  # the levels that are no step
 
     @property
     def table(self) -> int:
@@ -29,11 +41,18 @@ class Stem:
     @property
     def sources(self) -> tuple[int, ...]:
         """The tables that it reads."""
-        return (self.tensors[0], *self.operands)
+        return (self.tensors[0], *(node for node in self.operands if node is not None))
+
+    def leaves_rows_unused(self, level: int) -> bool:
+        """Whether a member may have no use for some rows that an exchange at this level left it."""
+        if level not in self.exchanges:
+            return False
+        end = min((later for later in self.exchanges if later > level), default=len(self.tensors))
+        return self.picking[end - 1] != self.picking[level]
 
 
 def elements(tree: Tree, k: int, node: int) -> float:
-    return expected_rows(len(tree.bright[node]), k) * 2.0 ** min(len(tree.legs[node]), 500)
+    return member_rows(tree, k, node) * 2.0 ** min(len(tree.legs[node]), 500)
 
 
 def stem_of(tree: Tree, k: int, node: int, ends: Collection[int] = ()) -> list[int]:
@@ -92,7 +111,9 @@ def cut_stems(tree: Tree, k: int, hoisted: frozenset[int]) -> dict[int, Stem]:
         for source in (chain[0], *operands):
             met.update(dict.fromkeys(key_bits(tree, stems, source)))
             known.append(len(met))
-        stems[table] = Stem(tuple(chain), tuple(operands), tuple(met), tuple(known))
+        stems[table] = Stem(
+            tuple(chain), tuple(operands), tuple(met), tuple(known), (0,) * len(chain)
+        )
     return dict(reversed(stems.items()))
 
 

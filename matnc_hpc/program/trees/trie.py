@@ -19,6 +19,10 @@ class Trie:
     node_counts: list[int]
     rows: dict[int, NDArray[np.int32]]  # for each operand of several rows, the row of each leaf
 
+    @property
+    def team_counts(self) -> list[int]:
+        return self.node_counts
+
     def first_leaves(self, level: int) -> NDArray[np.int32]:
         """The first leaf of each node of a level, then the number of leaves."""
         return np.flatnonzero(np.append(self.depths <= level, True)).astype(np.int32)

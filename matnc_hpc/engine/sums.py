@@ -1,0 +1,116 @@
+"""Adding partial sums with a member's partners. `program/schedule/messages.py` draws the buffers.
+
+With no partners the member does the same copies and additions, which is only good for timing.
+"""
+
+from collections import deque
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.cluster.exchange import Messages, Partners
+from matnc_hpc.engine.arena import Arena
+from matnc_hpc.engine.tasks import Transfer
+from matnc_hpc.program import Program
+
+THREAD_BYTES = 1 << 21  # the least that is worth adding on another thread
+
+Reals = NDArray[Any]
+
+
+class Adder:
+    def __init__(self, program: Program, arena: Arena, pool: Executor) -> None:
+        self.partners: Partners | None = None
+        self.sent = 0.0  # entries
+        self._program, self._arena, self._pool = program, arena, pool
+        self._segments = [segment for walk in program.schedule.walks for segment in walk.segments]
+        self._under_way: dict[int, Messages] = {}
+
+    def carry_out(self, transfer: Transfer) -> None:
+        number = transfer.first_segment
+        segment, buffers = self._segments[number], self._program.schedule.buffers
+        assert segment.exchange is not None
+        source, target = (
+            self._arena.rows(one, segment.source.rank) for one in buffers.ends[number]
+        )
+        made = source[transfer.first_node - transfer.source_origin :][: transfer.nodes]
+        staging = None
+        if buffer := buffers.messages.get(number):
+            staging = self._arena.rows(buffer)
+        if not segment.exchange.splits:
+            assert staging is not None
+            for reals in [made.reshape(-1)] if made.flags.c_contiguous else made:
+                self._add_all(reals, segment.exchange.bits, staging)
+            return
+        kept = self._program.records.kept[number]
+        low = transfer.first_node
+        first = low // 2 + bool(low % 2 and kept[low - 1]) - transfer.target_origin
+        kept = kept[low : low + transfer.nodes]
+        own = np.flatnonzero(kept)
+        arriving = target[first : first + len(own)]
+        if not source.flags.c_contiguous:
+            staging = None
+        if not transfer.ends:
+            given = np.flatnonzero(~kept)
+            incoming = [arriving] if staging is not None else list(arriving)
+            outgoing = _pick(made, given, staging)
+            self._under_way[number] = self._swap(segment.exchange.bits[0], outgoing, incoming)
+            return
+        self._wait(self._under_way.pop(number))
+        sums = [arriving] if staging is not None else list(arriving)
+        self._add(sums, _pick(made, own, staging))
+
+    def _add_all(self, reals: Reals, bits: tuple[int, ...], staging: Reals) -> None:
+        """Halve the entries across each bit in turn, then pass the sums back the same way."""
+        if not bits:
+            return
+        halves = reals[: len(reals) // 2], reals[len(reals) // 2 :]
+        own, other = halves[::-1] if self._program.member >> bits[0] & 1 else halves
+        size = staging.shape[1]
+
+        def start(turn: int) -> tuple[Messages, Reals, Reals]:
+            sums, given = (half[turn * size :][:size] for half in (own, other))
+            arriving = staging[turn % 2, : len(sums)]
+            return self._swap(bits[0], [given], [arriving]), sums, arriving
+
+        following = start(0)
+        for turn in range(-(-len(halves[1]) // size)):
+            (messages, sums, arriving), following = following, start(turn + 1)
+            self._wait(messages)
+            self._add([sums], [arriving])
+        self._add_all(own, bits[1:], staging)
+        self._wait(self._swap(bits[0], [own], [other]))
+
+    def _swap(self, bit: int, outgoing: list[Reals], incoming: list[Reals]) -> Messages:
+        if self.partners is None:
+            return deque()
+        self.sent += sum(reals.size for reals in outgoing) / 2
+        return self.partners.swap(bit, outgoing, incoming)
+
+    def _wait(self, messages: Messages) -> None:
+        if self.partners is not None:
+            self.partners.wait(messages)
+
+    def _add(self, sums: list[Reals], terms: list[Reals]) -> None:
+        pairs = [(a.reshape(-1), b.reshape(-1)) for a, b in zip(sums, terms, strict=True)]
+        threads = min(self._program.machine.threads, sum(a.nbytes for a in sums) // THREAD_BYTES)
+
+        def add(thread: int, threads: int) -> None:
+            with np.errstate(all="ignore"):  # rows that overflowed are found afterwards
+                for total, term in pairs:
+                    own = slice(len(term) * thread // threads, len(term) * (thread + 1) // threads)
+                    total[own] += term[own]
+
+        if threads > 1:
+            list(self._pool.map(add, range(threads), [threads] * threads))
+        else:
+            add(0, 1)
+
+
+def _pick(rows: Reals, chosen: NDArray[np.intp], staging: Reals | None) -> list[Reals]:
+    """The chosen rows where they lie, or gathered into one array."""
+    if staging is None:
+        return [rows[row] for row in chosen]
+    return [rows.take(chosen, axis=0, out=staging[: len(chosen)], mode="clip")]
