@@ -105,7 +105,9 @@ class Engine:
         if self._team.size != self.program.plan.team_size:
             raise ValueError(f"the program is for a team of {self.program.plan.team_size}")
         observer, blocks = observer or Observer(), list(blocks_of(slices, self._team.size))
-        sums, doubtful = self._sum(self._team.together(lambda: self._runner), blocks, observer)
+        sums, doubtful = self._sum(
+            self._open or self._team.together(lambda: self._runner), blocks, observer
+        )
         lost = len(doubtful)
         if lost and self.program.machine.dtype == "complex64":
             waiting = observer.redirected(lambda _: observer.progress(1.0))
@@ -181,6 +183,7 @@ def _sum_blocks(
             runner.adder.partners = partners = stack.enter_context(working_with(team, poll))
             stack.callback(setattr, runner.adder, "partners", None)
             watch = partners.watch
+            watch()
         stack.enter_context(np.errstate(invalid="ignore"))  # overflows are found afterwards
         for steps_of_block, mask, values in blocks:
             unlike = (team.rank ^ values) & mask

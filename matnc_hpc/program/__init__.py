@@ -6,7 +6,6 @@ from matnc_hpc.program.memory.peak import (
     READER_BYTES,
     READING_BYTES,
     least_peak_bytes,
-    most_process_bytes,
     process_bytes,
 )
 from matnc_hpc.program.prices.core import CACHED_BITS, core_costs

@@ -151,10 +151,11 @@ def test_members_with_unlike_cores_and_caches_agree():
 def test_members_with_unlike_vectors_all_say_so(monkeypatch):
     rng, network, plan, bits = stem_case(1, team=1)
     machine, cpu = cases.small_tiles(rng, 1), threading.local()
+    usual = machine.lane_bits
     monkeypatch.setattr("matnc_kernels.records.lane_bits", lambda _: cpu.lane_bits)
 
     def work(team):
-        cpu.lane_bits = machine.lane_bits - team.rank
+        cpu.lane_bits = usual - team.rank
         program = build_program(plan, cases.packed(bits), replace(machine), member=team.rank)
         with pytest.raises(InputError, match="members 0 and 1"):
             Engine(program, network, team=team)
