@@ -25,7 +25,7 @@ def blocks_of(slices: range, size: int) -> Iterator[Block]:
     range(0, 1) 11 01
     range(0, 1) 10 10
     range(1, 4) 00 00
-    range(4, 5) 11 00
+    range(4, 5) 10 00
     """
     low, high = slices.start, slices.stop
     while low < high:
