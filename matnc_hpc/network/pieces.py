@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.circuit import Circuit, Gate
+from matnc_hpc.circuit.doubled import Doubled
 from matnc_hpc.network.tensor import Array, Tensor, einsum, zero_state
 
 MAX_DENSE_CONTROLS = 2  # more than these go through a chain of carries
@@ -50,14 +51,21 @@ def pieces_of(circuit: Circuit, forms: Sequence[str]) -> tuple[list[Tensor], tup
     n = circuit.num_qubits
     wires = list(range(n))  # an index below n is still in the initial state
     fresh = itertools.count(n)
-    pieces = [
-        _with_initial_zeros(piece, n)
-        for gate, form in zip(circuit.gates, forms, strict=True)
-        for piece in _apply(gate, form, wires, fresh)
-    ]
-    pieces += [zero_state(index) for index in wires if index < n]
+    doubled = circuit if isinstance(circuit, Doubled) else None
+    steps = zip(circuit.gates, forms, strict=True)
+
+    def advance(gates: int | None) -> list[Tensor]:
+        some = itertools.islice(steps, gates)
+        return [piece for gate, form in some for piece in _apply(gate, form, wires, fresh)]
+
+    pieces = advance(doubled.middle if doubled else None)
+    outputs = tuple(wires[qubit] for qubit in doubled.tapped) if doubled else tuple(wires)
+    pieces += advance(None)
+    zeros = {*range(n), *(wires if doubled else ())}
+    pieces = [_with_zeros(piece, zeros) for piece in pieces]
+    pieces += [zero_state(index) for index in outputs if index in zeros]
     pieces[0] = Tensor(pieces[0].indices, np.asarray(pieces[0].array * circuit.phase))
-    return pieces, tuple(wires)
+    return pieces, outputs
 
 
 def _apply(gate: Gate, form: str, wires: list[int], fresh: Iterator[int]) -> Iterator[Tensor]:
@@ -94,12 +102,12 @@ def _carry_chain(
         carry, wanted = indices[-1], 1
 
 
-def _with_initial_zeros(piece: Tensor, num_qubits: int) -> Tensor:
-    """Fixing an initial index at 0 removes it even where it would be a hyperedge."""
-    if min(piece.indices) >= num_qubits:
+def _with_zeros(piece: Tensor, zeros: set[int]) -> Tensor:
+    """Fixing an index at 0 removes it even where it would be a hyperedge."""
+    if zeros.isdisjoint(piece.indices):
         return piece
-    where = tuple(0 if index < num_qubits else slice(None) for index in piece.indices)
-    indices = tuple(index for index in piece.indices if index >= num_qubits)
+    where = tuple(0 if index in zeros else slice(None) for index in piece.indices)
+    indices = tuple(index for index in piece.indices if index not in zeros)
     return Tensor(indices, np.asarray(piece.array[where]))
 
 
