@@ -10,7 +10,7 @@ import argparse
 from dataclasses import replace
 
 from harness import CORES, hardware, markdown, publish
-from plans_book import sycamore
+from planner.book import sycamore
 
 from matnc_hpc import make_plan
 from matnc_hpc.bitstrings import random_bitstrings

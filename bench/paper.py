@@ -9,9 +9,9 @@ The table of depths shares its searches with `bench/plans.py table`, and needs t
 import argparse
 import json
 
-import plans_book
 from harness import DATA, markdown, publish
-from plans_book import PAPER_K, kept_plan, median, ratio, short
+from planner import book as plans_book
+from planner.book import PAPER_K, kept_plan, median, ratio, short
 
 from matnc_hpc.job.timing import quantum_speedup
 from matnc_hpc.plan import load_plan, plan_cost, plan_from_json

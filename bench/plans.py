@@ -1,6 +1,7 @@
 """How good the planner's plans are. Prints the tables of docs/planner.md.
 
     python bench/plans.py [PART...] [--only REGEX] [--seeds 0 1 2] [--again] [--quick] [--write]
+                          [--jobs 2] [--save FOLDER] [--keep]
 
 part     minutes  what
 table         48  Sycamore beside the published figures, three seeds of 120 s each
@@ -11,7 +12,10 @@ batch          1  six open qubits against one amplitude
 runs          12  peak memory against --memory and the forecast; the two objectives, timed
 budget         2  seconds spent on planning against seconds saved
 kept          10  challenge the Sycamore-20 plans in bench/plans/
+teams         60  deep circuits with teams, three seeds of 300 s on one thread each
+kept-teams     5  challenge the plans with teams in bench/plans/, starting from those and the saved
 
+Only --keep lets a better plan replace one in bench/plans/.
 Each measurement goes into bench/plans/results.json under the name that is printed as it starts,
 and is not made twice. So `table --only 'm20/k3000000.*seed0'` makes one, and `--only none
 --write` none at all.
@@ -19,20 +23,21 @@ and is not made twice. So `table --only 'm20/k3000000.*seed0'` makes one, and `-
 
 import argparse
 
-import plans_book
-import plans_costs
-import plans_runs
 from harness import publish
+from planner import costs, runs, teams
+from planner.book import add_arguments, open_book
 
 PARTS = {
-    "table": plans_costs.table,
-    "claim": plans_costs.claim,
-    "large": plans_costs.large,
-    "starts": plans_costs.starts,
-    "batch": plans_costs.batch,
-    "runs": plans_runs.runs,
-    "budget": plans_runs.budget,
-    "kept": plans_runs.kept,
+    "table": costs.table,
+    "claim": costs.claim,
+    "large": costs.large,
+    "starts": costs.starts,
+    "batch": costs.batch,
+    "runs": runs.runs,
+    "budget": runs.budget,
+    "kept": runs.kept,
+    "teams": teams.teams,
+    "kept-teams": teams.kept_teams,
 }
 
 
@@ -41,11 +46,11 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
-    plans_book.add_arguments(parser)
+    add_arguments(parser)
     args = parser.parse_args()
     if unknown := set(args.parts) - PARTS.keys():
         parser.error(f"no part {unknown.pop()}; choose from {', '.join(PARTS)}")
-    book = plans_book.open_book(parser, args)
+    book = open_book(parser, args)
     for name in args.parts or PARTS:
         publish(PARTS[name](book), "planner.md", f"plans-{name}", args.write)
         print()

@@ -8,7 +8,7 @@ The plan is the kept one for 16 GiB, sliced further until a slice takes seconds.
 import argparse
 
 from harness import CORES, distance, publish
-from plans_book import kept_plan, sycamore
+from planner.book import kept_plan, sycamore
 
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import read_circuit

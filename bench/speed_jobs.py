@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import peers
 from harness import CORES, DATA, cgemm_rate, distance, matnc
-from plans_book import PAPER_K, forecast_within, keep_if_faster, kept_plan, short, sycamore
+from planner.book import PAPER_K, forecast_within, keep_if_faster, kept_plan, short, sycamore
 
 from matnc_hpc.bitstrings import load_bitstrings, random_bitstrings
 from matnc_hpc.circuit import read_circuit

@@ -6,7 +6,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 from harness import DATA, hardware, markdown
-from plans_book import sycamore
+from planner.book import sycamore
 
 from matnc_hpc import make_plan
 from matnc_hpc.bitstrings import random_bitstrings

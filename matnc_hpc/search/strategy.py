@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from matnc_hpc.plan import Plan
 from matnc_hpc.search.bisection import bisection_path
 from matnc_hpc.search.starts import Embedding, SpectralCut, draw_warm_bits
 from matnc_hpc.search.trials import Candidate, Trial
@@ -16,6 +17,7 @@ REFINEMENTS = {"reheat": 0.5, "reslice": 0.35, "polish": 0.15}
 PASSES_OF_A_START = (150, 6000)  # between these, the square root of the budget times
 PASSES_FACTOR = 1.6
 PASSES_FOR_KAHYPAR = 2e5  # a smaller budget does not repay loading it
+GIVEN_ODDS = 1.0  # of starting from a given plan, against all other starts
 ALIKE = 0.7  # candidates that share this much of their sliced indices are alike,
 FEWEST_TELLING = 6  # unless those are too few to tell
 STALENESS_BITS = 0.25  # a candidate is put back by this much each time that its failures double
@@ -29,6 +31,7 @@ class Strategy:
     bisections: float = 0.1
     nearby: float = 0.42  # spectral cuts like one that did well
     greedy: float = 0.03  # the best tree that took no search
+    given: tuple[Plan, ...] = ()  # plans of this network, made for any limits and team
 
     def bisects(self, total: float) -> bool:
         """Whether a budget of `total` passes draws starts from KaHyPar."""
@@ -57,10 +60,13 @@ class Strategy:
             "bisection": self.bisections if bisects else 0,
             "nearby": self.nearby * trust if good else 0,
             "greedy": self.greedy * (1 if pool else 5),
+            **({"given": GIVEN_ODDS * (1 - trust / 2)} if self.given else {}),
         }
         kind = rng.choice(list(odds), p=[odd / sum(odds.values()) for odd in odds.values()])
         if kind == "bisection":
             return trial.start(bisection_path(embedding, rng), draw_warm_bits(rng), passes)
+        if kind == "given":
+            return trial.resume(self.given[rng.integers(len(self.given))], passes)
         if kind == "greedy":
             return trial.start(trial.problem.shape.path, rng.uniform(0, 32), passes)
         if kind == "nearby":

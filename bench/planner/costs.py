@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 from harness import CORES, DATA, markdown
-from plans_book import PAPER_K, each, median, ratio, short, sycamore
 
 from matnc_hpc.circuit import read_circuit, write_qsim
 from matnc_hpc.network import build_network
@@ -16,17 +15,18 @@ from matnc_hpc.plan import plan_cost
 from matnc_hpc.program import Machine
 from matnc_hpc.search import find_plan
 from matnc_hpc.search.strategy import Strategy
+from planner.book import PAPER_K, each, median, ratio, short, sycamore
 
-# Depth, bitstrings, width, published MACs and our target. The first five are from Liu et al.,
+# Depth, bitstrings, width, and published MACs. The first five are from Liu et al.,
 # arXiv:2212.04749, the last two from Kalachev et al., arXiv:2108.05665.
 PUBLISHED = [
-    (20, PAPER_K, 31, 7.8e21, 1.0e21),
-    (20, 1_000_000, 31, 5.1e21, 7e20),
-    (20, 1, 31, 5.5e18, 2.5e18),
-    (18, 1_000_000, 31, 5.0e19, 1.1e19),
-    (16, 1_000_000, 31, 1.4e19, 5.5e18),
-    (14, 500_000, 28, 1.9e18, 8e17),
-    (12, 500_000, 28, 2.8e17, 1.6e17),
+    (20, PAPER_K, 31, 7.8e21),
+    (20, 1_000_000, 31, 5.1e21),
+    (20, 1, 31, 5.5e18),
+    (18, 1_000_000, 31, 5.0e19),
+    (16, 1_000_000, 31, 1.4e19),
+    (14, 500_000, 28, 1.9e18),
+    (12, 500_000, 28, 2.8e17),
 ]
 LARGE = {
     "m20": ("Sycamore, 53 qubits, depth 20", sycamore(20)),
@@ -38,27 +38,18 @@ NONE = Strategy(spectral=0, bisections=0, nearby=0, greedy=0)
 MIXES = {
     "greedy": replace(NONE, greedy=1),
     "bisections": replace(NONE, bisections=1),
-    "sweeps": replace(NONE, spectral=1),
-    "sweeps+nearby": replace(NONE, spectral=1, nearby=1),
+    "spectral": replace(NONE, spectral=1),
+    "spectral+nearby": replace(NONE, spectral=1, nearby=1),
     "all": Strategy(),
 }
 OPEN_NEIGHBOURS = 6
 
 
 def table(book):
-    def row(label, k, width, published, target, results):
+    def row(label, k, width, published, results):
         ours = median(results)
         gain = short(ratio(published, ours), ".1f")
-        return [
-            label,
-            f"{k:,}",
-            width,
-            short(published),
-            short(target),
-            short(ours),
-            each(results),
-            gain,
-        ]
+        return [label, f"{k:,}", width, short(published), short(ours), each(results), gain]
 
     rows = [row(*case, book.sycamore(*case[:3])) for case in PUBLISHED]
     with tempfile.TemporaryDirectory() as folder:
@@ -67,7 +58,7 @@ def table(book):
             for seed in book.seeds
         ]
     rows.insert(1, row("20, qubits renumbered", *PUBLISHED[0][1:], renumbered))
-    header = ["Sycamore depth", "amplitudes", "width", "published MACs", "target", "ours, median"]
+    header = ["Sycamore depth", "amplitudes", "width", "published MACs", "ours, median"]
     return markdown([*header, "each seed", "times cheaper"], rows)
 
 
@@ -164,7 +155,7 @@ def batch(book):
     )
     header = ["Sycamore-12, width 30: open qubits", "MACs, one amplitude", "MACs, one batch"]
     row = [qubits, short(one), short(many), short(ratio(many, one), ".2f")]
-    return markdown([*header, "ratio (target: 2 or less)"], [row])
+    return markdown([*header, "ratio"], [row])
 
 
 def _corner(circuit):

@@ -1,11 +1,13 @@
 """The planner's measurements, kept one by one so that hours of them can be made in pieces."""
 
+import functools
 import json
 import re
 import shutil
 import statistics
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
 from harness import CORES, DATA, hardware, matnc
@@ -18,7 +20,7 @@ from matnc_hpc.plan import load_plan, plan_cost
 from matnc_hpc.program import Machine, forecast
 from matnc_hpc.search import find_plan
 
-KEPT = Path(__file__).with_name("plans")
+KEPT = Path(__file__).parents[1] / "plans"
 RESULTS = KEPT / "results.json"
 PAPER_K = 3_000_000
 QUICK_SECONDS = 1.5
@@ -30,18 +32,29 @@ def add_arguments(parser):
     add("--again", action="store_true", help="make them even if results.json has them")
     add("--seeds", nargs="+", type=int, help="default: 0 1 2")
     add("--quick", action="store_true", help="one seed, very short searches, and nothing is kept")
+    add("--jobs", type=int, default=1, help="searches of `teams` to run side by side")
+    add("--save", metavar="FOLDER", type=Path, help="for the plans of `teams` and `kept-teams`")
+    add("--keep", action="store_true", help="let better plans replace those in bench/plans/")
     add("--write", action="store_true", help="put the tables into the docs")
 
 
 def open_book(parser, args):
     if args.quick and args.write:
         parser.error("the figures of --quick do not belong in the docs")
+    if args.quick and args.keep:
+        parser.error("the plans of --quick are not worth keeping")
+    if args.jobs < 1:
+        parser.error("--jobs must be 1 or more")
     return Book(args)
 
 
 class Book:
     def __init__(self, args):
-        self.quick = args.quick
+        self.quick, self.jobs, self.keep = args.quick, args.jobs, args.keep
+        self._scratch = tempfile.TemporaryDirectory()
+        self.plans = args.save or Path(self._scratch.name)
+        self.plans.mkdir(parents=True, exist_ok=True)
+        self._lock = threading.Lock()
         self.seeds = args.seeds or ([0] if args.quick else [0, 1, 2])
         self._only, self._again = re.compile(args.only), args.again
         self._made = set()
@@ -58,12 +71,12 @@ class Book:
         stale = name not in self._results or (self._again and name not in self._made)
         if stale and self._only.search(name):
             print(f"measuring {name}", file=sys.stderr, flush=True)
-            if not self._made:
+            with self._lock:
                 _compile_annealer()
             self._results[name] = measure() | {"hardware": hardware()}
             self._made.add(name)
             if not self.quick:
-                with replacing(RESULTS) as draft:
+                with self._lock, replacing(RESULTS) as draft:
                     results = _read_results() | {name: self._results[name]}
                     draft.write_text(json.dumps(results, indent=1, sort_keys=True) + "\n")
         return self._results.get(name, {})
@@ -99,12 +112,7 @@ def kept_plan(gibibytes):
 
 def forecast_within(plan, memory):
     """A Sycamore-20 plan's forecast, with the settings that `run --memory` would choose."""
-    guesses = []
-    for machine in Machine.detect(CORES).variants():
-        guesses.append(forecast(plan, PAPER_K, machine))
-        if guesses[-1].memory_bytes <= memory:
-            break
-    return min(guesses, key=lambda guess: guess.memory_bytes)
+    return forecast(plan, PAPER_K, Machine.detect(CORES), memory)
 
 
 def keep_if_faster(new, gibibytes):
@@ -137,6 +145,7 @@ def each(results, key="macs"):
     return ", ".join(short(result.get(key)) for result in results)
 
 
+@functools.cache
 def _compile_annealer():
     """So that no timed search pays for it."""
     find_plan(build_network(generate("3x3", 8)), 1, Options(plan_trials=1), Machine.detect(1))

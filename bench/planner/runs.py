@@ -5,10 +5,10 @@ import time
 from pathlib import Path
 
 from harness import CORES, DATA, markdown, matnc
-from plans_book import PAPER_K, forecast_within, keep_if_faster, kept_plan, short, sycamore
 
 from matnc_hpc.plan import load_plan, plan_cost
 from matnc_hpc.units import parse_bytes
+from planner.book import PAPER_K, forecast_within, keep_if_faster, kept_plan, short, sycamore
 
 N30 = "google/circuit_n30_m14_s0_e0_pEFGH.qsim"
 # Each memory is small enough to shape its plan.
@@ -88,7 +88,7 @@ def budget(book):
 
 
 def kept(book):
-    """Search with the first seed, and keep a plan only if it is faster than the one on file."""
+    """Search with the first seed, for a plan that is faster than the one on file."""
     rows = []
     for gibibytes in KEPT_GIBIBYTES:
         for seed in book.seeds[:1]:
@@ -109,6 +109,6 @@ def _challenge(book, gibibytes, seed):
         new = Path(folder, "plan.json")
         job = [sycamore(20), "--amplitudes", PAPER_K, "--memory", f"{gibibytes}GiB"]
         found = matnc("plan", *job, "--plan-time", book.seconds(300), "--seed", seed, "-o", new)
-        if not book.quick:
+        if book.keep:
             keep_if_faster(new, gibibytes)
     return {key: found[key] for key in ("macs", "width", "memory_bytes", "predicted_seconds")}
