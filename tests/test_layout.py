@@ -11,6 +11,7 @@ ORDER = [
     "cluster",
     "circuit",
     "bitstrings",
+    "observables",
     "network",
     "plan",
     "program",

@@ -1,0 +1,17 @@
+"""Observables and their readers, light cones, and the doubled circuits that give their values."""
+
+from matnc_hpc.observables.load import load_observable
+from matnc_hpc.observables.marginal import MarginalCone, marginal_cone
+from matnc_hpc.observables.pauli import Observable, label
+from matnc_hpc.observables.terms import Cone, Terms, terms_of
+
+__all__ = [
+    "Cone",
+    "MarginalCone",
+    "Observable",
+    "Terms",
+    "label",
+    "load_observable",
+    "marginal_cone",
+    "terms_of",
+]

@@ -1,0 +1,114 @@
+"""Light cones: the gates of U that do not cancel in U† P U.
+
+A set of strings, or of gates, is a Python integer with a bit for each, so that one walk back
+through the circuit finds the cones of all strings.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from matnc_hpc.circuit import Gate
+from matnc_hpc.observables.kinds import Kind
+from matnc_hpc.observables.pauli import PauliString
+
+# Strings share a network if that is at most this much larger than the largest of their cones, and
+# none of those is much smaller. A network's cost is exponential in its size, and every network
+# takes a plan and a program (`bench/observables.py sharing`).
+MOST_GROWTH, LEAST_PART = 1.15, 0.6
+FEW_QUBITS = 8  # any network of so few costs less than a second program would
+_STRINGS_AT_ONCE = 1 << 10
+
+
+@dataclass
+class Group:
+    """Strings that share a network. A cone may take in any further gates, which just cancel."""
+
+    strings: list[int]
+    gates: int
+    largest: int  # the gates in the largest of their own cones
+
+
+def cones_of(
+    gates: Sequence[Gate], kinds: Sequence[Kind], strings: Sequence[PauliString]
+) -> Iterator[int]:
+    """Each string's gates. The second cz cancels, since what is kept is diagonal on qubit 1:
+
+    >>> from matnc_hpc.circuit import parse_qsim
+    >>> from matnc_hpc.observables.kinds import kinds_of
+    >>> gates = parse_qsim("3\\n0 h 1\\n0 h 2\\n1 cz 1 2\\n2 cz 0 1\\n3 h 0", "a circuit").gates
+    >>> [members(cone) for cone in cones_of(gates, kinds_of(gates), [((0, "Z"),)])]
+    [[0, 3, 4]]
+    """
+    for start in range(0, len(strings), _STRINGS_AT_ONCE):
+        some = strings[start : start + _STRINGS_AT_ONCE]
+        yield from _transposed(_keepers(gates, kinds, some), len(some))
+
+
+def _keepers(
+    gates: Sequence[Gate], kinds: Sequence[Kind], strings: Sequence[PauliString]
+) -> list[int]:
+    """For each gate, the strings that keep it."""
+    # For a qubit and an axis: the strings whose operator so far does not commute with that Pauli
+    # matrix there. Under "-", those whose operator acts on the qubit at all.
+    clashes: dict[tuple[int, str], int] = defaultdict(int)
+
+    def act(qubit: int, axis: str, these: int) -> None:
+        for other in "XYZ".replace(axis, "") + "-":
+            clashes[qubit, other] |= these
+
+    for number, string in enumerate(strings):
+        for qubit, letter in string:
+            act(qubit, letter, 1 << number)
+    keepers = [0] * len(gates)
+    for place in reversed(range(len(gates))):
+        wires = list(zip(gates[place].qubits, kinds[place].axes, strict=True))
+        for wire in wires:
+            keepers[place] |= clashes[wire]
+        for qubit, axis in wires if keepers[place] else ():
+            act(qubit, axis, keepers[place])
+    return keepers
+
+
+def grouped(cones: Sequence[int], gates: Sequence[Gate]) -> list[Group]:
+    """Groups of strings whose cones mostly overlap."""
+    narrow = len({qubit for gate in gates for qubit in gate.qubits}) <= FEW_QUBITS
+    groups: list[Group] = []
+    homes: dict[int, Group] = {}
+    sizes = [cone.bit_count() for cone in cones]
+    for number in sorted(range(len(cones)), key=lambda number: -sizes[number]):
+        cone, size = cones[number], sizes[number]
+        home = groups[0] if narrow and groups else homes.get(cone) or _home(cone, size, groups)
+        if home is None:
+            groups.append(home := Group([], cone, size))
+        home.strings.append(number)
+        home.gates |= cone
+        homes[cone] = home
+    return groups
+
+
+def _home(cone: int, size: int, groups: Sequence[Group]) -> Group | None:
+    for group in reversed(groups):
+        if size < LEAST_PART * group.largest:
+            break
+        if (cone | group.gates).bit_count() <= MOST_GROWTH * group.largest:
+            return group
+    return None
+
+
+def members(bits: int) -> list[int]:
+    octets = np.frombuffer(bits.to_bytes(-(-bits.bit_length() // 8), "little"), np.uint8)
+    return np.flatnonzero(np.unpackbits(octets, bitorder="little")).tolist()
+
+
+def _transposed(sets: Sequence[int], count: int) -> list[int]:
+    """For each number below `count`, the sets that hold it."""
+    size = -(-count // 8)
+    octets = np.frombuffer(b"".join(bits.to_bytes(size, "little") for bits in sets), np.uint8)
+    columns = octets.reshape(-1, size).T.copy()
+    return [
+        int.from_bytes(np.packbits(columns[n // 8] >> n % 8 & 1, bitorder="little").data, "little")
+        for n in range(count)
+    ]

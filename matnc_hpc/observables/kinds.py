@@ -1,0 +1,89 @@
+"""What a light cone needs to know of a gate. It holds for every value of the gate's parameters."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.circuit import Gate
+from matnc_hpc.circuit.family import Waves
+
+Stack = NDArray[np.complex128]
+
+_MOST_TARGETS = 8  # a larger matrix is taken to commute with nothing
+_SWAPPED = [0, 2, 1, 3]
+
+
+class Kind(NamedTuple):
+    axes: str  # for each qubit, the Pauli matrix that the gate commutes with there, or "-"
+    symmetric: bool  # it has two qubits, and they may change places
+    values: int  # equal for gates that differ only in their qubits
+
+    @property
+    def diagonal(self) -> bool:
+        return not self.axes.strip("Z")
+
+
+def kinds_of(gates: Sequence[Gate]) -> list[Kind]:
+    known: dict[Hashable, Kind] = {}
+    return [kind_of(gate, known) for gate in gates]
+
+
+def kind_of(gate: Gate, known: dict[Hashable, Kind]) -> Kind:
+    """
+    >>> from matnc_hpc.circuit import parse_qsim
+    >>> gates = parse_qsim("2\\n0 rx 0 0.3\\n1 cz 0 1\\n2 cx 0 1\\n3 h 1", "a circuit").gates
+    >>> [kind.axes for kind in kinds_of(gates)]
+    ['X', 'ZZ', 'ZX', '-']
+    """
+    angles = tuple(angle.digest for angle in gate.angles)
+    matrix = gate.family.digest if gate.family else gate.matrix.tobytes()
+    key = matrix, angles, gate.control_values, gate.always_mixes
+    if key not in known:
+        parts = parts_of(gate) if len(gate.targets) <= _MOST_TARGETS else None
+        axes = "Z" * len(gate.controls) + "".join(
+            "-" if parts is None else _axis(parts, wire, gate.always_mixes)
+            for wire in range(len(gate.targets))
+        )
+        symmetric = len(axes) == 2 and parts is not None and _is_symmetric(gate, parts)
+        known[key] = Kind(axes, symmetric, len(known))
+    return known[key]
+
+
+def parts_of(gate: Gate) -> Stack | None:
+    """Matrices of which the gate's is always a weighted sum, if there are such."""
+    if gate.family is None:
+        return gate.matrix[None]
+    return gate.family.weights if isinstance(gate.family, Waves) else None
+
+
+def with_controls(gate: Gate, parts: Stack, rest: complex | NDArray[np.generic] = 1) -> Stack:
+    """The parts on all of the gate's qubits, each `rest` times 1 where a control fails."""
+    size = parts.shape[-1]
+    start = size * int("0" + "".join(map(str, gate.control_values)), 2)
+    whole = np.zeros((len(parts), 1, 1), np.complex128) + np.reshape(rest, (-1, 1, 1))
+    whole = whole * np.eye(size << len(gate.controls))
+    whole[:, start : start + size, start : start + size] = parts
+    return whole
+
+
+def _axis(parts: Stack, wire: int, always_mixes: bool) -> str:
+    before, after = 1 << wire, parts.shape[-1] >> wire + 1
+    blocks = parts.reshape(-1, before, 2, after, before, 2, after).transpose(2, 5, 0, 1, 3, 4, 6)
+    (stay_0, down), (up, stay_1) = blocks
+    if not (always_mixes or up.any() or down.any()):
+        return "Z"
+    if np.array_equal(stay_0, stay_1):
+        return "X" if np.array_equal(up, down) else "Y" if np.array_equal(up, -down) else "-"
+    return "-"
+
+
+def _is_symmetric(gate: Gate, parts: Stack) -> bool:
+    if gate.controls:
+        return gate.family is None and _swaps_alike(with_controls(gate, parts))
+    return _swaps_alike(parts)
+
+
+def _swaps_alike(parts: Stack) -> bool:
+    return np.array_equal(parts, parts[:, _SWAPPED][:, :, _SWAPPED])

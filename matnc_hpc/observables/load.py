@@ -1,0 +1,104 @@
+"""An observable from a file, from text, or from the objects of Qiskit, Cirq and OpenFermion."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from matnc_hpc.errors import InputError
+from matnc_hpc.observables.pauli import Observable, WrittenTerm, checked_observable
+from matnc_hpc.observables.text import factors_of, terms_of_text
+from matnc_hpc.textfile import read_text
+
+_NAME = "the observable"
+_FILE_NAME = re.compile(r"[^\n\[#]*([/\\]|\.[A-Za-z]{2})[^\n]*")
+
+
+def load_observable(source: object, num_qubits: int, circuit: object = None) -> Observable:
+    """`circuit` is as the user gave it: one of Cirq's says which number each of its qubits has."""
+    if isinstance(source, os.PathLike) or isinstance(source, str) and _names_a_file(source):
+        name = os.fspath(source)
+        return checked_observable(terms_of_text(read_text(name), name), num_qubits, name)
+    return checked_observable(_terms(source, num_qubits, circuit), num_qubits, _NAME)
+
+
+def _names_a_file(text: str) -> bool:
+    return os.path.exists(text) or bool(_FILE_NAME.fullmatch(text))
+
+
+def _terms(source: Any, num_qubits: int, circuit: object) -> Iterable[WrittenTerm]:
+    if isinstance(source, str):
+        return terms_of_text(source, _NAME)
+    if _is_instance(source, "qiskit.quantum_info", "SparsePauliOp", "Pauli"):
+        return _from_qiskit(source, num_qubits)
+    if _is_instance(source, "cirq", "PauliSum", "PauliString"):
+        return _from_cirq(source, circuit)
+    # OpenFermion's QubitOperator keeps such a mapping.
+    terms = getattr(source, "terms", source)
+    if isinstance(terms, Mapping):
+        return (_from_item(key, value) for key, value in terms.items())
+    raise InputError(
+        f"a {type(source).__name__} is not an observable: give a path, text such as '0.5 X0 Z3', a "
+        "dict such as {'X0 Z3': 0.5}, a SparsePauliOp, a PauliSum or a QubitOperator"
+    )
+
+
+def _from_item(key: Any, coefficient: Any) -> WrittenTerm:
+    place = f"{_NAME}, term {key!r}"
+    if isinstance(key, str):
+        return WrittenTerm(place, _number(coefficient, place), factors_of(key, place))
+    try:
+        text = " ".join(f"{letter:s}{qubit:d}" for qubit, letter in key)
+    except (TypeError, ValueError):
+        raise InputError(f"{place}: not a Pauli string; write one such as 'X0 Z3'") from None
+    return WrittenTerm(place, _number(coefficient, place), factors_of(text, place))
+
+
+def _from_qiskit(source: Any, num_qubits: int) -> Iterator[WrittenTerm]:
+    from qiskit.quantum_info import SparsePauliOp
+
+    if source.num_qubits != num_qubits:
+        raise InputError(
+            f"{_NAME} is on {source.num_qubits} qubits and the circuit has {num_qubits}; for a "
+            "transpiled circuit, give observable.apply_layout(circuit.layout)"
+        )
+    # A new operator has its strings' phases in its coefficients.
+    terms = SparsePauliOp(source).to_sparse_list()
+    for number, (letters, qubits, coefficient) in enumerate(terms, 1):
+        place = f"{_NAME}, term {number}"
+        factors = zip(map(int, qubits), letters, strict=True)
+        yield WrittenTerm(place, _number(coefficient, place), factors)
+
+
+def _from_cirq(source: Any, circuit: Any) -> Iterator[WrittenTerm]:
+    import cirq
+
+    if not isinstance(circuit, cirq.AbstractCircuit):
+        raise InputError(
+            f"{_NAME} names Cirq's qubits, which only a Cirq circuit can number; give the circuit "
+            "as a cirq.Circuit, or the observable as text such as '0.5 X0 Z3'"
+        )
+    numbers = {qubit: number for number, qubit in enumerate(sorted(circuit.all_qubits()))}
+    # A sum with no terms is Cirq's zero.
+    for string in list(cirq.PauliSum.wrap(source)) or [0 * cirq.PauliString()]:
+        place = f"{_NAME}, term {string}"
+        if absent := [qubit for qubit in string.qubits if qubit not in numbers]:
+            raise InputError(
+                f"{place}: the circuit has no qubit {absent[0]}; if that qubit is meant to stay "
+                "idle, add cirq.I on it"
+            )
+        factors = [(numbers[qubit], str(pauli)) for qubit, pauli in string.items()]
+        yield WrittenTerm(place, _number(string.coefficient, place), factors)
+
+
+def _number(value: Any, place: str) -> complex:
+    try:
+        return complex(value)
+    except (TypeError, ValueError, RuntimeError, OverflowError):
+        raise InputError(f"{place}: the coefficient {value} is not a number; give one") from None
+
+
+def _is_instance(value: object, module: str, *names: str) -> bool:
+    """An object of a library implies that it is loaded, so this need import nothing."""
+    return any(isinstance(value, getattr(sys.modules.get(module), name, ())) for name in names)
