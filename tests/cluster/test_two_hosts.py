@@ -41,18 +41,23 @@ def first(request, hosts):
     return host.with_variables(MPIRUN=f"mpirun.openmpi --host first,second {passed}")
 
 
-@pytest.fixture(scope="module", params=[1], ids="team of {}".format)
+@pytest.fixture(scope="module", params=[1, 2], ids="team of {}".format)
 def work(request, hosts, tmp_path_factory):
     """A job of hundreds of slices."""
     job = make_job(tmp_path_factory.mktemp("job"), sliced=9, layers=12, rows=ROWS)
-    return SimpleNamespace(team=request.param, arguments=job.planned, amplitudes=job.amplitudes)
+    if request.param > 1:
+        search = ["--team", request.param, "--max-width", 4, "--send-price", 0, "--plan-trials", 4]
+        hosts.first.run("matnc", "plan", *job.inputs, *search, "-o", job.plan_file)
+    arguments = [*job.planned, "--team", request.param]
+    return SimpleNamespace(team=request.param, arguments=arguments, amplitudes=job.amplitudes)
 
 
 def test_a_job_runs_on_both(hosts, first, work, out):
     before = hosts.bytes_received()
     done = first.run(SCRIPT, 2, *work.arguments, "-o", out, "--json", "--threads", 1)
     summary = json.loads(done.stdout)
-    assert summary["ranks"] == 2
+    assert (summary["ranks"], summary["team"]) == (2, work.team)
+    assert (summary["sent"] > 0) == (work.team > 1)
     assert_close(amplitudes_in(out), work.amplitudes)
     assert hosts.bytes_received() - before > 8 * len(set(work.amplitudes))
     assert all(any(hosts.cache_of(name).rglob("*.nbc")) for name in ("first", "second"))
