@@ -86,7 +86,10 @@ def test_one_rank_with_no_mpi_library_ends_the_job(host, job, out):
     assert done.returncode and "no MPI library for rank 1" in done.stderr
 
 
-@pytest.mark.parametrize(("library", "plugin"), [("host", "pmi2"), ("open_mpi", "pmix")])
+@pytest.mark.parametrize(
+    ("library", "plugin"),
+    [("host", "pmi2"), pytest.param("open_mpi", "pmix", marks=pytest.mark.slow)],
+)
 def test_one_rank_with_no_mpi_library_ends_the_step(request, slurm, job, out, library, plugin):
     host = slurm.host.with_variables(**request.getfixturevalue(library).environment)
     done = host.run("srun", f"--mpi={plugin}", "-n2", *lacking_mpi_on_rank_1(job, out), status=None)
@@ -94,7 +97,8 @@ def test_one_rank_with_no_mpi_library_ends_the_step(request, slurm, job, out, li
 
 
 @pytest.mark.parametrize(
-    ("library", "plugin"), [("host", "none"), ("open_mpi", "none"), ("host", "pmix")]
+    ("library", "plugin"),
+    [("host", "none"), ("open_mpi", "none"), pytest.param("host", "pmix", marks=pytest.mark.slow)],
 )
 def test_a_plugin_that_cannot_join_the_ranks_is_refused(request, slurm, job, out, library, plugin):
     host = slurm.host.with_variables(**request.getfixturevalue(library).environment)

@@ -1,10 +1,13 @@
-"""launch/slurm.sbatch under a real Slurm: what it asks for, a site's defaults, the time limit."""
+"""The scripts under a real Slurm: what they ask for, a site's defaults, teams, the time limit."""
 
+import json
 import sys
+from dataclasses import replace
 
 import psutil
 import pytest
 
+from matnc_hpc.plan import save_plan
 from matnc_hpc.result import read_result
 from tests.cluster.jobs import amplitudes_in, assert_close, make_job
 from tests.cluster.processes import ROOT, isolated_host, wait_until
@@ -49,6 +52,25 @@ def test_the_sites_default_plugin_is_used(open_mpi, job, out, tmp_path):
         slurm.wait_for_all()
     assert "2 MPI ranks" in logs(tmp_path)
     assert_close(amplitudes_in(out), job.amplitudes)
+
+
+@pytest.mark.slow
+def test_the_scripts_run_a_plan_with_teams(slurm, tmp_path):
+    job = make_job(tmp_path / "job")
+    save_plan(replace(job.plan, team=job.plan.sliced[:1]), job.plan_file)
+    slurm.submit("-n4", SCRIPT, *job.planned, "-o", "whole.h5", cwd=tmp_path)
+    array = [SCRIPT.with_name("array.sh"), 3, job.plan_file, "merged.h5", *job.inputs]
+    slurm.host.with_variables(SBATCH_FLAGS="-n2").run(*array, cwd=tmp_path)
+    scaling = [SCRIPT.with_name("scaling.sbatch"), ".", job.plan_file, *job.inputs]
+    slurm.submit("-n3", *scaling, cwd=tmp_path)
+    slurm.wait_for_all()
+    for name in ("whole.h5", "merged.h5", "ranks-3.h5"):
+        assert (tmp_path / name).exists(), logs(tmp_path)
+        assert_close(amplitudes_in(tmp_path / name), job.amplitudes)
+    parts = [read_result(tmp_path / f"merged.h5.parts/part-{n}.h5") for n in range(3)]
+    assert [part.summed.spans for part in parts] == [((0, 4),), ((4, 10),), ((10, 16),)]
+    runs = [json.loads((tmp_path / f"ranks-{n}.json").read_text()) for n in (1, 2, 3)]
+    assert [run["team"] for run in runs] == [1, 2, 1]
 
 
 @pytest.mark.slow

@@ -1,10 +1,12 @@
 """launch/mpirun.sh over TCP, on two hosts with their own names and kernel caches."""
 
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
+from matnc_hpc.plan import load_plan, save_plan
 from matnc_hpc.result import read_result
 from tests.cluster.jobs import amplitudes_in, assert_close, make_job
 from tests.cluster.processes import OPEN_MPI, PATIENCE, ROOT, require, wait_until
@@ -43,11 +45,14 @@ def first(request, hosts):
 
 @pytest.fixture(scope="module", params=[1, 2], ids="team of {}".format)
 def work(request, hosts, tmp_path_factory):
-    """A job of hundreds of slices."""
+    """A job of hundreds of slices, so that a kill comes long before its last round."""
     job = make_job(tmp_path_factory.mktemp("job"), sliced=9, layers=12, rows=ROWS)
     if request.param > 1:
         search = ["--team", request.param, "--max-width", 4, "--send-price", 0, "--plan-trials", 4]
         hosts.first.run("matnc", "plan", *job.inputs, *search, "-o", job.plan_file)
+        plan = load_plan(job.plan_file)
+        sliced = tuple(dict.fromkeys(plan.sliced + job.plan.sliced))[: max(len(plan.sliced), 10)]
+        save_plan(replace(plan, sliced=sliced), job.plan_file)
     arguments = [*job.planned, "--team", request.param]
     return SimpleNamespace(team=request.param, arguments=arguments, amplitudes=job.amplitudes)
 
