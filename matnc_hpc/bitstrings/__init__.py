@@ -1,6 +1,11 @@
 """Bitstrings, packed, with counts; and their readers."""
 
-from matnc_hpc.bitstrings.load import BitstringSource, load_amplitudes, load_bitstrings
+from matnc_hpc.bitstrings.load import (
+    BitstringSource,
+    load_amplitudes,
+    load_bitstrings,
+    load_measured,
+)
 from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.bitstrings.readout import as_reported
 from matnc_hpc.bitstrings.uniform import random_bitstrings
@@ -11,5 +16,6 @@ __all__ = [
     "as_reported",
     "load_amplitudes",
     "load_bitstrings",
+    "load_measured",
     "random_bitstrings",
 ]

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from matnc_hpc.bitstrings.budget import Budget
@@ -33,21 +34,65 @@ def load_bitstrings(
     `memory` bounds the bytes that the reading takes, the rows included; past it, OverMemory
     says how many it would take.
     """
-    if bit_order is not None and bit_order not in BIT_ORDERS:
-        raise InputError(f"unknown bit order {bit_order!r}; give q0-first or q0-last")
-    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "bitstrings"
-    reading = Reading(name, circuit, note or warnings.warn, Budget(memory))
-    found = _read(source, reading)
-    if found.qubits is None and (cause := reading.misfit(found.rows.num_bits)):
-        raise reading.error(cause)
-    if found.strings:
-        check_rounding(found.rows, reading)
-    rows = _bit_0_first(found, bit_order, reading, isinstance(source, str | os.PathLike))
+    reading = _reading(source, circuit, note, memory)
+    rows, found = _rows(source, bit_order, reading)
     if circuit is None or (readout := _readout(rows, found, circuit, reading)) is None:
         return rows
     if cause := unreported(circuit, readout):
         raise reading.error(cause)
     return readout.by_qubit(rows, range(circuit.num_qubits), in_place=rows is not source)
+
+
+def load_measured(
+    source: BitstringSource,
+    circuit: Circuit,
+    qubits: tuple[int, ...] | None = None,
+    bit_order: str | None = None,
+    note: Callable[[str], None] | None = None,
+    memory: int | None = None,
+) -> tuple[Bitstrings, tuple[int, ...] | None]:
+    """Rows that may lack some qubits in use, and the qubit in each column; None if none is lacking.
+
+    Where `qubits` are given, the source has a bit for each in that order, or is of whole shots.
+    """
+    asked = circuit
+    if qubits is not None:
+        asked = replace(circuit, measured=qubits, inverted=frozenset(), registers={})
+    reading = replace(_reading(source, asked, note, memory), some_qubits=True)
+    rows, found = _rows(source, bit_order, reading)
+    if qubits is not None and found.qubits is None and rows.num_bits == len(qubits):
+        return rows, qubits
+    every = tuple(range(circuit.num_qubits))
+    readout = _readout(rows, found, circuit, reading) or Readout(every, frozenset())
+    if qubits is None and unreported(circuit, readout):
+        qubits = tuple(sorted(readout.columns))
+    elif lacking := [qubit for qubit in qubits or () if qubit not in readout.columns]:
+        raise reading.error(f"has no bit for qubit {lacking[0]}; ask for qubits that it reports")
+    return readout.by_qubit(rows, qubits or every, in_place=rows is not source), qubits
+
+
+def _reading(
+    source: BitstringSource,
+    circuit: Circuit | None,
+    note: Callable[[str], None] | None,
+    memory: int | None,
+) -> Reading:
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "bitstrings"
+    return Reading(name, circuit, note or warnings.warn, Budget(memory))
+
+
+def _rows(
+    source: BitstringSource, bit_order: str | None, reading: Reading
+) -> tuple[Bitstrings, Found]:
+    """With bit 0 first, whatever the bits stand for."""
+    if bit_order is not None and bit_order not in BIT_ORDERS:
+        raise InputError(f"unknown bit order {bit_order!r}; give q0-first or q0-last")
+    found = _read(source, reading)
+    if found.qubits is None and (cause := reading.misfit(found.rows.num_bits)):
+        raise reading.error(cause)
+    if found.strings:
+        check_rounding(found.rows, reading)
+    return _bit_0_first(found, bit_order, reading, isinstance(source, str | os.PathLike)), found
 
 
 def load_amplitudes(path: FilePath, note: Callable[[str], None]) -> tuple[Bitstrings, int | None]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from matnc_hpc.bitstrings.budget import Budget
 from matnc_hpc.bitstrings.packed import Bitstrings
-from matnc_hpc.bitstrings.readout import misfit
+from matnc_hpc.bitstrings.readout import misfit, readout_of
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
 
@@ -20,6 +20,7 @@ class Reading:
     notify: Callable[[str], None]
     budget: Budget = field(default_factory=Budget)
     any_width: bool = False  # it is too early to hold the width against the circuit
+    some_qubits: bool = False  # the rows are for probabilities, and may lack qubits that are in use
 
     def error(self, cause: object, place: str = "") -> InputError:
         return InputError(f"{self.name}, {place}: {cause}" if place else f"{self.name}: {cause}")
@@ -29,7 +30,11 @@ class Reading:
 
     def misfit(self, width: int) -> str | None:
         """Why bitstrings of this width cannot be right, if they cannot."""
-        return None if self.circuit is None or self.any_width else misfit(self.circuit, width)
+        if self.circuit is None or self.any_width:
+            return None
+        if self.some_qubits and readout_of(self.circuit, width):
+            return None
+        return misfit(self.circuit, width)
 
     def fits(self, width: int) -> bool:
         return width > 0 and self.misfit(width) is None

@@ -85,8 +85,8 @@ def _coefficient(text: str, place: str) -> tuple[complex, str]:
         )
     if re.fullmatch(rf"\(\s*{_REAL}\s*\)", found[2] or "", _ANY_CASE):
         raise InputError(
-            f"{place}: a spreadsheet writes {found[2]} for a negative number; leave the brackets out"
-            " and give the sign"
+            f"{place}: a spreadsheet writes {found[2]} for a negative number; give the sign "
+            "and no brackets"
         )
     value = complex(digits.replace(",", ".").replace("d", "e"))
     return 0 - value if found[1] == "-" else value, text[found.end() :]
