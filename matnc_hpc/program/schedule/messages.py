@@ -21,6 +21,8 @@ BATCH_FRACTION = 1 / 32
 GATHERED_ROW_BYTES = 1 << 17
 # A target holds a second batch if that takes no more than so many times the threads' spare bytes.
 OVERLAP_SPARES = 2
+ADDING_THREADS = 16  # so many add faster than any link delivers
+SMALL_ROWS_BITS = 4  # rows that are added in place are few, so their buffer need hold no more
 
 
 def _batch_bytes(machine: Machine) -> int:
@@ -54,7 +56,8 @@ def staging(segment: Segment, batch: int, machine: Machine) -> tuple[int, int] |
     if segment.exchange is None:
         return None
     if not segment.exchange.splits:
-        return (max(1, _batch_bytes(machine) // machine.nbytes(0))).bit_length() - 1, 2
+        entries = _batch_bytes(machine) * min(machine.threads, ADDING_THREADS) // machine.nbytes(0)
+        return min(max(1, entries).bit_length() - 1, segment.source.rank + SMALL_ROWS_BITS), 2
     rank = segment.source.rank
     return (rank, batch) if machine.nbytes(rank) < GATHERED_ROW_BYTES else None
 

@@ -90,7 +90,7 @@ def schedule_segments(
         + sum(op_seconds(op, machine) * node_counts[op.level] for op in segment.ops)
         for segment, nbytes in zip(segments, moved, strict=True)
     ]
-    sizes = _slot_bytes(segments, machine)
+    sizes = slot_bytes(segments, machine)
     slots = [_own_slots(*pair, levels, machine) for pair in zip(segments, sizes, strict=True)]
     # All threads meet at an exchange, so up to the last one they share their batches.
     split = max((i + 1 for i, segment in enumerate(segments) if segment.exchange), default=0)
@@ -128,7 +128,7 @@ def wall_seconds(segments: Sequence[ScheduledSegment], levels: Levels, threads: 
     return seconds
 
 
-def _slot_bytes(segments: Sequence[Segment], machine: Machine) -> list[int]:
+def slot_bytes(segments: Sequence[Segment], machine: Machine) -> list[int]:
     """The size of a slot of each segment's target, which segments in place share and may grow."""
     buffers = list(accumulate(int(not segment.in_place) for segment in segments))
     ranks: dict[int, int] = {}

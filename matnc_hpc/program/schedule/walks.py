@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 from matnc_hpc.plan import Plan, Tree
 from matnc_hpc.program.layouts.lanes import choose_lanes
@@ -9,7 +10,12 @@ from matnc_hpc.program.layouts.layout import Layout, Request
 from matnc_hpc.program.layouts.loops import side_request
 from matnc_hpc.program.layouts.segments import Segment, fuse
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.schedule.threads import ScheduledSegment, schedule_segments, wall_seconds
+from matnc_hpc.program.schedule.threads import (
+    ScheduledSegment,
+    schedule_segments,
+    slot_bytes,
+    wall_seconds,
+)
 from matnc_hpc.program.trees.levels import Levels
 from matnc_hpc.program.trees.stems import Stem
 
@@ -40,16 +46,42 @@ class Tables:
 def _whole_levels(segments: Sequence[Segment], node_counts: Sequence[int]) -> int:
     """How many leading segments make all their nodes at once, which frees their sources."""
     for count, segment in enumerate(segments):
-        # Two rows are there together anyway, if they are about to be split.
-        split = any(s.exchange and s.exchange.splits for s in segments[count + 1 : count + 2])
-        paired = split and node_counts[segment.end_level] == 2
-        if node_counts[segment.first_step] > 1 and not segment.in_place and not paired:
+        if node_counts[segment.first_step] > 1 and not segment.in_place:
             return count
     return len(segments)
 
 
-def _cut_into_walks(segments: list[Segment], node_counts: Sequence[int]) -> list[list[Segment]]:
-    trunk = _whole_levels(segments, node_counts)
+def _leanest_trunk(
+    segments: Sequence[Segment], least: int, levels: Levels, machine: Machine
+) -> int:
+    """A team keeps halving its rows, so levels past a fork may be few enough to make whole too."""
+    sizes = slot_bytes(segments, machine)
+    whole = [
+        size * levels.node_counts[s.end_level] for s, size in zip(segments, sizes, strict=True)
+    ]
+    batches, paired = [], False
+    for segment, size in zip(segments[::-1], sizes[::-1], strict=True):
+        slots = max(levels.fanout(segment.first_step, segment.end_level), 1 + paired)
+        batches.append(0 if segment.in_place else slots * size)
+        paired = paired if segment.in_place else segment.exchange is not None
+    onward = [*accumulate(batches)][::-1] + [0]
+    peaks, peak = {}, 0
+    for count in range(least, len(segments) + 1):
+        held = whole[count - 1] if count else 0
+        if count == len(segments) or not segments[count].in_place:
+            peaks[count] = max(peak, held + onward[count])
+            peak = max(peak, held + sum(whole[count : count + 1]))
+    # Only batches overlap their messages with arithmetic, so a small saving is not worth it.
+    enough = min(peaks.values()) + machine.spare_bytes * machine.threads
+    return min(count for count, peak in peaks.items() if peak <= enough)
+
+
+def _cut_into_walks(
+    stem: Stem, segments: list[Segment], levels: Levels, machine: Machine
+) -> list[list[Segment]]:
+    trunk = _whole_levels(segments, levels.node_counts)
+    if stem.picking[-1]:
+        trunk = _leanest_trunk(segments, trunk, levels, machine)
     end = max(trunk, len(segments) - segments[-1].in_place)  # an exchange may add to a whole table
     runs = [*([segment] for segment in segments[:trunk]), segments[trunk:end], segments[end:]]
     return [run for run in runs if run]
@@ -77,7 +109,7 @@ def design_tables(
             for op in segment.ops:
                 if op.operand is not None:
                     requests[op.operand] = side_request(op, segment.outer, machine)
-        runs = _cut_into_walks(segments, levels[table].node_counts)
+        runs = _cut_into_walks(stem, segments, levels[table], machine)
         scheduled = [schedule_segments(run, levels[table], rows, machine) for run in runs]
         walks[table] = [
             Walk(

@@ -1,0 +1,190 @@
+"""What teams gain on these cores, and what they would on a cluster (about 8 minutes).
+
+    python bench/teams.py [measured] [projected] [--plans FOLDER] [--write]
+
+`measured` runs one team's slices of Sycamore-20 on real MPI ranks. `projected` times one member of
+the kept plans, with no messages, and carries its rate over to the plans for 96 GB.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from harness import CORES, DATA, ROOT, SEARCH_PATH, distance, hardware, markdown, matnc, publish
+
+from matnc_hpc.bitstrings import random_bitstrings
+from matnc_hpc.circuit import read_circuit
+from matnc_hpc.engine import Engine
+from matnc_hpc.network import build_network
+from matnc_hpc.plan import load_plan, plan_cost
+from matnc_hpc.program import Machine, build_program, forecast
+from matnc_hpc.units import parse_bytes
+
+SYCAMORE = DATA / "google" / "circuit_n53_m20_s0_e0_pABCDCDAB.qsim"
+K, SEARCH = 10_000, ["--max-width", 24, "--send-price", 20, "--plan-time", 25]
+TEAMS = (2, 8)
+# For MPICH, then Open MPI. Both stay on the loopback.
+LOOPBACK = {"UCX_NET_DEVICES": "lo", "OMPI_MCA_btl_tcp_if_include": "lo"}
+LINKS = {
+    "shared memory": LOOPBACK,
+    "TCP": LOOPBACK | {"MPIR_CVAR_NOLOCAL": "1", "UCX_TLS": "tcp,self", "OMPI_MCA_btl": "self,tcp"},
+}
+
+KEPT = [
+    ("Sycamore m20", SYCAMORE, 3 * 10**6, "sycamore20_{}_team64.json"),
+    (
+        "Zuchongzhi 56 m20",
+        DATA / "zuchongzhi" / "circuit_n56_m20.qsim",
+        19 * 10**6,
+        "zuchongzhi56_{}_team1024.json",
+    ),
+]
+TIMED_MEMORY, NODE_MEMORY, TIMING_SECONDS = "16GiB", "96GB", 40
+NODE_CORES, LINK_BYTES_PER_SECOND = 64, 100e9 / 8
+PAPER_NODES, PAPER_HOURS, PAPER_FLOPS = 107_520, 203, 84.8e15
+
+
+def work(path, size, slices, threads, output):
+    """On each MPI rank: a turn to touch the arena, then its share of the first slices, timed."""
+    from mpi4py import MPI
+
+    from matnc_hpc.cluster.mpi import MpiCommunicator
+
+    world, plan = MpiCommunicator(MPI.COMM_WORLD), load_plan(path).with_team(size)
+    network, bitstrings = build_network(read_circuit(SYCAMORE)), random_bitstrings(K, 53, 0)
+    program = build_program(plan, bitstrings, Machine.detect(threads), member=world.rank % size)
+    each = slices * size // world.size
+    mine = range(world.rank // size * each, (world.rank // size + 1) * each)
+    with Engine(program, network, team=world.split(size)) as engine:
+        engine.time_slice(0.1)
+        world.anyone(False)
+        began, cpu, macs = time.perf_counter(), time.process_time(), engine.macs
+        amplitudes = engine.contract(mine)
+        world.anyone(False)
+        figures = {
+            "seconds": time.perf_counter() - began,
+            "cpu_seconds": sum(world.allgather(time.process_time() - cpu)),
+            "macs": world.largest(engine.macs - macs) * size / each,
+            "sent": world.largest(engine.sent) * size / each,
+        }
+    world.reduce(amplitudes)
+    if world.rank == 0:
+        np.save(output, amplitudes)
+        print(json.dumps(figures))
+
+
+def on_ranks(path, size, slices, ranks, link="shared memory"):
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder) / "sum.npy"
+        job = json.dumps([str(path), size, slices, max(1, CORES // ranks), str(output)])
+        line = ["mpiexec", "-n", str(ranks), sys.executable, __file__, "--work", job]
+        environment = os.environ | {"PATH": SEARCH_PATH} | LINKS[link]
+        printed = subprocess.run(line, env=environment, check=True, stdout=subprocess.PIPE).stdout
+        return json.loads(printed) | {"amplitudes": np.load(output)}
+
+
+def searched(folder, size):
+    path = folder / f"sycamore20_w24_team{size}.json"
+    if not path.exists():
+        job = [SYCAMORE, "--amplitudes", K, "--team", size, "--memory", "2GiB", "--threads", CORES]
+        matnc("plan", *job, *SEARCH, "-o", path)
+    return path
+
+
+def measured(folder):
+    alone = searched(folder, 1)
+    best = on_ranks(alone, 1, 2, 2)["seconds"] / 2 * load_plan(alone).slices
+    rows = []
+    for size in TEAMS:
+        path = searched(folder, size)
+        plan = load_plan(path)
+        cost, apart = plan_cost(plan, K), on_ranks(path, 1, size, 2)
+        for link in LINKS:
+            team = on_ranks(path, size, size, size, link)
+            rows.append(
+                [
+                    size,
+                    link,
+                    f"{apart['seconds']:.1f}",
+                    f"{team['seconds']:.1f}",
+                    f"{apart['seconds'] / team['seconds']:.2f}",
+                    f"{plan_cost(plan.with_team(1), K).macs / cost.macs:.2f}",
+                    f"{best / (team['seconds'] / size * plan.slices):.2f}",
+                    f"{team['macs'] * plan.slices / cost.macs:.1%}",
+                    f"{team['sent'] * plan.slices / cost.sent:.1%}",
+                    f"{distance(team['amplitudes'], apart['amplitudes']):.0e}",
+                ]
+            )
+    header = [
+        *("team", "link", "seconds, team 1", "seconds", "speed-up", "by MACs alone"),
+        *("against the best plan with no team", "busiest member's MACs, of the plan's"),
+        *("its entries sent, of the plan's", "distance from team 1's sum"),
+    ]
+    return f"Measured on {hardware()}.\n\n{markdown(header, rows)}"
+
+
+def projected():
+    rows, paper = [], PAPER_NODES * PAPER_HOURS
+    for label, circuit, k, name in KEPT:
+        small, large = (
+            load_plan(ROOT / "bench" / "plans" / name.format(memory))
+            for memory in (TIMED_MEMORY, NODE_MEMORY)
+        )
+        bitstrings = random_bitstrings(k, len(small.outputs), 0)
+        program = build_program(small, bitstrings, Machine.detect(CORES), parse_bytes(TIMED_MEMORY))
+        with Engine(program, build_network(read_circuit(circuit))) as engine:
+            seconds = engine.time_slice(TIMING_SECONDS)
+        del program, engine
+        rate = plan_cost(small, k).macs / small.slices / seconds / CORES
+        cost = plan_cost(large, k)
+        needs = forecast(large, k, Machine.detect(NODE_CORES), parse_bytes(NODE_MEMORY))
+        sending = 8 * cost.sent / LINK_BYTES_PER_SECOND / 3600
+        hours = cost.macs / (rate * NODE_CORES) / 3600 + sending
+        at_papers_rate = 8 * cost.macs / (PAPER_FLOPS / PAPER_NODES) / 3600 + sending
+        rows.append(
+            [
+                *(label, f"{k:,}", f"{large.team_size:,}", f"{seconds:.3g}"),
+                *(f"{8 * rate / 1e9:.0f}", f"{cost.macs:.2g}", f"{needs.memory_bytes / 1e9:.0f}"),
+                *(f"{hours:,.0f}", f"{sending / hours:.0%}", f"{paper / hours:,.1f}"),
+                f"{paper / at_papers_rate:,.1f}",
+            ]
+        )
+    header = [
+        *("circuit", "amplitudes", "team", "timed: seconds a slice", "timed: Gflop/s a core"),
+        *("MACs for 96 GB", "forecast GB a node", "modelled node-hours", "of which sending"),
+        *("times less than the paper", "the same at the paper's flop/s a node"),
+    ]
+    return (
+        f"Timed: samples of one member's slice of the plan for {TIMED_MEMORY}, with no messages, "
+        f"on {hardware()}. Modelled: the plan for {NODE_MEMORY} at that rate on each of a node's "
+        f"{NODE_CORES} cores, which assumes that its memory keeps up with them, plus all sending at "
+        f"{8 * LINK_BYTES_PER_SECOND / 1e9:.0f} Gbit/s with no overlap and no waiting. The paper "
+        f"spent {paper:,} node-hours on Sycamore.\n\n{markdown(header, rows)}"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("tables", nargs="*", default=["measured", "projected"])
+    parser.add_argument("--plans", type=Path, help="keep the plans here, and use those that are")
+    parser.add_argument("--write", action="store_true", help="put the tables into the docs")
+    parser.add_argument("--work", help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.work:
+        return work(*json.loads(args.work))
+    if "measured" in args.tables:
+        with tempfile.TemporaryDirectory() as folder:
+            table = measured(args.plans or Path(folder))
+        publish(table, "performance.md", "teams-measured", args.write)
+    if "projected" in args.tables:
+        publish(projected(), "paper.md", "teams-projected", args.write)
+
+
+if __name__ == "__main__":
+    main()
