@@ -14,6 +14,7 @@ __all__ = [
     "InputError",
     "Plan",
     "Result",
+    "Results",
     "Stopped",
     "Xeb",
     "amplitudes",
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from matnc_hpc.cluster import Stopped
     from matnc_hpc.fidelity import Xeb
     from matnc_hpc.job.estimate import Estimate
+    from matnc_hpc.job.experiment.results import Results
     from matnc_hpc.plan import Plan, load_plan, save_plan
     from matnc_hpc.result import Result, load_result
 else:
@@ -52,6 +54,7 @@ else:
         "cluster": ("Stopped",),
         "fidelity": ("Xeb",),
         "job.estimate": ("Estimate",),
+        "job.experiment.results": ("Results",),
         "plan": ("Plan", "load_plan", "save_plan"),
         "result": ("Result", "load_result"),
     }

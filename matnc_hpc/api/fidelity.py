@@ -1,11 +1,13 @@
 """A device's fidelity."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from matnc_hpc.fidelity import Xeb, analyse
+from matnc_hpc.fidelity import Named, Xeb, analyse
+from matnc_hpc.job.experiment.results import Results
 from matnc_hpc.result import Result
 from matnc_hpc.textfile import FilePath
 
@@ -14,10 +16,16 @@ def xeb(
     amplitudes: ArrayLike | Result | FilePath | Iterable[Result | FilePath],
     num_qubits: int | None = None,
     counts: ArrayLike | None = None,
+    *,
+    by: str | Sequence[str] | None = None,
 ) -> Xeb:
     """Linear and logarithmic XEB, their fit, and reasons not to take them for the fidelity.
 
     Give the amplitudes of measured bitstrings with the number of qubits and any counts; or just a
-    result, the path of one, or a list of those, one for each circuit.
+    result, the path of one, or a list of those, one for each circuit. With an experiment's
+    Results, or a pattern such as "out/n{n}_r{r}.h5", `by` names the fields that make the `groups`.
     """
-    return analyse(amplitudes, num_qubits, counts, note=warnings.warn)
+    source: Any = amplitudes
+    if isinstance(source, Results):  # by their files, so that only one is in memory at a time
+        source = [Named(job["output"], job["fields"]) for job in source.figures["jobs"]]
+    return analyse(source, num_qubits, counts, warnings.warn, by)

@@ -16,6 +16,10 @@ from matnc_hpc.job import estimate as estimating
 from matnc_hpc.job import merge as merging
 from matnc_hpc.job import run as running
 from matnc_hpc.job.estimate import Estimate
+from matnc_hpc.job.experiment.estimate import estimate_experiment
+from matnc_hpc.job.experiment.pairing import is_experiment
+from matnc_hpc.job.experiment.results import Results
+from matnc_hpc.job.experiment.run import run_experiment
 from matnc_hpc.job.inputs import RandomBitstrings, Request
 from matnc_hpc.job.prepared import contract, read_everywhere
 from matnc_hpc.options import DEFAULT_INTERVAL
@@ -66,15 +70,19 @@ def run(
     comm: Any = None,
     progress: Callable[[float], None] | None = None,
     **options: Any,
-) -> Result:
+) -> Result | Results:
     """`amplitudes` into a file, with checkpoints. The same call resumes a run that was cut short.
 
     A number in place of `bitstrings` asks for so many random ones. `slices` of a `plan` make a
     part, for `merge`. Ahead of a Slurm job's time limit this saves its work and raises Stopped.
+
+    Paths with fields, such as "c/{r}.qasm", make an experiment, which gives Results.
     """
     request = Request(circuit, _rows(bitstrings), bit_order, tuple(open_qubits), plan)
     destination = running.Destination(Path(output), slices, checkpoint_every, force)
     with open_context(options, comm, progress) as context:
+        if is_experiment(request, context.world):
+            return run_experiment(request, destination, context, profile)
         result = context.world.broadcast(running.run(request, destination, context, profile))
     assert result is not None
     return result
@@ -123,6 +131,8 @@ def estimate(
     """The cost of `k` random bitstrings, or of given ones, from up to a minute of real work."""
     request = Request(circuit, _rows(k), bit_order, tuple(open_qubits), plan)
     with open_context(options, comm) as context:
+        if is_experiment(request, context.world):
+            return estimate_experiment(request, None, context, cores, fidelity, device_seconds)
         return estimating.estimate(request, context, cores, fidelity, device_seconds)
 
 

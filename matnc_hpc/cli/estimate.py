@@ -1,6 +1,7 @@
 """matnc estimate: time real work here, and project the cost of the whole job."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from matnc_hpc.cli.arguments import add_job_arguments, context_of, request_of, seconds, whole_number
@@ -10,6 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_job_arguments(parser)
     add = parser.add_argument
     add("--plan", metavar="PLAN", help="a plan that 'matnc plan' saved")
+    add("-o", "--output", metavar="OUT", type=Path, help="as for 'matnc run'; it is not written")
     add(
         "--cores",
         metavar="N",
@@ -26,10 +28,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc.job.estimate import estimate
+    from matnc_hpc.job.estimate import Estimate, estimate
+    from matnc_hpc.job.experiment.estimate import estimate_experiment
+    from matnc_hpc.job.experiment.pairing import is_experiment
 
-    found = estimate(
-        request_of(args), context_of(args), args.cores, args.fidelity, args.device_seconds
-    )
+    request, context = request_of(args), context_of(args)
+    asked = args.cores, args.fidelity, args.device_seconds
+    if is_experiment(request, context.world):
+        found: Estimate = estimate_experiment(request, args.output, context, *asked)
+    else:
+        found = estimate(request, context, *asked)
     print(found)
     return {key: value for key, value in vars(found).items() if value is not None}

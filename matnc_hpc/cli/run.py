@@ -8,11 +8,13 @@ from matnc_hpc.cli import console, summary
 from matnc_hpc.cli.arguments import add_job_arguments, context_of, request_of, seconds
 from matnc_hpc.options import DEFAULT_INTERVAL
 
+OUTPUT_HELP = "OUT.h5, or OUT.txt; for inputs with fields, such as 'c/{r}.qasm', 'out/{r}.h5'"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_job_arguments(parser)
     add = parser.add_argument
-    add("-o", "--output", metavar="OUT", type=Path, required=True, help="OUT.h5, or OUT.txt")
+    add("-o", "--output", metavar="OUT", type=Path, required=True, help=OUTPUT_HELP)
     add("--plan", metavar="PLAN", help="a plan that 'matnc plan' saved")
     add("--slices", metavar="A:B", type=_span, help="sum only slices A to B-1 of the saved plan")
     add(
@@ -27,10 +29,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
+    from matnc_hpc.job.experiment.pairing import is_experiment
     from matnc_hpc.job.run import Destination, run
 
     destination = Destination(args.output, args.slices, args.checkpoint_every, args.force)
-    result = run(request_of(args), destination, context_of(args), args.profile)
+    request, context = request_of(args), context_of(args)
+    if is_experiment(request, context.world):
+        from matnc_hpc.job.experiment.run import run_experiment
+
+        figures = run_experiment(request, destination, context, args.profile).figures
+        console.say(summary.experiment_lines(figures, destination.path))
+        return figures
+    result = run(request, destination, context, args.profile)
     if result is None:
         return {}
     if args.profile:

@@ -1,6 +1,7 @@
 """What a run says when it ends."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from matnc_hpc.units import counted, format_bytes
@@ -34,6 +35,34 @@ def closing_lines(result: "Result") -> str:
         )
     if result.partial:
         lines.append(f"this is {result.partial_note()}; add the parts up with 'matnc merge'")
+    return "\n".join(lines)
+
+
+def experiment_lines(figures: dict[str, Any], output: Path) -> str:
+    ran = [job for job in figures["jobs"] if not job["skipped"]]
+    if not ran:
+        return f"all of {output} is finished; add --force to compute it again"
+    lines = [f"{job['output']}\n{profile_table(job['profile'])}" for job in ran if "profile" in job]
+    seconds = {name: sum(job["seconds"][name] for job in ran) for name in ran[0]["seconds"]}
+    phases = ", ".join(f"{name} {part:.2f}" for name, part in seconds.items() if name != "total")
+    lines += [
+        f"wrote {counted(sum(job['amplitudes'] for job in ran), 'amplitude')} to "
+        f"{counted(len(ran), 'file')}, {output}",
+        f"  MACs       {figures['macs']:.3g}",
+        f"  seconds    {figures['seconds']['total']:.2f} in all, {figures['seconds']['check']:.2f} "
+        "of them to start and check",
+        f"  the jobs'  {phases}",
+        f"  memory     {format_bytes(figures['peak_memory_bytes'])} at the peak, per rank",
+    ]
+    if compared := [job for job in ran if "reference_distance" in job]:
+        plain = max(job["reference_distance"] for job in compared)
+        phased = max(job["reference_distance_up_to_phase"] for job in compared)
+        lines.append(
+            f"  reference  at most {plain:.2e} from the amplitudes in the files (relative L2); "
+            f"{phased:.2e} up to a global phase"
+        )
+    if parts := sum(job["partial"] for job in ran):
+        lines.append(f"{parts:,} of them are parts; add each job's parts up with 'matnc merge'")
     return "\n".join(lines)
 
 

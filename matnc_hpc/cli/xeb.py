@@ -13,18 +13,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "results",
         metavar="RESULT",
         nargs="+",
-        help="results of 'matnc run', or amplitude files; one for each circuit",
+        help="results of 'matnc run', or amplitude files; one for each circuit, or a pattern "
+        "such as 'out/n{n}_r{r}.h5'",
     )
-    parser.add_argument("--plot", metavar="FILE.png", help="save the histogram of 2^n p")
+    parser.add_argument(
+        "--by",
+        metavar="FIELD,...",
+        help="pool the circuits that agree in these fields of a pattern",
+    )
+    parser.add_argument(
+        "--plot", metavar="FILE.png", help="save the histogram of 2^n p; with --by, the fidelities"
+    )
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
     from matnc_hpc import fidelity
 
+    results = fidelity.expanded(args.results)
     if args.plot:
         fidelity.check_plot_name(args.plot)
-        check_writable(args.plot, args.results)
-    xeb = fidelity.analyse(args.results)
+        check_writable(args.plot, [str(result.source) for result in results])
+    xeb = fidelity.analyse(results, by=args.by)
     print(xeb.table(), flush=True)
     for warning in xeb.warnings:
         console.warn(warning)
@@ -36,4 +45,5 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
         "fit": xeb.fit and asdict(xeb.fit),
         "warnings": list(xeb.warnings),
         "circuits": [asdict(circuit) for circuit in xeb.circuits],
+        "groups": [asdict(group) for group in xeb.groups],
     }

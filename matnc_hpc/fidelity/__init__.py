@@ -1,7 +1,7 @@
 """XEB, its fit and its plot. A package named xeb would hide the public function."""
 
-from matnc_hpc.fidelity.analysis import analyse
+from matnc_hpc.fidelity.analysis import Named, analyse, expanded
 from matnc_hpc.fidelity.plot import check_plot_name
 from matnc_hpc.fidelity.xeb import Xeb
 
-__all__ = ["Xeb", "analyse", "check_plot_name"]
+__all__ = ["Named", "Xeb", "analyse", "check_plot_name", "expanded"]

@@ -1,8 +1,8 @@
 """From results or amplitudes to an Xeb, for the command and for Python alike."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import astuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,23 @@ from matnc_hpc.errors import InputError
 from matnc_hpc.fidelity.advice import cautions, zero_advice
 from matnc_hpc.fidelity.figures import pooled_xeb
 from matnc_hpc.fidelity.fit import goodness_of_fit
+from matnc_hpc.fidelity.groups import Group, check_fields, field_names, grouped
 from matnc_hpc.fidelity.shots import Shots, checked, shots_of, shots_of_file, shots_of_result
 from matnc_hpc.fidelity.xeb import CircuitXeb, Xeb
+from matnc_hpc.patterns import Fields, first_few, pattern_of
 from matnc_hpc.result import Result, read_result
 from matnc_hpc.textfile import FilePath, is_hdf5
 
-Source = Result | FilePath
+
+@dataclass(frozen=True)
+class Named:
+    """A result or its file, with the fields of its name."""
+
+    source: Result | FilePath
+    fields: Fields
+
+
+Source = Result | FilePath | Named
 
 
 def analyse(
@@ -25,34 +36,75 @@ def analyse(
     num_qubits: int | None = None,
     counts: ArrayLike | None = None,
     note: Callable[[str], None] | None = None,
+    by: str | Sequence[str] | None = None,
 ) -> Xeb:
     """Of amplitudes with their qubits and counts; or of results and files, one for each circuit.
 
     Doubts about the input are the first of the `warnings`, and `note` hears of them too.
     """
     warnings: list[str] = []
-    named = list(_read(source, num_qubits, counts, warnings.append))
+    by = field_names(by)
+    named = list(_read(source, num_qubits, counts, by, warnings.append))
     if note:
         for doubt in warnings:
             note(doubt)
-    circuits = [shots for _, shots in named]
+    circuits = [shots for _, _, shots in named]
     pooled = pooled_xeb(circuits)
     fit = goodness_of_fit(circuits, pooled.linear)
-    warnings += cautions(circuits, pooled, fit)
-    if advice := zero_advice(pooled):
-        warnings.append(advice)
+    groups = grouped([(fields, shots) for _, fields, shots in named], by)
+    if by:
+        warnings += _group_warnings(groups)
+    else:
+        warnings += filter(None, [*cautions(circuits, pooled, fit), zero_advice(pooled)])
     rows = [
         CircuitXeb(
             **vars(pooled_xeb([shots])), file=name, qubits=shots.num_qubits, partial=shots.partial
         )
-        for name, shots in named
+        for name, _, shots in named
     ]
-    return Xeb(*astuple(pooled), fit=fit, warnings=warnings, circuits=rows, plotted=circuits)
+    return Xeb(
+        *astuple(pooled),
+        fit=fit,
+        warnings=warnings,
+        circuits=rows,
+        groups=[group for group, _ in groups],
+        plotted=circuits,
+    )
+
+
+def expanded(sources: Iterable[Source]) -> list[Named]:
+    """With the files of each pattern in its place."""
+    named = []
+    for source in sources:
+        if pattern := pattern_of(source):
+            named += [Named(*file) for file in pattern.files().items()]
+        elif isinstance(source, Named):
+            named.append(source)
+        else:
+            fields = source.figures.get("fields", {}) if isinstance(source, Result) else {}
+            named.append(Named(source, fields))
+    return named
+
+
+def _group_warnings(groups: list[tuple[Group, list[Shots]]]) -> list[str]:
+    """Groups differ by design, so each is judged by itself."""
+    labels: dict[str, list[str]] = {}
+    for group, circuits in groups:
+        found = cautions(circuits, group, goodness_of_fit(circuits, group.linear))
+        if group.circuits == 1 and any(other.circuits > 1 for other, _ in groups):
+            found.append("there is one circuit, so the error lacks the spread between circuits")
+        for text in filter(None, [*found, zero_advice(pooled_xeb(circuits))]):
+            labels.setdefault(text, []).append(group.label)
+    return [f"{first_few(where, '; ')}: {text}" for text, where in labels.items()]
 
 
 def _read(
-    source: Any, num_qubits: int | None, counts: ArrayLike | None, note: Callable[[str], None]
-) -> Iterable[tuple[str, Shots]]:
+    source: Any,
+    num_qubits: int | None,
+    counts: ArrayLike | None,
+    by: Sequence[str],
+    note: Callable[[str], None],
+) -> Iterable[tuple[str, Fields, Shots]]:
     if _is_source(source):
         source = [source]
     elif isinstance(source, Iterable) and not isinstance(source, np.ndarray):
@@ -60,29 +112,32 @@ def _read(
     if isinstance(source, list) and source and all(map(_is_source, source)):
         if num_qubits is not None or counts is not None:
             raise InputError("a result has its own qubits and counts; give those only with numbers")
-        return _read_results(source, note)
+        return _read_results(expanded(source), by, note)
     if num_qubits is None:
         raise InputError("give amplitudes with num_qubits, or one or more results or their paths")
-    return [("amplitudes", checked(shots_of(source, num_qubits, counts), "amplitudes"))]
+    check_fields("amplitudes", {}, by)
+    return [("amplitudes", {}, checked(shots_of(source, num_qubits, counts), "amplitudes"))]
 
 
 def _is_source(value: object) -> bool:
-    return isinstance(value, Result | str | os.PathLike)
+    return isinstance(value, Result | Named | str | os.PathLike)
 
 
 def _read_results(
-    sources: list[Source], note: Callable[[str], None]
-) -> Iterator[tuple[str, Shots]]:
+    sources: list[Named], by: Sequence[str], note: Callable[[str], None]
+) -> Iterator[tuple[str, Fields, Shots]]:
     given: set[int | str] = set()
     jobs: dict[tuple[str, str], tuple[str, bool]] = {}
-    for number, source in enumerate(sources, 1):
+    for number, named in enumerate(sources, 1):
+        source, fields = named.source, named.fields
         name = f"result {number}" if isinstance(source, Result) else os.fspath(source)
+        check_fields(name, fields, by)
         identity = id(source) if isinstance(source, Result) else os.path.realpath(source)
         if identity in given:
             raise InputError(f"{name}: given twice, which would count its shots twice")
         given.add(identity)
         if not isinstance(source, Result) and not is_hdf5(source):
-            yield name, shots_of_file(source, note)
+            yield name, fields, shots_of_file(source, note)
             continue
         result = source if isinstance(source, Result) else read_result(source)
         job = result.circuit_digest, result.rows.digest()
@@ -95,4 +150,4 @@ def _read_results(
                 )
             note(f"{name} has the same circuit and shots as {other}, so they are pooled twice")
         jobs[job] = name, result.partial
-        yield name, shots_of_result(result, name, note)
+        yield name, fields, shots_of_result(result, name, note)

@@ -8,6 +8,8 @@ from typing import Any
 from matnc_hpc.errors import InputError
 from matnc_hpc.fidelity.figures import Figures
 from matnc_hpc.fidelity.fit import Fit
+from matnc_hpc.fidelity.group_plot import save_group_plot
+from matnc_hpc.fidelity.groups import Group
 from matnc_hpc.fidelity.plot import check_plot_name, save_plot
 from matnc_hpc.fidelity.shots import Shots
 from matnc_hpc.output import PathLike, check_writable
@@ -21,12 +23,12 @@ class CircuitXeb(Figures):
 
 
 class Xeb(Figures):
-    """The figures of all shots pooled, and with them `fit`, `warnings`, `partial` and `circuits`.
+    """The figures of all shots pooled, with `fit`, `warnings`, `partial`, `circuits`, `groups`.
 
     Only the five figures are dataclass fields, so `astuple` and `==` see just those.
     """
 
-    __slots__ = ("_shots", "circuits", "fit", "warnings")
+    __slots__ = ("_shots", "circuits", "fit", "groups", "warnings")
 
     def __init__(
         self,
@@ -39,12 +41,14 @@ class Xeb(Figures):
         fit: Fit | None = None,
         warnings: Sequence[str] = (),
         circuits: Sequence[CircuitXeb] = (),
+        groups: Sequence[Group] = (),
         plotted: Sequence[Shots] = (),
     ) -> None:
         super().__init__(shots, linear, linear_error, log, log_error)
         self.fit = fit
         self.warnings = list(warnings)
         self.circuits = list(circuits)
+        self.groups = list(groups)
         self._shots = plotted
 
     @property
@@ -53,30 +57,46 @@ class Xeb(Figures):
         return any(circuit.partial for circuit in self.circuits)
 
     def save_plot(self, path: PathLike) -> None:
-        """Draw the histogram of 2^n p into a .png, .pdf or .svg file."""
+        """Into a .png, .pdf or .svg file: fidelity by the fields, or the histogram of 2^n p."""
         if not self._shots:
             raise InputError("this Xeb holds no shots to plot; take the one that xeb() returns")
         check_plot_name(path)
         check_writable(path, [])
-        save_plot(self._shots, self, path)
+        if self._by:
+            save_group_plot(self.groups, path)
+        else:
+            save_plot(self._shots, self, path)
+
+    @property
+    def _by(self) -> list[str]:
+        return list(self.groups[0].fields) if self.groups else []
 
     def table(self) -> str:
-        """A row for each circuit, one for several pooled, and the fit."""
+        """A row for each circuit, one for several pooled, and the fit; or one for each group."""
+        if self._by:
+            header = (*self._by, "circuits", "shots", "linear XEB", "log XEB")
+            return "\n".join(_aligned([header, *map(_group_row, self.groups)]))
         rows = [_row(each.file, each.partial, str(each.qubits), each) for each in self.circuits]
         if len(rows) != 1:
             rows.append(_row("pooled", self.partial, "", self))
         rows.insert(0, ("file", "qubits", "shots", "linear XEB", "log XEB"))
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        lines = [
-            "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows
-        ]
-        return "\n".join([*lines, _fit_line(self.fit)])
+        return "\n".join([*_aligned(rows), _fit_line(self.fit)])
 
     def __str__(self) -> str:
         return "\n".join([self.table(), *(f"warning: {text}" for text in self.warnings)])
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
+
+
+def _aligned(rows: Sequence[tuple[str, ...]]) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows]
+
+
+def _group_row(group: Group) -> tuple[str, ...]:
+    *first, last = map(str, group.fields.values())
+    return (*first, *_row(last, group.partial, f"{group.circuits:,}", group))
 
 
 def _row(name: str, partial: bool, qubits: str, figures: Figures) -> tuple[str, ...]:

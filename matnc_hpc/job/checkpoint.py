@@ -46,6 +46,7 @@ class Checkpoint:
         self.path, self._force = self._own.path, force
         # What may be resumed, or skipped.
         self.found = finished or (self._find() if self._own.exists else None)
+        self.found_in = record_of(output) if finished else self.path
         self._result: Result | None = None
         self._saved: SliceSet | None = None
 

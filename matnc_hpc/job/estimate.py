@@ -74,7 +74,7 @@ def estimate(
 ) -> Estimate:
     """For so many cores like these; by default those in use, or as many as one team needs."""
     check_number("cores", cores, Integral, 1)
-    _check_device(fidelity, device_seconds)
+    check_device(fidelity, device_seconds)
     context = replace(context, threads=min(context.threads, cores or context.threads))
     inputs, context = read_everywhere(request, context)
     team = context.options.team or (inputs.saved.plan.team_size if inputs.saved else None)
@@ -143,7 +143,7 @@ def _measure(prepared: Prepared, network: Network) -> tuple[timing.Timings, floa
     return timings, price
 
 
-def _check_device(fidelity: float | None, seconds: float | None) -> None:
+def check_device(fidelity: float | None, seconds: float | None) -> None:
     if (fidelity is None) != (seconds is None):
         raise InputError("the quantum speed-up needs both --fidelity and --device-seconds")
     check_number("device_seconds", seconds, Real, 0)

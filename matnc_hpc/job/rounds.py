@@ -20,6 +20,7 @@ from matnc_hpc.result import SliceSet
 UNMEASURED_CAUTION = 8  # the first round is this much shorter, as its pace is only a forecast
 SLOWDOWN_ALLOWED = 1.15  # of the last round before a deadline, against the one before it
 EXIT_SECONDS = 10.0  # kept free before a deadline, for the job script to requeue
+TIME_LIMIT = "the job's time limit"
 PATIENCE_SECONDS = 10.0  # that a rank with a signal waits for ranks that do not respond
 
 Amplitudes = NDArray[np.complex128]
@@ -93,7 +94,7 @@ def run_rounds(
         while pending:
             each = world.broadcast(pace.slices_per_rank(time.monotonic()))
             if each == 0:
-                raise Stopped("the job's time limit")
+                raise Stopped(TIME_LIMIT)
             start, stop = pending.spans[0]
             if each is not None:
                 stop = min(stop, start // team * team + each * world.size)

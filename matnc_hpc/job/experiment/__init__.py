@@ -1,0 +1,1 @@
+"""Many jobs, named by patterns. Each of them takes the road of a single job."""

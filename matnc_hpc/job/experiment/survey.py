@@ -1,0 +1,158 @@
+"""Every job is read and checked before any is run. Little is kept of each."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from matnc_hpc.errors import InputError
+from matnc_hpc.job.checkpoint import Checkpoint
+from matnc_hpc.job.context import Context
+from matnc_hpc.job.experiment.pairing import Job
+from matnc_hpc.job.experiment.watch import Watch
+from matnc_hpc.job.inputs import Inputs, least_memory, over_memory
+from matnc_hpc.job.planning import for_ranks
+from matnc_hpc.job.rounds import work_together
+from matnc_hpc.observer import Observer
+from matnc_hpc.program import core_costs
+from matnc_hpc.search.budget import TRIVIAL_SECONDS
+from matnc_hpc.search.rough import rough_macs
+from matnc_hpc.units import counted
+
+TENSOR_SECONDS = 2e-4  # to plan for one tensor and build its step; only a weight between jobs
+KEPT_FRACTION = 0.02  # of the memory for data may hold what was read, to save reading it again
+KEPT_BYTES_PER_TENSOR, KEPT_BYTES_PER_ROW = 1 << 10, 32  # beside their values and words
+
+Reading = tuple[Inputs, Checkpoint | None]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What all ranks know of a job."""
+
+    job: Job
+    structure: str  # equal where one plan serves both
+    qubits: int
+    tensors: int
+    k: int
+    seconds: float  # that are left for one rank, very roughly
+    quick: bool  # too short to repay a search
+    has_plan: bool  # a saved one, or a checkpoint's
+    has_team: bool
+    plan_file: Path | None  # a result or checkpoint that an earlier launch has left
+    finished: dict[str, Any] | None  # the figures of a result that is there already
+
+
+class Survey:
+    """The ranks take turns at reading. The first fault stops them all."""
+
+    def __init__(
+        self,
+        jobs: list[Job],
+        read: Callable[[Job, Context], Reading],
+        watch: Watch,
+        context: Context,
+        ranks: int,
+        keeps: bool,
+    ) -> None:
+        self._read, self._context, self._ranks = read, context, ranks
+        self._kept: dict[int, tuple[Reading, int]] = {}
+        self.kept_bytes = 0
+        self._room = keeps * KEPT_FRACTION * (context.memory - context.machine().process_bytes)
+        world = context.world
+        with context.observer.phase("checking"):
+            mine = work_together(partial(self._check_mine, jobs, watch), Observer(), context)
+        turns = world.allgather(mine)
+        self.entries = [turns[at % world.size][at // world.size] for at in range(len(jobs))]
+        watch.pass_on_notes()
+
+    def take(self, number: int) -> Reading | None:
+        """What this rank has kept of a job."""
+        reading, nbytes = self._kept.pop(number, (None, 0))
+        self.kept_bytes -= nbytes
+        return reading
+
+    def keep_only(self, numbers: set[int]) -> None:
+        for number in self._kept.keys() - numbers:
+            self.take(number)
+
+    def _check_mine(self, jobs: list[Job], watch: Watch, _: Observer) -> list[Entry]:
+        world, alone, entries = self._context.world, watch.alone(), []
+        for number in range(world.rank, len(jobs), world.size):
+            watch.begin(jobs[number].label, number / len(jobs), number / len(jobs))
+            entries.append(self._check(number, jobs[number], alone.holding(self.kept_bytes)))
+        return entries
+
+    def _check(self, number: int, job: Job, alone: Context) -> Entry:
+        try:
+            inputs, checkpoint = self._read(job, alone)
+            entry = _entry(job, inputs, checkpoint, alone.holding(inputs.reader_bytes), self._ranks)
+        except InputError as error:
+            raise naming(job, error) from None
+        if entry.quick and not (checkpoint and checkpoint.found):
+            nbytes = _bytes_of(inputs)
+            if self.kept_bytes + nbytes <= self._room:
+                self._kept[number] = (inputs, checkpoint), nbytes
+                self.kept_bytes += nbytes
+        return entry
+
+
+def naming(job: Job, error: InputError) -> InputError:
+    """The error, with a word on which job it is of, where it names none of that job's files."""
+    paths = [*job.files.values(), job.output]
+    if isinstance(error, OSError) or any(path and str(path) in str(error) for path in paths):
+        return error
+    return InputError(f"{paths[0]}: {error}")
+
+
+def _entry(
+    job: Job, inputs: Inputs, checkpoint: Checkpoint | None, context: Context, ranks: int
+) -> Entry:
+    network, saved, k = inputs.network, inputs.saved, inputs.k
+    found = checkpoint.found if checkpoint else None
+    mac_seconds = core_costs().mac_seconds / context.threads
+    finished, team, macs = None, context.options.team, 0.0
+    if found and not found.pending:
+        assert checkpoint is not None
+        checkpoint.tidy()
+        finished = {
+            "amplitudes": found.amplitudes.size,
+            "width": found.plan.width,
+            "slices": found.plan.slices,
+            "dtype": found.dtype,
+            "slices_run": 0,
+            "partial": found.partial,
+            "missing": found.missing.spans,
+        }
+    elif (least := least_memory(network, k, context)) > context.memory:
+        what = f"the process, {counted(k, 'bitstring')} and their amplitudes alone need"
+        raise over_memory(what, least, context)
+    elif saved:
+        team = for_ranks(saved, context, ranks).team_size
+        macs = saved.plan.macs(k) * (found.pending.count / saved.plan.slices if found else 1)
+    else:
+        macs = rough_macs(network, k, TRIVIAL_SECONDS / mac_seconds)
+    structure = json.dumps([network.recipe, network.open], sort_keys=True)
+    return Entry(
+        job,
+        hashlib.sha256(structure.encode()).hexdigest(),
+        len(network.outputs),
+        len(network.inputs),
+        k,
+        macs * mac_seconds + TENSOR_SECONDS * len(network.inputs),
+        quick=macs * mac_seconds < TRIVIAL_SECONDS,
+        has_plan=saved is not None,
+        has_team=isinstance(team, int) and team > 1,
+        plan_file=checkpoint.found_in if checkpoint and found else None,
+        finished=finished,
+    )
+
+
+def _bytes_of(inputs: Inputs) -> int:
+    network = inputs.network
+    row = KEPT_BYTES_PER_ROW + 8 * -(-len(network.outputs) // 64)
+    tensor = KEPT_BYTES_PER_TENSOR * (2 if inputs.saved else 1)
+    return inputs.k * row + sum(array.nbytes + tensor for array in network.arrays)
