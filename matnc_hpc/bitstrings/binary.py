@@ -47,9 +47,9 @@ def whole(blocks: Iterable[bytes], reading: Reading, rows_bytes: int = 0) -> io.
             )
         if reading.budget.take(len(block)):
             data.write(block)
-    reading.budget.take(rows_bytes)
-    reading.budget.check()
-    reading.budget.release(rows_bytes)
+    if reading.budget.exceeded:
+        reading.budget.take(rows_bytes)
+        reading.budget.check()
     return data
 
 

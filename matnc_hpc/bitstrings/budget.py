@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from matnc_hpc.errors import OverMemory
 
-BUFFER_BYTES = 4 << 20  # a block of the file in all its forms; bench/reading.py checks it
+BUFFER_BYTES = 6 << 20  # a block in all its forms, and a huge page; see test_large.py
 _BUFFER_PER_BYTE_HELD = 32  # a small file fills no block
 
 
@@ -17,11 +17,10 @@ class Budget:
 
     limit: int | None = None
     held: int = 0
-    peak: int = 0
 
     @property
     def needed(self) -> int:
-        return self.peak + min(BUFFER_BYTES, _BUFFER_PER_BYTE_HELD * self.peak)
+        return self.held + min(BUFFER_BYTES, _BUFFER_PER_BYTE_HELD * self.held)
 
     @property
     def exceeded(self) -> bool:
@@ -30,11 +29,7 @@ class Budget:
     def take(self, size: int) -> bool:
         """Count these bytes, and say whether they may be kept."""
         self.held += size
-        self.peak = max(self.peak, self.held)
         return not self.exceeded
-
-    def release(self, size: int) -> None:
-        self.held -= size
 
     def check(self) -> None:
         if self.exceeded:

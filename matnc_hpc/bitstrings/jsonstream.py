@@ -187,7 +187,7 @@ class _Parser:
     def _string(self) -> str:
         """One of any length, such as an encoded array. It is held twice as it is joined."""
         self._advance(1)
-        pieces, size = [], 0
+        pieces = []
         while True:
             self._fill()
             end = stop = _ESCAPE.sub(b"__", self.text).find(b'"')
@@ -198,13 +198,11 @@ class _Parser:
                 plain = re.search(rb"[^\\]{6}", self.text[::-1])
                 stop = len(self.text) - (plain.start() if plain else 0)
             piece = self._parsed(b'"', stop, b'"')
-            size += len(piece)
             self._count_plain(stop)
             if self.reading.budget.take(2 * len(piece)):
                 pieces.append(piece)
             self._advance(stop + (end >= 0))
             if end >= 0:
-                self.reading.budget.release(size)
                 return "".join(pieces)
 
     def _parsed(self, opening: bytes, size: int, closing: bytes) -> Any:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from matnc_hpc.bitstrings.cells import are_decimal, bits_of, count_of, pack, real_of, shown
 from matnc_hpc.bitstrings.reading import Reading
-from matnc_hpc.bitstrings.registers import key_widths, qubits_named
+from matnc_hpc.bitstrings.registers import is_known, key_widths, qubits_named
 
 Rows = Sequence[tuple[int, list[str]]]  # line numbers and cells
 T = TypeVar("T")
@@ -48,9 +48,13 @@ def named_layout(
     What may be prose is a header only if each of its words names a column that we know.
     """
     columns = len(rows[0][1])
-    if len(header) == columns - 1 and _is_index([cells[0] for _, cells in rows]):
-        header = ["", *header]  # R and pandas leave an index column without a name
-    if len(header) > columns and not may_be_prose and all(map(roles_of, header)):
+    if len(header) == columns - 1:
+        if any(map(qubits_named, header)) and _is_index([cells[-1] for _, cells in rows]):
+            header = [*header, ""]  # Cirq's index, moved to the end
+        elif _is_index([cells[0] for _, cells in rows]):
+            header = ["", *header]  # R and pandas leave an index column without a name
+    known = all(map(roles_of, header)) and len(header) > columns
+    if len(header) != columns and not may_be_prose and (known or any(map(qubits_named, header))):
         cause = f"has {columns} columns, but the header names {len(header)}"
         raise reading.error(cause, f"line {rows[0][0]}")
     if len(header) != columns:
@@ -86,17 +90,25 @@ def named_layout(
 def _keyed_layout(header: list[str], rows: Rows, reading: Reading) -> Layout | None:
     """Cirq's data frame: after any index, a column of decimal numbers for each measurement key."""
     counts = [j for j, name in enumerate(header) if roles_of(name) == ["count"]]
-    bits = tuple(j for j, name in enumerate(header) if name and j not in counts)
+    named = tuple(j for j, name in enumerate(header) if qubits_named(name))
+    bits = named or tuple(j for j, name in enumerate(header) if name and j not in counts)
     keys = tuple(header[j] for j in bits)
-    if not keys or len(counts) > 1 or len(set(keys)) < len(keys):
+    if len(set(keys)) < len(keys) and named:
+        raise reading.error(f"the header {shown(header)} names a qubit twice; keep one column")
+    if not keys or len(counts) > 1 or len(set(keys)) < len(keys) or "" in header[1:] and not named:
         return None
     widths = key_widths(keys, reading, indexed=not header[0])
     if widths is None:
         return None
-    if not all(map(qubits_named, keys)):
+    if not named:
         columns = [_column(rows, j) for j, width in zip(bits, widths, strict=True) if width > 1]
         if columns and not are_decimal([cell for column in columns for cell in column], reading):
             return None
+        if not is_known(keys[0], reading):
+            reading.note(f"took the column {shown(keys[0])} for bitstrings in decimal")
+    others = [name for j, name in enumerate(header) if j not in (*bits, *counts)]
+    if unused := [name for name in others if "index" not in roles_of(name)]:
+        reading.note(f"ignored the columns {shown(unused)}")
     decimal = widths if max(widths) > 1 else ()
     return Layout(len(header), bits, counts[0] if counts else None, decimal=decimal, keys=keys)
 

@@ -17,7 +17,7 @@ from matnc_hpc.bitstrings.documents import (
 from matnc_hpc.bitstrings.layout import numbered_columns, roles_of
 from matnc_hpc.bitstrings.packed import row_chunks
 from matnc_hpc.bitstrings.reading import Found, Reading
-from matnc_hpc.bitstrings.registers import key_widths
+from matnc_hpc.bitstrings.registers import key_widths, qubits_named
 from matnc_hpc.bitstrings.table import read_text_table
 from matnc_hpc.bitstrings.values import array_chunks, read_values
 
@@ -90,7 +90,7 @@ def _names_bits(frame: Any, reading: Reading) -> bool:
     names = list(frame.columns)
     if not names or not all(isinstance(name, str) for name in names):
         return False
-    named = any("bits" in roles_of(name) for name in names)
+    named = any("bits" in roles_of(name) or qubits_named(name) for name in names)
     return named or bool(numbered_columns(names) or key_widths(names, reading, indexed=True))
 
 

@@ -1,6 +1,7 @@
 """Results that come as several named registers or measurement keys, put in the circuit's order."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -21,6 +22,7 @@ def qubits_named(key: str) -> list[tuple[int, ...]]:
     >>> qubits_named("q(0, 1),q(2, 0)"), qubits_named("m")
     ([(0, 1), (2, 0)], [])
     """
+    key = unicodedata.normalize("NFKC", key).lower()
     found = list(_QUBIT.finditer(key))
     if ",".join(match[0] for match in found) != key:
         return []

@@ -21,7 +21,7 @@ from matnc_hpc.bitstrings.cells import (
     pack,
     shown,
 )
-from matnc_hpc.bitstrings.collector import Collector
+from matnc_hpc.bitstrings.collector import Collector, Pile
 from matnc_hpc.bitstrings.limits import MAX_COUNT
 from matnc_hpc.bitstrings.packed import Bitstrings, row_chunks
 from matnc_hpc.bitstrings.reading import Found, Reading
@@ -189,16 +189,16 @@ class ValueReader:
 
 def with_counts(found: Found, counts: Iterable[Any], reading: Reading) -> Found:
     """The rows with the counts that their source lists apart."""
-    store = bytearray()
+    store = Pile()
 
     def place(row: int) -> str:
-        return f"count {len(store) // 8 + row + 1}"
+        return f"count {store.size // 8 + row + 1}"
 
     for batch in _batches(counts):
-        store.extend(_counts_of(batch, reading, place).data)
-    if len(store) != 8 * len(found.rows):
-        raise reading.error(f"has {len(found.rows):,} bitstrings but {len(store) // 8:,} counts")
-    return replace(found, rows=replace(found.rows, counts=np.frombuffer(store, np.int64)))
+        store.add(_counts_of(batch, reading, place))
+    if store.size != 8 * len(found.rows):
+        raise reading.error(f"has {len(found.rows):,} bitstrings but {store.size // 8:,} counts")
+    return replace(found, rows=replace(found.rows, counts=store.as_array(np.int64)))
 
 
 def _counts_of(values: Sequence[Any], reading: Reading, place: Place) -> NDArray[np.int64]:

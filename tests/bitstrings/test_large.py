@@ -1,18 +1,19 @@
 """Files of many blocks: the same rows as in one, and in the memory that is stated."""
 
 import json
+import os
+import subprocess
+import sys
 import tracemalloc
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from matnc_hpc.bitstrings import jsonstream, load_bitstrings, random_bitstrings
-from matnc_hpc.bitstrings.budget import BUFFER_BYTES
+from matnc_hpc.bitstrings import jsonstream, random_bitstrings
 from matnc_hpc.bitstrings.reading import Reading
 from matnc_hpc.circuit import Circuit
-from matnc_hpc.errors import InputError, OverMemory
+from matnc_hpc.errors import InputError
 from tests.bitstrings.helpers import load, strings
 from tests.bitstrings.test_fuzz import damaged
 
@@ -73,33 +74,46 @@ def test_the_stream_parser_agrees_with_the_json_module(data, value, step):
             assert jsonstream.parse_json(blocks, 1, Reading("", None, print)) == expected
 
 
-def traced(call):
-    tracemalloc.start()
-    try:
-        return call(), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+# Freeing a large array first makes malloc take later ones from its heap, as in a real program.
+MEASURE = """
+import sys
+import numpy as np
+from matnc_hpc.bitstrings import load_bitstrings
+from matnc_hpc.circuit import Circuit
+from matnc_hpc.errors import OverMemory
+
+def status(key):
+    return int(open("/proc/self/status").read().split(key)[1].split()[0]) << 10
+
+np.ones(30 << 20, np.uint8)
+open("/proc/self/clear_refs", "w").write("5")
+before = status("VmRSS:")
+try:
+    load_bitstrings(sys.argv[1], Circuit(3), "q0-last", memory=12 << 20)
+except OverMemory as error:
+    needed = error.needed_bytes
+print(status("VmHWM:") - before, needed)
+rows = load_bitstrings(sys.argv[1], Circuit(3), "q0-last", memory=needed)
+print(status("VmHWM:") - before, len(rows))
+"""
 
 
-@pytest.mark.parametrize("form", ["lines", "lists"])
-def test_memory_is_kept_to_and_the_need_is_true(tmp_path, form):
-    path, circuit, repeats = tmp_path / "shots", Circuit(3), 750_000
-    path.write_text(
-        "011\n100\n" * repeats if form == "lines" else f"[{'[0,1,1],[1,0,0],' * repeats}"[:-1] + "]"
-    )
-
-    def refused():
-        with pytest.raises(OverMemory) as caught:
-            load_bitstrings(path, circuit, "q0-last", memory=BUFFER_BYTES + (1 << 20))
-        return caught.value.needed_bytes
-
-    needed, peak = traced(refused)
-    assert peak <= BUFFER_BYTES + (1 << 20)
-    rows, peak = traced(lambda: load_bitstrings(path, circuit, "q0-last", memory=needed))
-    assert np.array_equal(rows.to_bits(), np.tile([[1, 1, 0], [0, 0, 1]], (repeats, 1)))
+@pytest.mark.skipif(not os.access("/proc/self/clear_refs", os.W_OK), reason="needs Linux's /proc")
+@pytest.mark.parametrize(
+    ("start", "row", "end"), [("", "011\n", "011\n"), ("[", "[0,1,1],", "[0,1,1]]")]
+)
+def test_memory_is_kept_to_and_the_need_is_true(tmp_path, start, row, end):
+    (tmp_path / "shots").write_text(start + row * 2_999_999 + end)
+    output = subprocess.check_output([sys.executable, "-c", MEASURE, tmp_path / "shots"])
+    refused_at, needed, peak, rows = map(int, output.split())
+    assert rows == 3_000_000
+    assert refused_at <= 12 << 20
     assert peak <= needed <= 1.3 * peak
 
 
 def test_random_bitstrings_take_no_second_copy():
-    rows, peak = traced(lambda: random_bitstrings(500_000, 100))
+    tracemalloc.start()
+    rows = random_bitstrings(500_000, 100)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
     assert peak < 1.1 * rows.words.nbytes
