@@ -11,7 +11,7 @@ import numpy as np
 from matnc_hpc.circuit.qasm.formula import real
 from matnc_hpc.errors import InputError
 
-_MAX_BITS = 1024  # of a whole number, which must fit a float
+_MAX_BITS = 1000  # of a whole number, which must fit a float
 
 
 def _bounded(value: Any) -> Any:

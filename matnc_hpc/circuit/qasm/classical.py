@@ -54,6 +54,7 @@ class ClassicalInterpreter(Evaluator):
 
     def execute(self, node: Any) -> None:
         self.spend(1)
+        self.doubts.clear()
         match node:
             case ast.ClassicalDeclaration() | ast.ConstantDeclaration():
                 self._declare(node.identifier.name, node, node.init_expression)
@@ -86,6 +87,12 @@ class ClassicalInterpreter(Evaluator):
 
     def least_size(self, body: list[Any], parameters: list[str]) -> int:
         return Census(self, self.gates, self._least_sizes).least_size(body, parameters)
+
+    def converted(self, value: Any, to: Any) -> Any:
+        value = super().converted(value, to)
+        if isinstance(to, ast.FloatType | ast.AngleType):
+            self.warn_of_doubts()
+        return value
 
     def warn_of_doubts(self) -> None:
         if self.doubts and self.line not in self._warned and len(self._warned) < _MAX_WARNINGS:
@@ -177,13 +184,10 @@ class ClassicalInterpreter(Evaluator):
         self.assign(node.lvalue, value)
 
     def _declare(self, name: str, node: Any, initial: Any) -> None:
-        self.doubts.clear()
         if initial is None or isinstance(node.type, ast.DurationType | ast.StretchType):
             value = self._unset(name, node.type)
         else:
             value = self.converted(self.value(initial), node.type)
-        if isinstance(node.type, ast.FloatType | ast.AngleType):
-            self.warn_of_doubts()
         is_constant = isinstance(node, ast.ConstantDeclaration)
         self.scope.declare(name, value, None if is_constant else node.type)
         if isinstance(value, Bits):

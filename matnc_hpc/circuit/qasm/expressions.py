@@ -1,5 +1,7 @@
 """The values of OpenQASM's expressions."""
 
+import math
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -21,7 +23,7 @@ class Evaluator:
     def __init__(self, scope: Scope, version: int) -> None:
         self.scope = scope
         self.version = version
-        # Whole-number arithmetic that may have been meant as real, since this was last cleared.
+        # What was valid but probably not meant, since this was last cleared.
         self.doubts: list[str] = []
 
     def value(self, node: Any) -> Any:
@@ -61,7 +63,9 @@ class Evaluator:
 
     def size(self, node: Any) -> int:
         if (size := self.integer(node)) < 0:
-            raise InputError(f"a size is {size}: it cannot be negative")
+            raise InputError(f"a size is {size:.12g}: it cannot be negative")
+        if size > sys.maxsize:
+            raise InputError(f"a size is {size:.12g}, far past the limit")
         return size
 
     def condition(self, node: Any) -> bool:
@@ -106,6 +110,10 @@ class Evaluator:
         if isinstance(to, ast.FloatType):
             return apply("float", arithmetic.to_float, number, bits)
         if isinstance(to, ast.AngleType):
+            if isinstance(number, int | float) and not 0 <= number < math.tau:
+                self.doubts.append(
+                    f"the type angle wraps {number:.6g} round into [0, 2π): use float to keep it"
+                )
             return apply("angle", arithmetic.to_angle, number, bits)
         return apply("bool", bool, number) if isinstance(to, ast.BoolType) else number
 
@@ -162,8 +170,8 @@ class Evaluator:
         if type(result) is int:
             if symbol == "/" and left % right and _is_literal(node.lhs) and _is_literal(node.rhs):
                 self.doubts.append(
-                    f"{left}/{right} divides whole numbers and is {result}: "
-                    f"write {left}.0/{right} for the fraction"
+                    f"{left:.15g}/{right:.15g} divides whole numbers and is {result:.15g}: "
+                    f"write {float(left)}/{right:.15g} for the fraction"
                 )
             elif symbol == "^":
                 self.doubts.append("'^' is the exclusive or: write '**' for a power")

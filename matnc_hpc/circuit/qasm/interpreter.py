@@ -1,5 +1,6 @@
 """Runs the quantum statements of OpenQASM, and collects the operations that they apply."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -23,6 +24,7 @@ from matnc_hpc.circuit.qasm.values import Bit, Bits, Qubits
 from matnc_hpc.errors import InputError
 
 _GPHASE = Definition(1, None, lambda angles, _: operations.composite("gphase", 0, [], angles[0]))
+_OBJECT_ADDRESS = re.compile(r"_[0-9]{7,}$")  # Qiskit adds it to tell delays of two lengths apart
 _MIXED_QUBITS = "the file has both declared qubits and physical ones ($0): use one kind"
 
 
@@ -220,10 +222,11 @@ class Interpreter(ClassicalInterpreter):
         self._global_gates[name] = definition
 
     def _declare_opaque(self, node: ast.QuantumGateDefinition) -> None:
-        """Older Qiskit declared some of its standard gates like this."""
+        """Qiskit declares delays like this, and once did so for some of its standard gates."""
         name, angles, qubits = node.name.name, len(node.arguments), len(node.qubits)
-        known = self.gates.get(name)
+        known = self.gates.get(name) or self.gates.get(_OBJECT_ADDRESS.sub("", name))
         if known and known.angles == angles and known.qubits in (qubits, None):
+            self._global_gates[name] = known
             return
 
         def refuse(*_: Any) -> Operation:

@@ -31,6 +31,8 @@ _IN_BOTH = r"""(?P<header>OPENQASM\s+[0-9.]+\s*;)
     | include\s*["'](?P<include>[^"'\n]*)["']\s*;
     | (?P<block>gate\b[^;{}]*BOX)\{
     | opaque\s(?P<opaque>[^;{}]*);
+    | barrier\s(?P<barrier>[^;{}]*);
+    | (?P<unended>OPENQASM|include)\b
     | (?:\#pragma PRAGMA)\b(?P<pragma>.*)"""
 _SPECIAL = {
     2: re.compile(_IN_BOTH.replace("BOX", "").replace("PRAGMA", ""), re.VERBOSE),
@@ -112,6 +114,14 @@ class Source:
         elif match.lastgroup == "opaque":
             [gate] = self._parsed(f"gate {match['opaque']} {{}}")
             yield at_line(Opaque(gate), line)
+        elif match.lastgroup == "barrier":  # or each number of operands would be a new shape
+            for operand in match["barrier"].split(","):
+                yield from self._parsed(f"barrier {operand};")
+        elif match.lastgroup == "unended":
+            form = (
+                f"OPENQASM {self.version}.0;" if match[0] == "OPENQASM" else 'include "name.inc";'
+            )
+            raise self._error(self._line, f"syntax error: this statement has the form {form}")
         elif match.lastgroup == "pragma":
             yield at_line(ast.Pragma(match["pragma"].strip()), line)
         elif match.lastgroup == "pulses" and _PLAYS_PULSES.match(self._take()):

@@ -19,7 +19,7 @@ from openqasm3 import ast
 from matnc_hpc.errors import InputError
 
 _MAX_OPERATORS = 1000  # in one statement; the parser recurses on each
-_MAX_DIGITS = 300  # of a whole number, which must fit a float
+_MAX_DIGITS = 250  # of a whole number, which must fit a float
 
 _KEYWORDS_2 = "gate|qreg|creg|barrier|measure|reset|if"
 _IN_BRACKETS = r"\((?:[^()]|\([^()]*+\))*+\)"

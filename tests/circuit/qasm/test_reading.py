@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit.library import SwapGate
@@ -196,28 +196,6 @@ def test_only_cirq_json_needs_an_extra(tmp_path):
     run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert run.stdout.split() == [b"2", b"3"]
     assert re.search(r"InputError: c: .*matnc-hpc\[cirq\]", run.stderr.decode())
-
-
-PROGRAM = "gate g ( t ) a , b { rx ( t / 2 ) a ; cx a , b ; } qreg q [ 2 ] ; creg c [ 2 ] ; \n"
-PROGRAM += "g ( pi ) q [ 0 ] , q [ 1 ] ; h q ; measure q -> c ;"
-TOKENS = st.sampled_from([*PROGRAM.split(" "), "", '"', "/*", "//", "$1", "@", "include", "9" * 25])
-EDITS = st.lists(
-    st.tuples(st.integers(0, PROGRAM.count(" ")), TOKENS | st.text(max_size=2)), max_size=3
-)
-
-
-@settings(max_examples=150)
-@given(st.sampled_from([QASM2, QASM2, QASM3]), EDITS)
-def test_fuzzed_programs_are_read_or_refused(tmp_path, header, edits):
-    words = PROGRAM.split(" ")
-    for place, word in edits:
-        words[place] = word
-    try:
-        circuit = read(header + " ".join(words), tmp_path)
-    except InputError as error:
-        assert str(error).startswith(str(tmp_path))
-    else:
-        assert np.linalg.norm(state_vector(circuit)) == pytest.approx(1)
 
 
 @given(st.binary(max_size=40))

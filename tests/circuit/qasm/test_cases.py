@@ -1,0 +1,29 @@
+"""Small files of kinds that are easily misread, with amplitudes from Qiskit or Cirq."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from matnc_hpc.circuit import read_circuit
+from matnc_hpc.errors import InputError
+from tests.circuit.helpers import assert_state, read, read_amplitudes
+
+CASES = Path(__file__).with_name("cases")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", sorted(p.name.split(".")[0] for p in CASES.glob("*.txt")))
+def test_amplitudes(name):
+    circuit = read_circuit(CASES / f"{name}.qasm")
+    bitstrings, amplitudes = read_amplitudes(CASES / f"{name}.amplitudes.txt")
+    state = np.zeros(2**circuit.num_qubits, complex)
+    state[[int(bits, 2) for bits in bitstrings]] = amplitudes
+    assert_state(circuit, state, atol=1e-7)
+
+
+def test_a_power_of_one_half_is_refused_with_advice_that_works(tmp_path):
+    with pytest.raises(InputError, match=r"line 5: .*1/2 divides whole numbers.*write 1\.0/2"):
+        read_circuit(CASES / "half_power.qasm")
+    text = (CASES / "half_power.qasm").read_text().replace("1/2", "1.0/2")
+    assert_state(read(text, tmp_path), np.array([1 + 1j, 1 - 1j, 1 + 1j, -1 + 1j]) / np.sqrt(8))
