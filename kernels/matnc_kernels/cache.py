@@ -12,6 +12,7 @@ from pathlib import Path
 
 from matnc_kernels.cpu import target_features
 
+_compiled_here: set[str] = set()
 _unsaved: set[Path] = set()  # the folders in which this process has failed to save
 
 
@@ -55,6 +56,15 @@ def note_compiled(real_bytes: int) -> None:
     if mark and not was_compiled(real_bytes) and mark.parent not in _unsaved:
         with contextlib.suppress(OSError):
             mark.touch()
+
+
+def has_compiled() -> bool:
+    """Whether this process has run the compiler, whose memory it then keeps."""
+    return bool(_compiled_here)
+
+
+def note_compiling(name: str) -> None:
+    _compiled_here.add(name)
 
 
 def note_unsaved(folder: Path) -> bool:

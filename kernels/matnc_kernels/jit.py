@@ -11,7 +11,7 @@ from numba import extending
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-from matnc_kernels.cache import cache_folder, note_unsaved
+from matnc_kernels.cache import cache_folder, note_compiling, note_unsaved
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Numba's own annotations leave out options that are used here, and give an intrinsic the arguments
@@ -46,6 +46,7 @@ class _QuickCache(FunctionCache):
             return super().load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
+        note_compiling(self.cache_path)
         try:
             super().save_overload(sig, data)
         except OSError as error:  # a full disk or quota; the code is in memory all the same

@@ -1,6 +1,7 @@
 """A run's output on MPI rank 0: what is there to resume, and saving each round."""
 
 import contextlib
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, OverMemory
 from matnc_hpc.job.text_record import record_of, recorded_result
 from matnc_hpc.output import Conflict, Output, PathLike, remove_drafts, set_aside
 from matnc_hpc.result import (
@@ -30,9 +31,17 @@ class Checkpoint:
     """
 
     def __init__(
-        self, output: Path, inputs: Iterable[PathLike], force: bool, accepts_finished: bool = False
+        self,
+        output: Path,
+        inputs: Iterable[PathLike],
+        force: bool,
+        accepts_finished: bool = False,
+        room: float = math.inf,
     ) -> None:
-        """Without `force`, any file but an unfinished result is refused, or a finished one too."""
+        """Without `force`, any file but an unfinished result is refused.
+
+        `accepts_finished` lets a finished one pass too. Reading either may take `room` bytes.
+        """
         inputs, finished = list(inputs), None
         self._accepts_finished = accepts_finished
         self._output = self._own = Output(output, inputs)
@@ -45,7 +54,7 @@ class Checkpoint:
         load_hdf5_library()
         self.path, self._force = self._own.path, force
         # What may be resumed, or skipped.
-        self.found = finished or (self._find() if self._own.exists else None)
+        self.found = finished or (self._find(room) if self._own.exists else None)
         self.found_in = record_of(output) if finished else self.path
         self._result: Result | None = None
         self._saved: SliceSet | None = None
@@ -73,7 +82,7 @@ class Checkpoint:
 
     def begin(self, empty: Result) -> None:
         """Start from this result of no slices, and from the sum that was found."""
-        self._result = empty
+        self._result = empty = _without_sum(empty)
         if self.found:
             self._saved = self.found.summed
             self._result = replace(empty, amplitudes=self.found.amplitudes, summed=self._saved)
@@ -125,21 +134,29 @@ class Checkpoint:
             return same and not self.result.summed - other.summed
         return False
 
-    def _find(self) -> Result | None:
-        try:
-            found = read_result(self.path)
-        except InputError:
-            if self._force:
-                return None
-            raise InputError(
-                f"{self.path}: already exists, and is not a checkpoint that can be resumed; "
-                "add --force to replace it"
-            ) from None
-        is_output = self._own is self._output
-        if found.pending or (self._accepts_finished and is_output and not self._force):
-            return found
-        if not self._force:
-            raise InputError(
-                f"{self.path}: already holds a finished result; add --force to replace it"
-            )
-        return None
+    def _find(self, room: float) -> Result | None:
+        from matnc_hpc.result.hdf5 import peek_hdf5
+
+        finished, nbytes = peek_hdf5(self.path) or (False, 0)
+        wanted = not finished or (
+            self._accepts_finished and self._own is self._output and not self._force
+        )
+        if wanted and nbytes > room:
+            raise OverMemory(nbytes, f"the checkpoint {self.path}")
+        with contextlib.suppress(InputError):
+            if wanted:
+                found = read_result(self.path)
+                return found if found.summed else _without_sum(found)
+        if self._force:
+            return None
+        what = (
+            "holds a finished result"
+            if finished
+            else "exists, and is not a checkpoint that can be resumed"
+        )
+        raise InputError(f"{self.path}: already {what}; add --force to replace it")
+
+
+def _without_sum(result: Result) -> Result:
+    """With zeros that take no memory."""
+    return replace(result, amplitudes=np.broadcast_to(0j, result.amplitudes.shape))

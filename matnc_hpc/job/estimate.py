@@ -97,7 +97,7 @@ def estimate(
         width=plan.width,
         slices=plan.slices,
         team=plan.team_size,
-        sent=in_all_slices(plan, getattr(program, "slice_sent", 0)),
+        sent=in_all_slices(plan, program.slice_sent),
         send_price=price,
         send_price_measured=context.world.size > 1,
         memory_bytes=program.memory_bytes,
@@ -138,7 +138,7 @@ def _measure(prepared: Prepared, network: Network) -> tuple[timing.Timings, floa
         slice=each,
         hop=timing.time_hop(plan, len(program.bitstrings), world),
         checkpoint=checkpoint,
-        sending=world.largest(getattr(program, "slice_sent", 0)) * price * mac_seconds,
+        sending=world.largest(program.slice_sent) * price * mac_seconds,
     )
     return timings, price
 

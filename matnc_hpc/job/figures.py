@@ -1,11 +1,7 @@
 """What a run reports when it ends, under the keys of `--json`."""
 
-import re
-import resource
-import sys
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from matnc_hpc.job.prepared import Prepared
@@ -13,16 +9,6 @@ from matnc_hpc.plan import in_all_slices, plan_cost
 from matnc_hpc.result import Result, SliceSet, reference_distance
 
 FLOPS_PER_MAC = 8
-
-
-def peak_memory() -> int:
-    """The most memory that this process has held, in bytes."""
-    # On Linux getrusage also counts the program that this process was before its exec.
-    status = Path("/proc/self/status")
-    if status.exists() and (match := re.search(r"VmHWM:\s*(\d+) kB", status.read_text())):
-        return int(match[1]) << 10
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else peak << 10
 
 
 def run_figures(
@@ -38,7 +24,7 @@ def run_figures(
         "width": cost.width,
         "slices": plan.slices,
         "team": plan.team_size,
-        "sent": in_all_slices(plan, getattr(program, "slice_sent", 0)),
+        "sent": in_all_slices(plan, program.slice_sent),
         "memory_bytes": program.memory_bytes,
         "ranks": ranks,
         "threads": context.threads,

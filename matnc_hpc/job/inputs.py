@@ -1,6 +1,8 @@
 """What a job is asked to compute, and the reading and checking of it."""
 
+import contextlib
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -70,6 +72,13 @@ class Inputs:
     def k(self) -> int:
         return len(self.rows)
 
+    @property
+    def held_bytes(self) -> int:
+        """What the inputs take beyond the packed bits, which a program counts itself."""
+        rows = self.rows
+        extras = (rows.counts, rows.reference) if isinstance(rows, Bitstrings) else ()
+        return self.reader_bytes + sum(extra.nbytes for extra in extras if extra is not None)
+
     def bitstrings(self, seed: int) -> Bitstrings:
         if isinstance(self.rows, Bitstrings):
             return self.rows
@@ -114,15 +123,20 @@ def read_bitstrings(
     source = request.bitstrings
     if isinstance(source, RandomBitstrings):
         return source
+    with room_to_read(context) as room:
+        return load_bitstrings(source, circuit, request.bit_order, context.observer.note, room)
+
+
+@contextlib.contextmanager
+def room_to_read(context: Context) -> Iterator[int]:
+    """The bytes that a reader may take. Its OverMemory becomes the job's refusal."""
     taken = READING_BYTES + context.held_bytes
     try:
         # With no room at all, a short file is still read, for a refusal that knows the whole need.
-        room = max(context.memory - taken, READING_BYTES // 2)
-        return load_bitstrings(source, circuit, request.bit_order, context.observer.note, room)
+        yield max(context.memory - taken, READING_BYTES // 2)
     except OverMemory as error:
-        raise over_memory(
-            f"reading {error.what} needs", taken + error.needed_bytes, context
-        ) from None
+        needed = taken + error.needed_bytes
+        raise over_memory(f"reading {error.what} needs", needed, context) from None
 
 
 def saved_plan(plan: object) -> SavedPlan | None:

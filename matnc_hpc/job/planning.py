@@ -10,6 +10,7 @@ from matnc_hpc.plan import Plan
 from matnc_hpc.program import Forecast, core_costs
 from matnc_hpc.units import counted, format_seconds
 
+EXTRA_ROW_BYTES = 24  # a count and a known amplitude, which a later run's file may bring
 LONG_RUN_SECONDS = 1800.0
 AMPLE_SHARE = 0.02  # of a long run; a search that took less is worth repeating with more
 
@@ -21,7 +22,7 @@ def search_plan(network: Network, k: int, context: Context, ranks: int) -> Plan:
     options = context.options
     if isinstance(options.team, int):
         check_teams(ranks, options.team)
-    machine = context.machine(anywhere=True)
+    machine = context.holding(k * EXTRA_ROW_BYTES).machine(anywhere=True)
     if (memory := context.bound_on_plans) is not None:
         if (least := least_memory(network, k, context)) > memory:
             what = f"the process, {counted(k, 'bitstring')} and their amplitudes alone need"
@@ -66,10 +67,7 @@ def check_teams(ranks: int, team: int) -> None:
 def slice_seconds(guess: Forecast, context: Context) -> float:
     """One member's predicted time for one slice, its messages included."""
     mac_seconds = core_costs().mac_seconds / context.threads
-    return (
-        guess.slice_seconds
-        + getattr(guess, "slice_sent", 0) * context.options.send_price * mac_seconds
-    )
+    return guess.slice_seconds + guess.slice_sent * context.options.send_price * mac_seconds
 
 
 def hint_at_longer_search(run_seconds: float, plan_seconds: float, context: Context) -> None:

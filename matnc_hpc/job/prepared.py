@@ -11,6 +11,7 @@ from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import Inputs, Request, least_memory, over_memory, read_inputs
 from matnc_hpc.job.planning import for_ranks, search_plan, slice_seconds
+from matnc_hpc.job.process import return_freed_memory
 from matnc_hpc.job.rounds import Amplitudes, Pace, run_rounds
 from matnc_hpc.network import Network
 from matnc_hpc.observer import Observer
@@ -21,6 +22,8 @@ from matnc_hpc.units import counted, format_bytes
 
 if TYPE_CHECKING:
     from matnc_hpc.engine import Engine
+
+TRIMMED_ROWS = 50_000  # sorting more leaves megabytes of freed arrays with the allocator
 
 
 class Prepared:
@@ -40,6 +43,8 @@ class Prepared:
     ) -> None:
         self.context, self._profile = context, profile
         self.program = _fit_program(plan, bitstrings, context, saved_as)
+        if len(bitstrings) > TRIMMED_ROWS:
+            return_freed_memory()
         self.plan = self.program.plan
         world, size = context.world, self.plan.team_size
         self._team = world.split(size) if size > 1 and world.size % size == 0 else None
@@ -73,9 +78,7 @@ class Prepared:
 
         if self._engine is None:
             team = None if alone else self._team
-            self._engine = Engine(
-                self.program, network, profile=self._profile, **({"team": team} if team else {})
-            )
+            self._engine = Engine(self.program, network, profile=self._profile, team=team)
         elif network is not self._network:
             self._engine.load(network)
         self._network = network
@@ -115,10 +118,12 @@ def read_everywhere(request: Request, context: Context) -> tuple[Inputs, Context
 
 def share_inputs(mine: Inputs | None, context: Context) -> tuple[Inputs, Context]:
     """Rank 0's inputs on every rank, and the context that counts what reading them has taken."""
-    shared = context.world.broadcast(mine and mine.for_other_ranks())
+    shared, held = context.world.broadcast(
+        (mine.for_other_ranks(), mine.held_bytes) if mine else (None, 0)
+    )
     inputs = mine or shared
     assert inputs is not None
-    return inputs, context.holding(inputs.reader_bytes)
+    return inputs, context.holding(held)
 
 
 def plan_for(inputs: Inputs, context: Context, ranks: int) -> Plan:
@@ -157,9 +162,7 @@ def _fit_program(
     world, machine = context.world, context.machine()
     while True:
         member = world.rank % plan.team_size
-        program = build_program(
-            plan, bitstrings, machine, context.memory, *([member] if plan.team else [])
-        )
+        program = build_program(plan, bitstrings, machine, context.memory, member)
         # Nodes with other CPUs may lay the same plan out in other sizes.
         needed = int(world.largest(program.memory_bytes))
         if needed <= context.memory:

@@ -12,7 +12,7 @@ from matnc_hpc.cluster import Stopped
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.checkpoint import Checkpoint
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.figures import peak_memory, profile_rows, run_figures
+from matnc_hpc.job.figures import profile_rows, run_figures
 from matnc_hpc.job.inputs import (
     Inputs,
     RandomBitstrings,
@@ -21,10 +21,12 @@ from matnc_hpc.job.inputs import (
     inputs_of,
     read_bitstrings,
     read_circuit_of,
+    room_to_read,
     saved_plan,
 )
 from matnc_hpc.job.planning import hint_at_longer_search
 from matnc_hpc.job.prepared import Prepared, plan_for, prepare, share_inputs, zero_amplitudes
+from matnc_hpc.job.process import peak_memory
 from matnc_hpc.job.rounds import Amplitudes, Pace, turns
 from matnc_hpc.job.stopwatch import Stopwatch
 from matnc_hpc.options import DEFAULT_INTERVAL, check_number
@@ -136,9 +138,10 @@ def read_job(
     request: Request, destination: Destination, context: Context
 ) -> tuple[Inputs, Checkpoint]:
     _check_destination(request, destination)
-    checkpoint = Checkpoint(
-        destination.path, request.files, destination.force, destination.accepts_finished
-    )
+    with room_to_read(context) as room:
+        checkpoint = Checkpoint(
+            destination.path, request.files, destination.force, destination.accepts_finished, room
+        )
     circuit, library_bytes = read_circuit_of(request.circuit)
     saved = saved_plan(request.plan)
     if saved and destination.slices and destination.slices.stop > saved.plan.slices:

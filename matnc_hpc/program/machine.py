@@ -38,7 +38,7 @@ class Machine:
             raise InputError(f"threads is {threads}: it must be 1 or more")
         tile_bytes = min(max(cpu.l2_bytes() // TILES_IN_L2, TILE_BYTES[0]), TILE_BYTES[1])
         tile_bits = (tile_bytes // (2 * REAL_BYTES[dtype])).bit_length() - 1
-        compiles = not cache.was_compiled(REAL_BYTES[dtype])
+        compiles = cache.has_compiled() or not cache.was_compiled(REAL_BYTES[dtype])
         return cls(threads, dtype, tile_bits, process_bytes(mpi, compiles))
 
     def variants(self) -> Iterator["Machine"]:

@@ -99,6 +99,17 @@ def read_hdf5(path: PathLike) -> Result:
         ) from None
 
 
+def peek_hdf5(path: PathLike) -> tuple[bool, int] | None:
+    """Whether a result is finished, and the bytes that reading it takes; None if it is none."""
+    try:
+        with open(path, "rb") as stream, h5py.File(stream, "r") as file:
+            nbytes = file["amplitudes"].nbytes + file["bitstrings"].nbytes // 8
+            finished = file.attrs["slices_asked"] == file.attrs["slices_summed"]
+            return bool(finished), nbytes + 2 * file["counts"].nbytes
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError):
+        return None
+
+
 def _result_of(file: h5py.File, source: str, file_bytes: int) -> Result:
     _require("format_version" in file.attrs, "it has no format_version")
     if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:

@@ -1,18 +1,16 @@
-"""The peak memory of a whole process (`bench/plans.py runs`)."""
+"""The peak memory of a whole process (`tests/job/test_memory.py` holds it against real ones)."""
 
 from matnc_hpc.network import Network
-from matnc_hpc.plan import Plan
+from matnc_hpc.plan import Plan, expected_rows
 
 BASE_BYTES = 164 << 20  # Python, NumPy, Numba with LLVM, HDF5, and buffers for files
 READING_BYTES = 64 << 20  # the part of that which is there while the inputs are read
-COMPILER_BYTES = 80 << 20  # what Numba keeps once it has had to compile
+COMPILER_BYTES = 104 << 20  # what Numba keeps once it has compiled the annealer and the kernels
 MPI_BYTES = 32 << 20
 READER_BYTES = {"qasm": 56 << 20, "cirq": 160 << 20}  # the library that reads such a file
 
 THREAD_BYTES = 1 << 18
 TENSOR_BYTES = 1 << 14  # the Python objects behind one tensor and its step
-RESULT_COPIES = 4  # in complex128: the sum over slices, in input order, checkpointed and reduced
-SORTING_BYTES = 64  # per bitstring and word, while the reuse trees are built
 
 
 def peak_bytes(
@@ -21,6 +19,8 @@ def peak_bytes(
     arena_bytes: int,
     trie_bytes: int,
     k: int,
+    distinct: int,
+    sliced: bool,
     qubits: int,
     open_qubits: int,
     tensors: int,
@@ -28,28 +28,37 @@ def peak_bytes(
     threads: int,
     dividing_bytes: int = 0,
 ) -> int:
-    """The most that a run on k bitstrings holds at any time. The arena has the message buffers."""
+    """The most that a run on k bitstrings holds at any time. The arena has the message buffers.
+
+    Counts and known amplitudes that come with the bitstrings belong in `process_bytes`.
+    """
     words = max(1, -(-qubits // 64))
-    given = k * (8 * words + 8 + 16 + 4)  # bitstrings, counts, known amplitudes, root rows
-    running = arena_bytes + RESULT_COPIES * (16 * k << open_qubits)
+    row = 16 << open_qubits  # of amplitudes in complex128
+    kept = k * (8 * words + 4)  # the bitstrings, and the root's row for each
+    kept += k * row * sliced  # a checkpoint's sum
+    # Sort keys, their order and their places; then the reuse trees and their copy as records.
+    building = max(k * (24 * words + 24), trie_bytes + k * (8 * words + 20))
+    running = arena_bytes + (distinct + k) * row  # the sum over slices, and that in input order
     return (
         process_bytes
         + threads * (THREAD_BYTES + 48 * segments)
         + TENSOR_BYTES * tensors
-        + given
+        + kept
         + trie_bytes
-        + max(running, trie_bytes, dividing_bytes, k * words * SORTING_BYTES)
+        + max(building, dividing_bytes, running)
     )
 
 
 def least_peak_bytes(network: Network | Plan, k: int, process_bytes: int) -> int:
     """No plan of the network can need less: it has the root's table, and one reuse tree."""
-    leaves = min(k, 1 << len(network.outputs) - len(network.open))
+    leaves = int(expected_rows(len(network.outputs) - len(network.open), k))
     return peak_bytes(
         process_bytes=process_bytes,
         arena_bytes=8 * leaves << len(network.open),
         trie_bytes=12 * leaves,
         k=k,
+        distinct=leaves,
+        sliced=False,
         qubits=len(network.outputs),
         open_qubits=len(network.open),
         tensors=len(network.inputs),

@@ -31,6 +31,8 @@ def forecast_of(schedule: Schedule, k: int) -> Forecast:
         trie_bytes=tries,
         dividing_bytes=schedule.dividing_bytes,
         k=k,
+        distinct=schedule.rows[schedule.slice_walks[-1].stem.table],
+        sliced=bool(plan.sliced),
         qubits=len(plan.outputs),
         open_qubits=len(plan.open),
         tensors=len(plan.inputs),
