@@ -97,7 +97,7 @@ def estimate(
         width=plan.width,
         slices=plan.slices,
         team=plan.team_size,
-        sent=in_all_slices(plan, program.slice_sent),
+        sent=program.sent,
         send_price=price,
         send_price_measured=context.world.size > 1,
         memory_bytes=program.memory_bytes,

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from matnc_hpc.job.prepared import Prepared
-from matnc_hpc.plan import in_all_slices, plan_cost
+from matnc_hpc.plan import plan_cost
 from matnc_hpc.result import Result, SliceSet, reference_distance
 
 FLOPS_PER_MAC = 8
@@ -24,7 +24,7 @@ def run_figures(
         "width": cost.width,
         "slices": plan.slices,
         "team": plan.team_size,
-        "sent": in_all_slices(plan, program.slice_sent),
+        "sent": program.sent,
         "memory_bytes": program.memory_bytes,
         "ranks": ranks,
         "threads": context.threads,

@@ -12,7 +12,13 @@ from matnc_hpc.errors import InputError
 from matnc_hpc.fidelity import check_plot_name
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import Request
-from matnc_hpc.job.planning import hint_at_longer_search, search_plan, slice_seconds, whole_teams
+from matnc_hpc.job.planning import (
+    hint_at_longer_search,
+    hint_at_team,
+    search_plan,
+    slice_seconds,
+    whole_teams,
+)
 from matnc_hpc.job.prepared import read_everywhere
 from matnc_hpc.job.stem_plot import save_stem_plot
 from matnc_hpc.output import Output, PathLike, check_writable
@@ -65,6 +71,7 @@ class Planned:
             self.context.observer.hint(f"stopped by {reason}; the best plan so far is saved")
         else:
             hint_at_longer_search(figures["predicted_seconds"], self.seconds, self.context)
+        hint_at_team(self.plan, self.k, self.context)
 
 
 def make_plan(

@@ -76,3 +76,15 @@ def hint_at_longer_search(run_seconds: float, plan_seconds: float, context: Cont
             f"this job will run for about {format_seconds(run_seconds)}, so a longer --plan-time "
             "would pay; the search uses every core and MPI rank that it is given"
         )
+
+
+def hint_at_team(plan: Plan, k: int, context: Context) -> None:
+    from matnc_hpc.search import team_gain
+
+    price = context.options.send_price
+    if context.options.team is None and (gain := team_gain(plan, k, price)):
+        context.observer.hint(
+            f"slicing repeats most of this plan's work. Teams of {gain.size:,} MPI ranks would "
+            f"make it at least {gain.factor:.1f} times cheaper at --send-price {price:g}: plan "
+            f"with --team {gain.size}, or with --ranks R --team auto"
+        )

@@ -90,8 +90,12 @@ def run_rounds(
     world, alarm = context.world, context.alarm
     total = done + pending.count
     with alarm.defer():
-        alarm.check_together(world)
         while pending:
+            # No rank may drop out between here and its contraction, where its team waits for it.
+            if world.anyone(alarm.reason is not None):
+                world.settle_stop()
+                raise Stopped(alarm.reason or ELSEWHERE)
+            world.together(partial(context.observer.progress, done / total))
             each = world.broadcast(pace.slices_per_rank(time.monotonic()))
             if each == 0:
                 raise Stopped(TIME_LIMIT)
@@ -139,7 +143,6 @@ def work_together(work: Callable[[Observer], T], observer: Observer, context: Co
     world, alarm = context.world, context.alarm
     outcome = failure = None
     try:
-        observer.progress(0.0)
         outcome = work(observer)
     except Stopped:
         pass

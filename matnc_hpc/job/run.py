@@ -24,7 +24,7 @@ from matnc_hpc.job.inputs import (
     room_to_read,
     saved_plan,
 )
-from matnc_hpc.job.planning import hint_at_longer_search
+from matnc_hpc.job.planning import LONG_RUN_SECONDS, hint_at_longer_search, hint_at_team
 from matnc_hpc.job.prepared import Prepared, plan_for, prepare, share_inputs, zero_amplitudes
 from matnc_hpc.job.process import peak_memory
 from matnc_hpc.job.rounds import Amplitudes, Pace, turns
@@ -107,6 +107,8 @@ def _run(
         expected = _announce(prepared, pending, pace)
         if not inputs.saved:
             hint_at_longer_search(expected, clock.seconds()["plan"], context)
+        if checkpoint and expected >= LONG_RUN_SECONDS:
+            hint_at_team(prepared.plan, inputs.k, context)
 
         def keep(slices: SliceSet, amplitudes: Amplitudes) -> None:
             assert checkpoint is not None

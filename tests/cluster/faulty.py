@@ -26,6 +26,7 @@ POINTS = {
     "before-rename": "pathlib:Path.replace",
     "next-round": "matnc_hpc.job.rounds:Pace.slices_per_rank",
 }
+TEAM_POINTS = {"member": "matnc_hpc.engine.runner:Runner.run_slice"}  # its partners are at work
 SET_UP_POINTS = {
     "read": "matnc_hpc.job.run.share_inputs",
     "plan": "matnc_hpc.job.prepared.search_plan",
@@ -41,7 +42,7 @@ EXCEPTIONS = {
 
 def plant(point, call, fault):
     mpi4py.rc.initialize = False  # or this rank would start MPI in another way than the rest
-    owner_name, _, name = (POINTS | SET_UP_POINTS)[point].rpartition(".")
+    owner_name, _, name = (POINTS | TEAM_POINTS | SET_UP_POINTS)[point].rpartition(".")
     owner = pkgutil.resolve_name(owner_name)
     original, calls = getattr(owner, name), itertools.count(1)
 
