@@ -20,9 +20,9 @@ from matnc_hpc.job.experiment.plans import SharedPlans
 from matnc_hpc.job.experiment.results import Results
 from matnc_hpc.job.experiment.survey import Survey, naming
 from matnc_hpc.job.experiment.watch import Watch
-from matnc_hpc.job.figures import peak_memory
 from matnc_hpc.job.inputs import Inputs, Request
 from matnc_hpc.job.planning import check_teams
+from matnc_hpc.job.process import peak_memory
 from matnc_hpc.job.rounds import EXIT_SECONDS, SLOWDOWN_ALLOWED, TIME_LIMIT, work_together
 from matnc_hpc.job.run import Destination, read_job, run
 from matnc_hpc.observer import Observer
