@@ -2,6 +2,7 @@
 
 from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan, expected_rows
+from matnc_hpc.program.trees.keys import DENSE_ENTRIES
 
 BASE_BYTES = 164 << 20  # Python, NumPy, Numba with LLVM, HDF5, and buffers for files
 READING_BYTES = 64 << 20  # the part of that which is there while the inputs are read
@@ -36,8 +37,10 @@ def peak_bytes(
     row = 16 << open_qubits  # of amplitudes in complex128
     kept = k * (8 * words + 4)  # the bitstrings, and the root's row for each
     kept += k * row * sliced  # a checkpoint's sum
-    # Sort keys, their order and their places; then the reuse trees and their copy as records.
-    building = max(k * (24 * words + 24), trie_bytes + k * (8 * words + 20))
+    # Keys, their order and their places, where they are not so short that they are counted instead.
+    settings = 1 << qubits - open_qubits
+    sorting = 24 * k + 5 * settings if settings <= DENSE_ENTRIES * k else k * (24 * words + 24)
+    building = max(sorting, trie_bytes + k * (8 * words + 20))  # the reuse trees again, as records
     running = arena_bytes + (distinct + k) * row  # the sum over slices, and that in input order
     return (
         process_bytes
