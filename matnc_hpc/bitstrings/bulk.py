@@ -4,10 +4,12 @@ Each function returns None for a block with anything out of the ordinary in it, 
 included. That block is then read line by line, which also words the errors.
 """
 
+import functools
 import io
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from matnc_hpc.bitstrings.layout import Layout
 from matnc_hpc.bitstrings.limits import MAX_COUNT
@@ -35,11 +37,8 @@ def _read_grid(
 ) -> Bitstrings | None:
     """Lines that differ from the first in nothing but their bits."""
     first = block[: block.index(b"\n") + 1]
-    if len(block) % len(first) or first.translate(None, b"01" + _AROUND_BITS):
-        return None
-    cells = split_cells(content_of(first[:-1].decode()), delimiter)
-    digits = "".join(cells)
-    if len(cells) != layout.columns or not all(cells) or digits.strip("01") or len(digits) != width:
+    shape = first.replace(b"1", b"0")
+    if len(block) % len(first) or not _is_row_of_bits(shape, layout.columns, delimiter, width):
         return None
     grid = np.frombuffer(block, np.uint8).reshape(-1, len(first))
     is_bit = (grid[0] | 1) == ord("1")
@@ -48,6 +47,15 @@ def _read_grid(
         return None
     bits = grid[:, :width] if is_bit[:width].all() else grid.compress(is_bit, axis=1)
     return Bitstrings.from_bits(bits & 1)
+
+
+@functools.lru_cache(1)
+def _is_row_of_bits(line: bytes, columns: int, delimiter: str | None, width: int) -> bool:
+    if line.translate(None, b"01" + _AROUND_BITS):
+        return False
+    cells = split_cells(content_of(line[:-1].decode()), delimiter)
+    digits = "".join(cells)
+    return len(cells) == columns and all(cells) and not digits.strip("01") and len(digits) == width
 
 
 def _read_columns(
@@ -78,13 +86,24 @@ def _read_columns(
         return None
     rows = Bitstrings.from_bits((digits & 1).reshape(-1, width))
     if layout.count is not None:
-        counts = table[str(layout.count)]
-        if not np.strings.isdigit(counts).all() or np.strings.str_len(counts).max() > _COUNT_DIGITS:
+        if (counts := _whole_numbers(table[str(layout.count)])) is None:
             return None
-        rows = replace(rows, counts=counts.astype(np.int64))
+        rows = replace(rows, counts=counts)
     if layout.amplitude:
         parts = np.stack([table[str(j)] for j in layout.amplitude], axis=1)
         if not np.isfinite(parts).all():
             return None
         rows = replace(rows, reference=parts.view(np.complex128)[:, 0])
     return rows
+
+
+def _whole_numbers(cells: NDArray[np.bytes_]) -> NDArray[np.int64] | None:
+    """Digit by digit, which is several times faster than NumPy's cast."""
+    lengths = np.strings.str_len(cells)
+    if not np.strings.isdigit(cells).all() or lengths.max() > _COUNT_DIGITS:
+        return None
+    chars = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
+    numbers = np.zeros(len(cells), np.int64)
+    for place in range(lengths.max()):
+        numbers = np.where(place < lengths, 10 * numbers + (chars[:, place] & 15), numbers)
+    return numbers

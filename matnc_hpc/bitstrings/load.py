@@ -126,7 +126,8 @@ def _bit_0_first(found: Found, asked: str | None, reading: Reading, in_file: boo
         doubtful = doubtful and rows.counts is not None  # no device reports such rows
     if order is None and doubtful and not found.by_qubit and rows.num_bits > 1:
         reading.note(
-            "no bit order was given, so the leftmost bit is taken as qubit 0 (q0-first). "
+            "no bit order was given, so the leftmost bit is taken as qubit 0 (q0-first), "
+            "as 'matnc sample' writes it. "
             "Qiskit's counts and bitstrings need --bit-order q0-last"
         )
     return rows

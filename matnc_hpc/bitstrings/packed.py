@@ -30,9 +30,13 @@ class Bitstrings:
     def from_bits(cls, bits: NDArray[np.integer]) -> "Bitstrings":
         """Pack a (rows, qubits) array of zeros and ones."""
         rows, num_bits = bits.shape
-        octets = np.zeros((rows, 8 * max(1, -(-num_bits // 64))), np.uint8)
-        octets[:, : -(-num_bits // 8)] = np.packbits(bits, axis=1)
-        return cls(octets.view(">u8").astype(np.uint64), num_bits)
+        width = max(1, -(-num_bits // 64))
+        words = np.empty((rows, width), np.uint64)
+        for some in row_chunks(rows, num_bits):
+            padded = np.zeros((some.stop - some.start, 64 * width), np.uint8)
+            padded[:, :num_bits] = bits[some]  # NumPy packs one long run faster than many rows
+            words[some] = np.packbits(padded).view(">u8").reshape(-1, width)
+        return cls(words, num_bits)
 
     @classmethod
     def from_ascii(cls, strings: NDArray[np.bytes_]) -> "Bitstrings":
