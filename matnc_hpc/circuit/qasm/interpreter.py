@@ -142,8 +142,6 @@ class Interpreter(ClassicalInterpreter):
         if isinstance(instruction, Call):
             self.gate_count += operations.size(instruction.operation)
             check_gate_count(self.gate_count)
-        elif self._in_gate:
-            raise InputError(f"a gate's definition measures or resets a qubit; {UNITARY_ONLY}")
         else:
             self.spend(1)
         self._instructions.append((self.line, instruction))
@@ -174,6 +172,8 @@ class Interpreter(ClassicalInterpreter):
         elif len(operands) != wanted + controls:
             raise InputError(f"'{name}' acts on {wanted + controls} qubit(s), not {len(operands)}")
         op = definition.make(angles, len(operands) - controls)
+        if node.modifiers and isinstance(op, Composite) and op.resets:
+            raise InputError(f"'{name}' resets a qubit, so it takes no modifier; {UNITARY_ONLY}")
         for modifier, count in zip(reversed(node.modifiers), reversed(counts), strict=True):
             op = self._modified(op, modifier, count, name)
         self._broadcast(name, op, operands)
@@ -213,6 +213,8 @@ class Interpreter(ClassicalInterpreter):
             qubits = tuple([items[0 if single else turn] for items, single in operands])
             if len(set(qubits)) < len(qubits):
                 raise InputError(f"'{name}' is given a duplicate qubit: its qubits must differ")
+            for place in op.resets if isinstance(op, Composite) else ():
+                self._emit(Reset(qubits[place]))
             self._emit(Call(op, qubits))
 
     def _define(self, name: str, definition: Definition) -> None:
@@ -267,5 +269,20 @@ class Interpreter(ClassicalInterpreter):
             for place, name in enumerate(node.qubits):
                 self.scope.declare(name.name, Qubits((place,), single=True))
             self.run_all(node.body)
-        calls = [call for _, call in self._instructions if isinstance(call, Call)]
-        return operations.definition(node.name.name, len(node.qubits), calls)
+            calls, resets = self._calls_and_resets()
+        return operations.definition(node.name.name, len(node.qubits), calls, resets)
+
+    def _calls_and_resets(self) -> tuple[list[Call], tuple[int, ...]]:
+        calls, resets, touched = [], set(), set[int]()
+        for line, step in self._instructions:
+            self.line = line
+            if isinstance(step, Call):
+                calls.append(step)
+                touched.update(step.qubits)
+            elif isinstance(step, Measurement):
+                raise InputError("a gate cannot measure: use a subroutine")
+            elif step.qubit in touched:
+                raise InputError(f"a qubit is reset after a gate has acted on it; {UNITARY_ONLY}")
+            else:
+                resets.add(step.qubit)
+        return calls, tuple(sorted(resets))

@@ -44,6 +44,7 @@ class Composite:
     body: tuple["Call", ...] = ()
     phase: Angle = 0.0
     size: int = 1  # gates, once expanded
+    resets: tuple[int, ...] = ()  # qubits that it resets first, as Qiskit's `initialize` does
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ def composite(name: str, qubits: int, body: list[Call], phase: Angle = 0.0) -> C
     return Composite(name, qubits, tuple(body), _within_a_turn(phase), gates)
 
 
-def definition(name: str, qubits: int, calls: list[Call]) -> Composite:
+def definition(name: str, qubits: int, calls: list[Call], resets: tuple[int, ...]) -> Composite:
     """The gate with this body, whose `gphase`s are gathered into one."""
     phase: Angle = 0.0
     body = []
@@ -104,7 +105,7 @@ def definition(name: str, qubits: int, calls: list[Call]) -> Composite:
             phase = _within_a_turn(apply("+", operator.add, phase, call.operation.phase))
         else:
             body.append(Call(_with_real_angles(call.operation), call.qubits))
-    return composite(name, qubits, body, phase)
+    return replace(composite(name, qubits, body, phase), resets=resets)
 
 
 def controlled(op: Operation, values: tuple[int, ...]) -> Operation:

@@ -12,6 +12,7 @@ from matnc_hpc.circuit import limits
 from matnc_hpc.circuit.builder import UNITARY_ONLY, located
 from matnc_hpc.circuit.compose import check_nesting
 from matnc_hpc.circuit.qasm.library import BUILT_IN_FILES
+from matnc_hpc.circuit.qasm.qiskit_exports import as_valid_text
 from matnc_hpc.circuit.qasm.syntax import ParseError, at_line, parse
 from matnc_hpc.errors import InputError
 from matnc_hpc.textfile import read_text
@@ -56,7 +57,7 @@ class Source:
     def __init__(self, text: str, path: Path, outer: "Source | None" = None) -> None:
         self._path = path
         self._at, self._line, self._counted = 0, 1, 0
-        self._text = self._without_remarks(text.translate(_TYPOGRAPHY))
+        self._text = as_valid_text(self._without_remarks(text.translate(_TYPOGRAPHY)))
         self.version: int = outer.version if outer else self._version()
         self._included: set[Path] = outer._included if outer else {path.resolve()}
         self._depth: int = outer._depth + 1 if outer else 0
@@ -147,7 +148,8 @@ class Source:
                 return parse(text.replace("\n", " "), self.version, self._fixed_line)
             return parse(text, self.version, self._line)
         except ParseError as error:
-            raise self._error(self._line + error.lines_down, str(error)) from None
+            start = f" (the statement begins on line {self._line})" if error.lines_down else ""
+            raise self._error(self._line + error.lines_down, f"{error}{start}") from None
 
     def _without_remarks(self, text: str) -> str:
         """With no comments or annotations, and every statement still on its line."""

@@ -7,13 +7,14 @@ import cirq
 import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qasm3, transpile
+from qiskit.circuit import library
 from qiskit.circuit.random import random_circuit
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap
 
 import matnc_hpc
-from tests.circuit.helpers import assert_state, read
+from tests.circuit.helpers import assert_state, qiskit_state, read
 from tests.oracle import state_vector
 
 
@@ -76,6 +77,26 @@ def test_jobs_for_ibm_devices(seed, scheduling, backends, tmp_path):
         assert ("delay" in text) == bool(scheduling)
         expected = Statevector(logical).probabilities(order)
         assert_probabilities(read(text, tmp_path), counts, expected, "q0-last")
+
+
+@pytest.mark.parametrize(
+    ("dump", "operation"),
+    [
+        (qasm2.dumps, library.Initialize([0.6, 0, 0, 0.8])),
+        (qasm2.dumps, library.Initialize([0.1 + 0.7j, -0.5j, 0, 0.5])),
+        (qasm2.dumps, library.Initialize("r-")),
+        (qasm2.dumps, library.DiagonalGate([1, 1j, -1, 1])),
+        (qasm2.dumps, library.PauliGate("XY")),
+        (qasm3.dumps, library.PauliGate("XY")),
+        (qasm3.dumps, library.StatePreparation([0.6, 0, 0, 0.8j])),
+        (qasm3.dumps, library.GlobalPhaseGate(0.3)),
+    ],
+)
+def test_what_qiskit_writes_and_cannot_read_back(dump, operation, tmp_path):
+    circuit = QuantumCircuit(3)
+    circuit.h(0 if operation.name == "initialize" else range(3))
+    circuit.append(operation, [2, 1][: operation.num_qubits])
+    assert_state_but_for_a_phase(read(dump(circuit), tmp_path), qiskit_state(circuit))
 
 
 @pytest.mark.parametrize("version", ["2.0", "3.0"])
