@@ -44,11 +44,14 @@ def from_cirq(circuit: Any, source: str = "the Cirq circuit") -> Circuit:
         for op in moment:
             with located(f"{source}, moment {time}"):
                 compose.add_steps(builder, reader.steps(op, 0))
-    bits = _classical_order(reader.keys)
+    keys = _classical_order(reader.keys)
+    bits = [bit for key in keys for bit in reader.keys[key]]
+    places = itertools.count()
     return replace(
         builder.finish("cirq"),
         measured=tuple(bit.qubit for bit in bits),
         inverted=frozenset(place for place, bit in enumerate(bits) if bit.inverted),
+        registers={key: tuple(next(places) for _ in reader.keys[key]) for key in keys},
     )
 
 
@@ -133,15 +136,15 @@ class _Reader:
         return tuple(self.number[qubit] for qubit in qubits)
 
 
-def _classical_order(keys: Mapping[str, list[_Bit]]) -> tuple[_Bit, ...]:
+def _classical_order(keys: Mapping[str, list[_Bit]]) -> tuple[str, ...]:
     """Cirq orders the bits of one key only. Keys alike but for their numbers, such as c_0 and c_1,
     go by those numbers, and such families by the lowest qubit that they measure."""
-    families: dict[tuple[str, ...], list[tuple[list[int], list[_Bit]]]] = {}
-    for key, bits in keys.items():
+    families: dict[tuple[str, ...], list[tuple[list[int], str]]] = {}
+    for key in keys:
         parts = _NUMBER.split(key)
-        families.setdefault(tuple(parts[::2]), []).append((list(map(int, parts[1::2])), bits))
-    registers = [[bit for _, bits in sorted(group) for bit in bits] for group in families.values()]
-    registers.sort(key=lambda bits: min(bit.qubit for bit in bits))
+        families.setdefault(tuple(parts[::2]), []).append((list(map(int, parts[1::2])), key))
+    registers = [[key for _, key in sorted(group)] for group in families.values()]
+    registers.sort(key=lambda names: min(bit.qubit for key in names for bit in keys[key]))
     return tuple(itertools.chain.from_iterable(registers))
 
 

@@ -80,7 +80,8 @@ def from_qiskit(
             raise InputError(f"{source}, {place(number)}: {cause}") from None
     with located(source):
         builder.add(compose.phase_gate(_angle(circuit.global_phase)))
-    return builder.finish("qiskit")
+    registers = {r.name: tuple(circuit.find_bit(bit).index for bit in r) for r in circuit.cregs}
+    return replace(builder.finish("qiskit"), registers=registers)
 
 
 def _steps(op: Any, wires: _Wires) -> Iterable[Step]:

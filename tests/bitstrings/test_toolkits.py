@@ -142,9 +142,8 @@ def test_cirq(saved, qubits, kind):
 def test_cirq_keys_with_names_of_their_own(saved):
     q = cirq.LineQubit.range(10)
     circuit, result = cirq_run(q, [cirq.measure(*q[4:], key="a"), cirq.measure(*q[:4], key="b")])
-    known = replace(circuit, registers={"b": (0, 1, 2, 3), "a": (4, 5, 6, 7, 8, 9)})
     for source in cirq_forms(result, saved):
-        assert shots(source, known) == SHOTS
+        assert shots(source, circuit) == SHOTS
     with pytest.warns(UserWarning, match="in the order"):
         shots(result, replace(circuit, registers={}))
 
