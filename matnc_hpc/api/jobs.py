@@ -16,10 +16,8 @@ from matnc_hpc.job import estimate as estimating
 from matnc_hpc.job import merge as merging
 from matnc_hpc.job import run as running
 from matnc_hpc.job.estimate import Estimate
-from matnc_hpc.job.experiment.estimate import estimate_experiment
 from matnc_hpc.job.experiment.pairing import is_experiment
 from matnc_hpc.job.experiment.results import Results
-from matnc_hpc.job.experiment.run import run_experiment
 from matnc_hpc.job.inputs import RandomBitstrings, Request
 from matnc_hpc.job.prepared import contract, read_everywhere
 from matnc_hpc.options import DEFAULT_INTERVAL
@@ -82,6 +80,8 @@ def run(
     destination = running.Destination(Path(output), slices, checkpoint_every, force)
     with open_context(options, comm, progress) as context:
         if is_experiment(request, context.world):
+            from matnc_hpc.job.experiment.run import run_experiment
+
             return run_experiment(request, destination, context, profile)
         result = context.world.broadcast(running.run(request, destination, context, profile))
     assert result is not None
@@ -132,6 +132,8 @@ def estimate(
     request = Request(circuit, _rows(k), bit_order, tuple(open_qubits), plan)
     with open_context(options, comm) as context:
         if is_experiment(request, context.world):
+            from matnc_hpc.job.experiment.estimate import estimate_experiment
+
             return estimate_experiment(request, None, context, cores, fidelity, device_seconds)
         return estimating.estimate(request, context, cores, fidelity, device_seconds)
 

@@ -29,12 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
     from matnc_hpc.job.estimate import Estimate, estimate
-    from matnc_hpc.job.experiment.estimate import estimate_experiment
     from matnc_hpc.job.experiment.pairing import is_experiment
 
     request, context = request_of(args), context_of(args)
     asked = args.cores, args.fidelity, args.device_seconds
     if is_experiment(request, context.world):
+        from matnc_hpc.job.experiment.estimate import estimate_experiment
+
         found: Estimate = estimate_experiment(request, args.output, context, *asked)
     else:
         found = estimate(request, context, *asked)

@@ -74,3 +74,14 @@ def deal(seconds: dict[int, float], ranks: int) -> list[list[int]]:
     for number in seconds:
         hands[number % ranks if stay else balanced[number]].append(number)
     return hands
+
+
+def progress_weights(
+    entries: Sequence[Entry], hands: list[list[int]], sliced: list[int], rank: int
+) -> dict[int, float]:
+    """The fraction of the whole time that each of one rank's jobs stands for."""
+    loads = [sum(entries[number].seconds for number in hand) for hand in hands]
+    seconds = {number: entries[number].seconds * max(loads) / loads[rank] for number in hands[rank]}
+    seconds |= {number: entries[number].seconds / len(hands) for number in sliced}
+    total = sum(seconds.values())
+    return {number: part / total for number, part in seconds.items()}

@@ -3,13 +3,13 @@
 import math
 import time
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from matnc_hpc.errors import InputError
 from matnc_hpc.job import timing
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.estimate import Estimate, check_device, estimate
@@ -54,28 +54,33 @@ def estimate_experiment(
     ranks = cores // context.threads if cores else whole_teams(world.size, context.options.team)
     jobs = world.from_root(lambda: jobs_of(request, output))
     watch, began = Watch(context), time.monotonic()
-    entries = Survey(
+    survey = Survey(
         jobs,
         lambda job, alone: (read_inputs(job.request(request), alone), None),
         watch,
         context,
         ranks if cores else 0,  # any team divides 0: by default each job gets the ranks for its own
         keeps=False,
-    ).entries
+    )
+    entries, workers = survey.entries, survey.workers if ranks == 1 else 0
     reading = (time.monotonic() - began) * min(world.size, len(jobs)) / min(ranks, len(jobs))
     leads = plan_groups(entries)
     whole, sliced = split_by_size(entries, leads, ranks)
+    tiny = {number for number in whole if workers and entries[number].tiny}
     loading = time.monotonic()
     _load_kernels(context)
     startup = began - context.started + reading + time.monotonic() - loading
     with context.observer.phase("timing"):
-        timed = _time_some(request, entries, leads, set(sliced), watch, cores)
+        timed = _time_some(request, entries, leads, set(sliced), tiny, watch, cores)
     each = _priced(entries, leads, set(sliced), timed)
 
-    hands = deal({number: each[number].wall_seconds for number in whole}, ranks)
-    longest = max(hands, key=lambda hand: sum(each[number].wall_seconds for number in hand))
+    def longest_hand(numbers: Iterable[int], takers: int) -> list[int]:
+        seconds = {number: each[number].wall_seconds for number in numbers}
+        hands = deal(seconds, max(1, min(takers, len(seconds))))
+        return max(hands, key=lambda hand: sum(seconds[number] for number in hand))
+
     phases: dict[str, float] = defaultdict(float, startup=world.largest(startup))
-    for number in longest + sliced:
+    for number in longest_hand(tiny, workers) + longest_hand(set(whole) - tiny, ranks) + sliced:
         for name, seconds in each[number].wall_seconds_by_phase.items():
             phases[name] += seconds
     wall, speedup = sum(phases.values()), None
@@ -84,6 +89,7 @@ def estimate_experiment(
     ranks = max(ranks, *(one.ranks for one in each))
     totals = {name: sum(getattr(one, name) for one in each) for name in _SUMMED}
     totals |= {name: max(getattr(one, name) for one in each) for name in _LARGEST}
+    totals["threads"] = context.threads
     rows = [
         entry.job.names() | {"timed": number in timed} | _without_none(asdict(each[number]))
         for number, entry in enumerate(entries)
@@ -101,7 +107,7 @@ def estimate_experiment(
 
 _SUMMED = ("macs", "slices", "sent", "core_hours")
 _LARGEST = (
-    *("width", "team", "memory_bytes", "seconds_per_slice", "threads"),
+    *("width", "team", "memory_bytes", "seconds_per_slice"),
     *("send_price", "send_price_measured"),
 )
 
@@ -123,6 +129,7 @@ def _time_some(
     entries: list[Entry],
     leads: list[int],
     sliced: set[int],
+    on_workers: set[int],
     watch: Watch,
     cores: int | None,
 ) -> dict[int, tuple[Estimate, float]]:
@@ -132,12 +139,10 @@ def _time_some(
 
     def time_one(number: int, context: Context, cores: int | None) -> tuple[Estimate, float]:
         job = entries[number].job
-        try:
+        with naming(job):
             found = estimate(
                 job.request(request), replace(context, started=time.monotonic()), cores
             )
-        except InputError as error:
-            raise naming(job, error) from None
         return found, watch.planning_seconds
 
     for place, number in enumerate(numbers):
@@ -150,7 +155,8 @@ def _time_some(
         if number in sliced:
             timed[number] = world.broadcast(time_one(number, context, cores))
         else:
-            timed[number] = world.from_root(partial(time_one, number, watch.alone(), None))
+            threads = 1 if number in on_workers else None
+            timed[number] = world.from_root(partial(time_one, number, watch.alone(), threads))
     return timed
 
 

@@ -1,31 +1,30 @@
 """An experiment's jobs: small ones dealt out whole to the MPI ranks, then large ones by slices."""
 
 import contextlib
-import os
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from matnc_hpc.cluster import Stopped
-from matnc_hpc.errors import InputError
 from matnc_hpc.job.checkpoint import Checkpoint
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.experiment.dealing import deal, plan_groups, split_by_size
+from matnc_hpc.job.experiment.dealing import deal, plan_groups, progress_weights, split_by_size
+from matnc_hpc.job.experiment.folders import folders_for
 from matnc_hpc.job.experiment.pairing import Job, jobs_of
 from matnc_hpc.job.experiment.plans import SharedPlans
 from matnc_hpc.job.experiment.results import Results
 from matnc_hpc.job.experiment.survey import Survey, naming
 from matnc_hpc.job.experiment.watch import Watch
+from matnc_hpc.job.experiment.workers import hand_to_workers
 from matnc_hpc.job.inputs import Inputs, Request
 from matnc_hpc.job.planning import check_teams
 from matnc_hpc.job.process import peak_memory
 from matnc_hpc.job.rounds import EXIT_SECONDS, SLOWDOWN_ALLOWED, TIME_LIMIT, work_together
 from matnc_hpc.job.run import Destination, read_job, run
 from matnc_hpc.observer import Observer
+from matnc_hpc.plan import Plan
 from matnc_hpc.units import counted
 
 Figures = dict[str, Any]
@@ -60,12 +59,14 @@ class _Experiment:
         deadline = None if left is None else time.monotonic() + left
         self._context = replace(context, deadline=lambda: deadline)
         self._watch = Watch(self._context)
-        with _folders_for(jobs, context):
+        with folders_for(jobs, context):
             self._survey = Survey(jobs, self._read, self._watch, context, world.size, keeps=True)
         self._entries = self._survey.entries
         self._leads = plan_groups(self._entries)
         self._plans = SharedPlans(self._entries, self._leads)
         self._figures: dict[int, Figures] = {}  # of the jobs that this rank has written
+        self._weights: dict[int, float] = {}
+        self._done = 0.0  # the sum of the weights of those that it is done with
         self._first_round = 0.0  # the longest that a job has taken to save its first slices
 
     def run(self) -> Results:
@@ -75,13 +76,11 @@ class _Experiment:
         seconds = {number: self._entries[number].seconds for number in whole}
         hands = deal(seconds, world.size)
         self._announce(len(whole), len(sliced))
-        first = max(sum(seconds[number] for number in hand) for hand in hands)
-        rest = sum(self._entries[number].seconds for number in sliced) / world.size
-        middle = first / (first + rest) if rest else 1.0
+        self._weights = progress_weights(self._entries, hands, sliced, world.rank)
         try:
             with context.observer.phase("running"):
-                self._run_dealt(hands, middle)
-                self._run_in_turn(sliced, self._watch.together(), middle, 1.0)
+                self._run_dealt(hands)
+                self._run_in_turn(sliced, self._watch.together())
                 context.observer.progress(1.0)
         except Stopped as stop:
             raise self._with_outlook(stop) from None
@@ -104,7 +103,7 @@ class _Experiment:
             line += f", {whole:,} dealt out whole and {sliced:,} by slices" * (ranks > 1)
         context.observer.say(line)
 
-    def _run_dealt(self, hands: list[list[int]], stop: float) -> None:
+    def _run_dealt(self, hands: list[list[int]]) -> None:
         context, alone = self._context, self._watch.alone()
         hand = hands[context.world.rank]
         self._survey.keep_only(set(hand))
@@ -112,7 +111,8 @@ class _Experiment:
 
         def is_in_time(_: Observer) -> bool:
             try:
-                self._run_in_turn(hand, alone, 0.0, stop)
+                self._run_on_workers([n for n in hand if self._entries[n].tiny], alone)
+                self._run_in_turn([n for n in hand if n not in self._figures], alone)
             except Stopped as stopped:
                 if str(stopped) != TIME_LIMIT:
                     raise
@@ -134,11 +134,7 @@ class _Experiment:
 
         def plan_mine(_: Observer) -> bool:
             for number in shared[world.rank :: world.size]:
-                job = self._entries[number].job
-                self._watch.begin(job.label, 0.0, 0.0)
-                with _naming(job):
-                    inputs, _checkpoint = self._read(job, alone)
-                    self._plans.plan(number, inputs, alone.holding(inputs.reader_bytes), 1)
+                self._plan(number, alone)
             return True
 
         if shared:
@@ -146,33 +142,82 @@ class _Experiment:
             made = (item for plans in world.allgather(self._plans.made) for item in plans.items())
             self._plans.made = {lead: plan for lead, plan in made if world.rank in users[lead]}
 
-    def _run_in_turn(self, numbers: list[int], context: Context, start: float, stop: float) -> None:
-        """These jobs take the progress from `start` to `stop`."""
-        pace = (stop - start) / (sum(self._entries[number].seconds for number in numbers) or 1)
+    def _plan(self, number: int, alone: Context) -> Plan:
+        job = self._entries[number].job
+        with naming(job):
+            inputs, _ = self._read(job, alone)
+            return self._plans.plan(number, inputs, alone.holding(inputs.reader_bytes), 1)
+
+    def _run_on_workers(self, numbers: list[int], alone: Context) -> None:
+        """Those that they leave are run afterwards, with the rest."""
+        workers, context = self._survey.workers, alone.holding(self._survey.kept_bytes)
+        if not workers or len(numbers) < 2:
+            return
+        from matnc_hpc.engine import warm_up  # once, and not by every worker
+
+        warm_up(context.machine())
+        members = defaultdict(list)
+        for number in numbers:
+            if not self._entries[number].has_plan:
+                members[self._leads[number]].append(number)
+        unplanned = {group[0] for group in members.values() if len(group) > 1}
+
+        def keep_plan(number: int, plan: Plan) -> bool:
+            self._plans.made[self._leads[number]] = plan
+            unplanned.remove(number)
+            return True
+
+        def run_one(number: int, theirs: Context) -> Figures | None:
+            figures = self._run_job(number, theirs)
+            if len(members[self._leads[number]]) == 1:
+                self._plans.release(number, None)
+            return figures
+
+        def receive(number: int, figures: Figures | None) -> bool:
+            self._count(number, figures)
+            self._watch.begin(self._entries[number].job.label, self._done, self._done)
+            return not self._is_too_late()
+
+        hand_to_workers(sorted(unplanned), self._plan, keep_plan, workers, context)
+        for number in sorted(unplanned):
+            self._plan(number, replace(context, threads=1))
+        hand_to_workers(numbers, run_one, receive, workers, context)
+        for number in numbers:
+            self._survey.take(number)  # a worker that failed may have changed the output
+
+    def _run_in_turn(self, numbers: list[int], context: Context) -> None:
         for number, following in zip(numbers, [*numbers[1:], None], strict=False):
             entry = self._entries[number]
+            context.alarm.check_together(context.world)
             if context.world.broadcast(self._is_too_late()):
                 raise Stopped(TIME_LIMIT)
-            end = start + pace * entry.seconds
-            self._watch.begin(entry.job.label, start, end, talks=not entry.quick)
-            with _naming(entry.job):
-                self._run_job(number, context)
+            end = self._done + self._weights[number]
+            self._watch.begin(entry.job.label, self._done, end, talks=not entry.quick)
+            here = context.holding(self._survey.kept_bytes)
+            if entry.tiny and self._survey.workers:
+                here = replace(here, threads=1)  # as on a worker, for the same rounding
+            self._count(number, self._run_job(number, here))
             self._plans.release(number, following)
-            start = end
 
-    def _run_job(self, number: int, context: Context) -> None:
+    def _run_job(self, number: int, context: Context) -> Figures | None:
         job = self._entries[number].job
         kept: Any = self._survey.take(number)
-        result = run(
-            job.request(self._request),
-            self._destination_of(job),
-            replace(context.holding(self._survey.kept_bytes), started=time.monotonic()),
-            self._profile,
-            read=kept and (lambda: kept),
-            planner=partial(self._plans.plan, number),
-        )
-        if result is not None:
-            figures = self._figures[number] = result.figures
+        with naming(job):
+            result = run(
+                job.request(self._request),
+                self._destination_of(job),
+                replace(context, started=time.monotonic()),
+                self._profile,
+                read=kept and (lambda: kept),
+                planner=partial(self._plans.plan, number),
+            )
+        return None if result is None else result.figures
+
+    def _count(self, number: int, figures: Figures | None) -> None:
+        """Only the rank that wrote the job's output has its figures."""
+        self._done += self._weights[number]
+        if figures is not None:
+            self._figures[number] = figures
             seconds, turns = figures["seconds"], figures["slices_run"] / figures["ranks"]
             later = seconds["contract"] * (1 - 1 / max(1, turns))
             self._first_round = max(self._first_round, seconds["total"] - later)
@@ -203,6 +248,7 @@ class _Experiment:
             entry.job.names() | {"skipped": number not in ran} | (entry.finished or ran[number])
             for number, entry in enumerate(self._entries)
         ]
+        peaks = [figures["peak_memory_bytes"] for figures in ran.values()]
         seconds = {"check": checked, "total": time.monotonic() - context.started}
         return Results(
             {
@@ -213,42 +259,7 @@ class _Experiment:
                 "macs": sum(figures["macs"] for figures in ran.values()),
                 "ranks": world.size,
                 "threads": context.threads,
-                "peak_memory_bytes": int(world.largest(peak_memory())),
+                "peak_memory_bytes": max([int(world.largest(peak_memory())), *peaks]),
                 "seconds": seconds,
             }
         )
-
-
-@contextlib.contextmanager
-def _naming(job: Job) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise naming(job, error) from None
-
-
-@contextlib.contextmanager
-def _folders_for(jobs: Iterable[Job], context: Context) -> Iterator[None]:
-    """Makes the outputs' folders, and takes them away again if the block refuses the input."""
-    made: list[Path] = []
-
-    def make() -> None:
-        for folder in dict.fromkeys(job.output.parent for job in jobs if job.output):
-            for level in reversed([folder, *folder.parents]):
-                try:
-                    if not os.path.isdir(level):
-                        level.mkdir(exist_ok=True)
-                        made.append(level)
-                except OSError as error:
-                    raise InputError(
-                        f"{level}: cannot make the folder ({error.strerror}); choose another output"
-                    ) from None
-
-    try:
-        context.world.from_root(make)
-        yield
-    except InputError:
-        for folder in reversed(made):
-            with contextlib.suppress(OSError):
-                folder.rmdir()
-        raise

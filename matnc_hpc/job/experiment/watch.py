@@ -41,7 +41,7 @@ class Watch(Observer):
         self._label, self._talks, self.planning_seconds = label, talks, 0.0
         self._start = self._done = start
         self._stop = stop
-        self.progress(0.0)
+        self._outer.progress(min(1.0, start))
 
     @contextlib.contextmanager
     def phase(self, name: str) -> Iterator[None]:
