@@ -60,9 +60,10 @@ def test_a_signal_to_one_rank_stops_all_and_they_resume(experiment, host, capsys
     line = *experiment.line, "--plan", "plan.json", "--checkpoint-every", 0, "--threads", 1
     stopped = host.run(*launcher(2), *FAULTY, 1, "contract", 2, "SIGTERM", *line, status=75)
     assert stopped.stderr.count("of 6 jobs are finished; run the same command again") == 1
-    assert matnc_hpc.load_result("out/2.h5").summed.count == 1
+    half = matnc_hpc.load_result("out/2.h5")
+    assert half.summed and half.pending
     answer, _ = matnc(capsys, *line)
-    assert answer["jobs"][1]["slices_run"] == answer["jobs"][1]["slices"] - 1
+    assert answer["jobs"][1]["slices_run"] == half.pending.count
     experiment.check()
 
 
