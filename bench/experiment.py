@@ -1,0 +1,120 @@
+"""One point of Quantinuum's fidelity figure: 50 circuits of 16 qubits, from files to linear XEB.
+
+python bench/experiment.py [--release GIT_REF] [--repeats N] [--circuits N] [--write]
+"""
+
+import argparse
+import itertools
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+from harness import CORES, DATA, ROOT, hardware, markdown, matnc, publish
+
+RELEASE = "0eba9d0"  # the last commit with a command for each circuit
+PUBLISHED_XEB, CIRCUITS = 0.799616, 50
+FUSED_SIZES = (2, 3, 4, 5)
+
+
+def by_patterns(folder, plot=False):
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    inputs = folder / "N{n}_d12_r{r}_XEB.qasm", folder / "N{n}_d12_r{r}_XEB_counts.json"
+    output = folder / "out" / "n{n}_r{r}.h5"
+    ran = matnc("run", *inputs, "-o", output)
+    found = matnc("xeb", output, "--by", "n", *["--plot", folder / "f.png"] * plot)
+    return {"wall": ran["wall"] + found["wall"], "linear": found["linear"]}
+
+
+def python(*arguments, **options):
+    """What a script prints as JSON, with `wall`, the seconds from its start to its exit."""
+    began = time.perf_counter()
+    line = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(line, capture_output=True, text=True, **options)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout) | {"wall": time.perf_counter() - began}
+
+
+def one_by_one(circuits, source):
+    """With the code in the folder `source`."""
+    paths = os.pathsep.join([str(source), str(source / "kernels")])
+    command = partial(python, "-m", "matnc_hpc", cwd=source, env=os.environ | {"PYTHONPATH": paths})
+    outputs = [circuit.with_suffix(".h5") for circuit in circuits]
+    runs = [
+        command("run", circuit, counts_of(circuit), "-o", output, "--force", "--json")
+        for circuit, output in zip(circuits, outputs, strict=True)
+    ]
+    found = command("xeb", *outputs, "--json")
+    return {"wall": sum(run["wall"] for run in [*runs, found]), "linear": found["linear"]}
+
+
+def counts_of(circuit):
+    return circuit.with_name(f"{circuit.stem}_counts.json")
+
+
+def check_out(ref, folder):
+    folder.mkdir()
+    archive = subprocess.run(["git", "archive", ref], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+    subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+    return folder
+
+
+def fastest(runs):
+    return min(runs, key=lambda run: run["wall"])
+
+
+def measure(folder, count, ref, repeats):
+    originals = (DATA / "h2" / f"N16_d12_r{r}_XEB.qasm" for r in range(1, count + 1))
+    circuits = []
+    for circuit in originals:
+        shutil.copy(counts_of(circuit), folder)
+        circuits.append(Path(shutil.copy(circuit, folder)))
+    release = check_out(ref, folder / "release")
+    one_by_one(circuits[:1], release)  # both warm their caches
+    by_patterns(folder, plot=True)
+
+    def qsim(settings):
+        return python(ROOT / "bench" / "experiment_qsim.py", *settings, *circuits)
+
+    choices = itertools.product(FUSED_SIZES, sorted({1, CORES}))
+    fused, threads = best = min(choices, key=lambda settings: qsim(settings)["loop"])
+    peer = fastest(qsim(best) for _ in range(repeats))
+    return {
+        f"a `run` for each circuit and one `xeb`, at commit {ref}": one_by_one(circuits, release),
+        "`run` and `xeb --by n` on patterns": fastest(by_patterns(folder) for _ in range(repeats)),
+        "the same with `--plot`": fastest(by_patterns(folder, True) for _ in range(repeats)),
+        f"a Python loop over qsim (gates fused to {fused} qubits, threads: {threads})": peer,
+        "that loop without Python's start and imports": peer | {"wall": peer["loop"]},
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--release", default=RELEASE)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--circuits", type=int, default=CIRCUITS)
+    parser.add_argument("--write", action="store_true")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        runs = measure(Path(folder), args.circuits, args.release, args.repeats)
+    first = next(iter(runs.values()))
+    right = PUBLISHED_XEB if args.circuits == CIRCUITS else first["linear"]
+    if wrong := [name for name, run in runs.items() if abs(run["linear"] - right) > 2e-5]:
+        sys.exit(f"the linear XEB is not {right}: {wrong}")
+    rows = [
+        (name, f"{run['wall']:.2f}", f"{first['wall'] / run['wall']:.1f}", f"{run['linear']:.6f}")
+        for name, run in runs.items()
+    ]
+    table = markdown((f"{args.circuits} circuits", "seconds", "speed-up", "linear XEB"), rows)
+    method = f"On {hardware()}, with warm caches. All but the first are the best of {args.repeats}."
+    publish(f"{table}\n\n{method}", "experiments.md", "experiment", args.write)
+
+
+if __name__ == "__main__":
+    main()
