@@ -25,6 +25,7 @@ __all__ = [
     "load_result",
     "make_plan",
     "merge",
+    "prepare",
     "read_circuit",
     "run",
     "sample",
@@ -35,7 +36,7 @@ __all__ = [
 if TYPE_CHECKING:
     from matnc_hpc.api.einsum import contract_many
     from matnc_hpc.api.fidelity import xeb
-    from matnc_hpc.api.jobs import amplitudes, estimate, make_plan, merge, run
+    from matnc_hpc.api.jobs import amplitudes, estimate, make_plan, merge, prepare, run
     from matnc_hpc.api.shots import generate, sample
     from matnc_hpc.circuit import Circuit, read_circuit
     from matnc_hpc.cluster import Stopped
@@ -48,7 +49,7 @@ else:
     _HOMES = {
         "api.einsum": ("contract_many",),
         "api.fidelity": ("xeb",),
-        "api.jobs": ("amplitudes", "estimate", "make_plan", "merge", "run"),
+        "api.jobs": ("amplitudes", "estimate", "make_plan", "merge", "prepare", "run"),
         "api.shots": ("generate", "sample"),
         "circuit": ("Circuit", "read_circuit"),
         "cluster": ("Stopped",),

@@ -45,15 +45,15 @@ def _cache_roots() -> Iterator[Path]:
 
 
 @functools.cache
-def was_compiled(real_bytes: int) -> bool:
-    """Whether the kernels of this precision were on disk when this process first asked."""
-    mark = _mark(real_bytes)
+def was_compiled(kind: int | str) -> bool:
+    """Whether the kernels of this name, or of reals this wide, were on disk when first asked."""
+    mark = _mark(kind)
     return mark is not None and mark.exists()
 
 
-def note_compiled(real_bytes: int) -> None:
-    mark = _mark(real_bytes)
-    if mark and not was_compiled(real_bytes) and mark.parent not in _unsaved:
+def note_compiled(kind: int | str) -> None:
+    mark = _mark(kind)
+    if mark and not was_compiled(kind) and mark.parent not in _unsaved:
         with contextlib.suppress(OSError):
             mark.touch()
 
@@ -77,6 +77,6 @@ def note_unsaved(folder: Path) -> bool:
     return news
 
 
-def _mark(real_bytes: int) -> Path | None:
+def _mark(kind: int | str) -> Path | None:
     folder = cache_folder(Path(__file__).parent)
-    return folder / f"compiled-{real_bytes}" if folder else None
+    return folder / f"compiled-{kind}" if folder else None

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
@@ -15,6 +16,7 @@ from matnc_hpc.cluster import Alarm
 from matnc_hpc.job import estimate as estimating
 from matnc_hpc.job import merge as merging
 from matnc_hpc.job import run as running
+from matnc_hpc.job.calls import PreparedCall, contract_each
 from matnc_hpc.job.estimate import Estimate
 from matnc_hpc.job.experiment.pairing import is_experiment
 from matnc_hpc.job.experiment.results import Results
@@ -32,6 +34,7 @@ def amplitudes(
     circuit: object,
     bitstrings: BitstringSource,
     *,
+    parameters: Any = None,
     bit_order: BitOrder | None = None,
     open_qubits: Iterable[int] = (),
     plan: Plan | FilePath | None = None,
@@ -45,12 +48,35 @@ def amplitudes(
     or strings, integers or rows of bits. With `open_qubits`, each row of the result holds the
     amplitudes of all their settings, the first of them as the highest bit.
 
+    `parameters` maps the circuit's to numbers. Arrays in their place make a sweep, which adds
+    a leading axis. So does a list of circuits, and its axis comes first.
+
     Every rank of `comm`, an mpi4py communicator, passes the same arguments and gets the result.
     `progress` is called now and then with the fraction of the contraction that is done.
     """
-    request = Request(circuit, bitstrings, bit_order, tuple(open_qubits), plan)
+    request = Request(circuit, bitstrings, bit_order, tuple(open_qubits), plan, parameters)
     with open_context(options, comm, progress) as context:
+        if isinstance(circuit, list | tuple):
+            return contract_each(request, circuit, context)
         return contract(*read_everywhere(request, context))
+
+
+def prepare(
+    circuit: object,
+    bitstrings: BitstringSource,
+    *,
+    bit_order: BitOrder | None = None,
+    open_qubits: Iterable[int] = (),
+    plan: Plan | FilePath | None = None,
+    comm: Any = None,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> PreparedCall:
+    """`amplitudes` as a function of `parameters` alone. All else is done once, here."""
+    request = Request(circuit, bitstrings, bit_order, tuple(open_qubits), plan)
+    with ExitStack() as stack:
+        context = stack.enter_context(open_context(options, comm, progress))
+        return PreparedCall(request, context, stack)
 
 
 def run(
@@ -58,6 +84,7 @@ def run(
     bitstrings: BitstringSource | int,
     output: FilePath,
     *,
+    parameters: Any = None,
     slices: range | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     force: bool = False,
@@ -76,7 +103,7 @@ def run(
 
     Paths with fields, such as "c/{r}.qasm", make an experiment, which gives Results.
     """
-    request = Request(circuit, _rows(bitstrings), bit_order, tuple(open_qubits), plan)
+    request = Request(circuit, _rows(bitstrings), bit_order, tuple(open_qubits), plan, parameters)
     destination = running.Destination(Path(output), slices, checkpoint_every, force)
     with open_context(options, comm, progress) as context:
         if is_experiment(request, context.world):
@@ -98,6 +125,7 @@ def make_plan(
     circuit: object,
     k: int,
     *,
+    parameters: Any = None,
     open_qubits: Iterable[int] = (),
     ranks: int | None = None,
     plot: FilePath | None = None,
@@ -107,10 +135,11 @@ def make_plan(
     """A plan for about `k` bitstrings, sliced to balance `ranks` (by default, those of `comm`).
 
     It also serves every circuit that differs from this one only in the values of its gates.
+    So `parameters` need not be given; those of a sweep let the plan allow for its points.
     """
     from matnc_hpc.job import plan as planning  # other calls may need no planner
 
-    request = Request(circuit, RandomBitstrings(k), None, tuple(open_qubits))
+    request = Request(circuit, RandomBitstrings(k), None, tuple(open_qubits), None, parameters)
     with open_context(options, comm, ranks=ranks) as context:
         return planning.make_plan(request, context, plot=plot).plan
 
@@ -119,6 +148,7 @@ def estimate(
     circuit: object,
     k: BitstringSource | int,
     *,
+    parameters: Any = None,
     plan: Plan | FilePath | None = None,
     cores: int | None = None,
     fidelity: float | None = None,
@@ -129,7 +159,7 @@ def estimate(
     **options: Any,
 ) -> Estimate:
     """The cost of `k` random bitstrings, or of given ones, from up to a minute of real work."""
-    request = Request(circuit, _rows(k), bit_order, tuple(open_qubits), plan)
+    request = Request(circuit, _rows(k), bit_order, tuple(open_qubits), plan, parameters)
     with open_context(options, comm) as context:
         if is_experiment(request, context.world):
             from matnc_hpc.job.experiment.estimate import estimate_experiment

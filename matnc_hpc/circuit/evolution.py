@@ -19,7 +19,7 @@ def commuting_factors(evolution: Any) -> Iterator[tuple[Any, list[int]]]:
 
     A factor holds one Pauli string, or a few that fail to commute with each other only.
     """
-    weights, time = _pauli_weights(evolution.operator), float(evolution.time)
+    weights, time = _pauli_weights(evolution.operator), evolution.time
     if () in weights:
         yield library.GlobalPhaseGate(-time * weights.pop(())), []
     for group in _clashing_groups(list(weights)):

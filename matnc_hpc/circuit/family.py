@@ -75,7 +75,7 @@ class Pointwise:
 
     @cached_property
     def digest(self) -> str:
-        return _rounded_hash(self.at(_probes(self.angles)))
+        return _rounded_hash(self.at(_probes(self.angles)[:1] / self.angles))
 
 
 Family = Waves | Pointwise

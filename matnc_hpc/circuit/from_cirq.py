@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import cirq
 
-from matnc_hpc.circuit import compose
+from matnc_hpc.circuit import cirq_symbols, compose
 from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count, located
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.compose import Measurement, Reset, Step
@@ -48,7 +48,7 @@ def from_cirq(circuit: Any, source: str = "the Cirq circuit") -> Circuit:
     bits = [bit for key in keys for bit in reader.keys[key]]
     places = itertools.count()
     return replace(
-        builder.finish("cirq"),
+        builder.finish("cirq", tuple(sorted(reader.symbols))),
         measured=tuple(bit.qubit for bit in bits),
         inverted=frozenset(place for place, bit in enumerate(bits) if bit.inverted),
         registers={key: tuple(next(places) for _ in reader.keys[key]) for key in keys},
@@ -65,18 +65,22 @@ class _Reader:
         self.number = number
         self.keys: dict[str, list[_Bit]] = {}  # what is measured under each key
         self.flipped: dict[int, bool] = {}  # whether each qubit's first measurement inverts it
+        self.symbols: set[str] = set()
 
     def steps(self, op: Any, depth: int) -> Iterable[Step]:
         compose.check_nesting(depth)
         op = op.untagged
         if isinstance(op, cirq.CircuitOperation) and op.repeat_until is None:
-            _check_bound(op)
+            if cirq.is_parameterized(op.repetitions):
+                raise InputError(
+                    f"the number of repetitions is '{op.repetitions}': give it a value first"
+                )
             return self._all(op.mapped_circuit().all_operations(), depth)
         if cirq.control_keys(op) or isinstance(op, cirq.CircuitOperation):
             raise InputError(f"{_name(op)} depends on a measured bit; {UNITARY_ONLY}")
+        self.symbols |= (symbols := cirq.parameter_names(op))
         if isinstance(op.gate, cirq.IdentityGate | cirq.WaitGate):
             return ()
-        _check_bound(op)
         if isinstance(op, cirq.ControlledOperation):
             return self._controlled(op.sub_operation, op.controls, op.control_values, depth)
         gate = op.gate
@@ -88,18 +92,26 @@ class _Reader:
             return self._measurement(gate, self._numbers(op.qubits))
         if isinstance(gate, cirq.ResetChannel) or _is_google_reset(gate):
             return map(Reset, self._numbers(op.qubits))
-        return self._unitary(op, depth)
+        return self._unitary(op, depth, bool(symbols))
 
-    def _unitary(self, op: Any, depth: int) -> Iterable[Step]:
-        if not cirq.has_unitary(op):
+    def _unitary(self, op: Any, depth: int, varies: bool) -> Iterable[Step]:
+        is_small = len(op.qubits) <= _MAX_WHOLE_QUBITS
+        if varies and is_small and (gate := cirq_symbols.whole_gate(op, self._numbers(op.qubits))):
+            return [gate]
+        if not cirq.has_unitary(cirq_symbols.at_some_point(op) if varies else op):
             raise InputError(f"{_name(op)} is not unitary; {UNITARY_ONLY}")
         most = _MAX_DIAGONAL_QUBITS if isinstance(op.gate, cirq.DiagonalGate) else _MAX_WHOLE_QUBITS
-        if len(op.qubits) > most and not isinstance(op.gate, cirq.MatrixGate):
+        if (varies or len(op.qubits) > most) and not isinstance(op.gate, cirq.MatrixGate):
             parts = cirq.decompose_once(op, None)
             own = set(op.qubits)  # a decomposition may borrow ancillas, which have no number
-            if parts is not None and all(own.issuperset(part.qubits) for part in parts):
+            fits = parts is not None and all(own.issuperset(part.qubits) for part in parts)
+            if parts and fits and len(op.qubits) <= most:
+                fits = cirq_symbols.is_made_of(op, parts)
+            if parts is not None and fits:
                 return self._all(parts, depth)
         name = type(op.gate or op).__name__
+        if varies:
+            return [cirq_symbols.pointwise_gate(op, name, self._numbers(op.qubits))]
         compose.check_dense(name, len(op.qubits))
         matrix = compose.checked_unitary(name, cirq.unitary(op))
         angles = tuple(float(getattr(op.gate, key)) for key in _ANGLES if hasattr(op.gate, key))
@@ -169,11 +181,6 @@ def _unrolled_size(circuit: Any, known: dict[int, int], depth: int) -> int:
 
 def _is_google_reset(gate: Any) -> bool:
     return hasattr(gate, "is_reset_gate") and bool(gate.is_reset_gate())
-
-
-def _check_bound(op: Any) -> None:
-    if names := cirq.parameter_names(op):
-        raise InputError(f"the parameter '{min(names)}' is unbound: give it a value first")
 
 
 def _name(op: Any) -> str:

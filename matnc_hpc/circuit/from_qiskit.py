@@ -13,11 +13,13 @@ from qiskit.quantum_info import Clifford
 from qiskit.synthesis import QDrift, synth_permutation_basic
 
 from matnc_hpc.circuit import compose, limits
+from matnc_hpc.circuit import qiskit_parameters as symbolic
 from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count, located
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.compose import Measurement, Reset, Step
 from matnc_hpc.circuit.evolution import commuting_factors
 from matnc_hpc.circuit.gate import Gate, without_rounding_noise
+from matnc_hpc.circuit.qiskit_parameters import angle_of, is_open, number_of
 from matnc_hpc.errors import InputError
 
 _STANDARD = {gate.base_class for gate in library.get_standard_gate_name_mapping().values()}
@@ -79,9 +81,9 @@ def from_qiskit(
             cause = getattr(error, "message", error)
             raise InputError(f"{source}, {place(number)}: {cause}") from None
     with located(source):
-        builder.add(compose.phase_gate(_angle(circuit.global_phase)))
+        builder.add(compose.phase_gate(angle_of(circuit.global_phase)))
     registers = {r.name: tuple(circuit.find_bit(bit).index for bit in r) for r in circuit.cregs}
-    return replace(builder.finish("qiskit"), registers=registers)
+    return replace(builder.finish("qiskit", symbolic.names_of(circuit)), registers=registers)
 
 
 def _steps(op: Any, wires: _Wires) -> Iterable[Step]:
@@ -106,7 +108,9 @@ def _steps(op: Any, wires: _Wires) -> Iterable[Step]:
 
 
 def _standard(op: Any, qubits: tuple[int, ...]) -> Gate:
-    angles = tuple(map(_angle, op.params))
+    if any(map(is_open, op.params)):
+        return symbolic.standard_gate(op, qubits)
+    angles = tuple(map(number_of, op.params))
     if isinstance(op, library.UGate) and len(angles) == 4:  # the base of a controlled `cu`
         rows = library.UGate(*angles[:3]).to_matrix() * np.exp(1j * angles[3])
     else:
@@ -120,9 +124,8 @@ def _standard(op: Any, qubits: tuple[int, ...]) -> Gate:
 
 
 def _composite(op: Any, wires: _Wires) -> Iterable[Step]:
-    for value in getattr(op, "params", ()):
-        if isinstance(value, qk.ParameterExpression):
-            _angle(value)
+    if any(map(is_open, getattr(op, "params", ()))):
+        return _with_parameters(op, wires)
     qubits = wires.qubits
     if isinstance(op, library.DiagonalGate) and len(qubits) <= _MAX_DIAGONAL_QUBITS:
         return [Gate(op.name, qubits[::-1], compose.checked_unitary(op.name, np.diag(op.params)))]
@@ -141,6 +144,29 @@ def _composite(op: Any, wires: _Wires) -> Iterable[Step]:
         return (step for factor, places in factors for step in _steps(factor, wires.at(places)))
     compose.check_dense(op.name, len(qubits))
     return [Gate(op.name, qubits[::-1], compose.checked_unitary(op.name, op.to_matrix()))]
+
+
+def _with_parameters(op: Any, wires: _Wires) -> Iterable[Step]:
+    if isinstance(op, library.HamiltonianGate):
+        return [symbolic.evolution_gate(op.name, wires.qubits, *op.params)]
+    if isinstance(op, library.PauliEvolutionGate) and not _has_exact_product_formula(op):
+        factors = commuting_factors(op)
+        return (step for factor, places in factors for step in _factor(factor, wires.at(places)))
+    try:
+        definition = op.definition
+    except (TypeError, RuntimeError, QiskitError):  # it is worked out from numbers
+        return [symbolic.pointwise_gate(op, wires.qubits)]
+    if definition is not None:
+        return _body(definition, wires)
+    if hasattr(op, "__array__"):
+        return [symbolic.pointwise_gate(op, wires.qubits)]
+    return _opaque(op, wires)
+
+
+def _factor(op: Any, wires: _Wires) -> Iterable[Step]:
+    if not isinstance(op, library.PauliEvolutionGate) or _has_exact_product_formula(op):
+        return _steps(op, wires)
+    return [symbolic.evolution_gate(op.name, wires.qubits, op.operator.to_matrix(), op.time)]
 
 
 def _opaque(op: Any, wires: _Wires) -> Iterable[Step]:
@@ -163,7 +189,7 @@ def _fused(name: str, steps: Iterable[Step], pair: tuple[int, ...]) -> Iterable[
 
 
 def _body(circuit: Any, wires: _Wires) -> Iterator[Step]:
-    if phase := _angle(circuit.global_phase):
+    if phase := angle_of(circuit.global_phase):
         yield compose.phase_gate(phase)
     for instruction in circuit.data:
         yield from _steps(instruction.operation, wires.inner(circuit, instruction))
@@ -196,13 +222,16 @@ def _modified(base: Any, modifiers: list[Any], wires: _Wires) -> Iterable[Step]:
         return _controlled(_modified(base, inner, wires.without(last.num_ctrl_qubits)), last, wires)
     if isinstance(last, qk.InverseModifier):
         return compose.inverted(_modified(base, inner, wires))
-    power = _angle(last.power)
+    power = number_of(last.power)
     if power.is_integer():
         once = list(_modified(base, inner, wires))
         check_gate_count(max(1, len(once)) * int(abs(power)))
         return [*(once if power > 0 else compose.inverted(once))] * int(abs(power))
     compose.check_dense(f"a power of {base.name}", len(wires.qubits))
-    matrix = qk.AnnotatedOperation(base, modifiers).to_matrix()
+    whole = qk.AnnotatedOperation(base, modifiers)
+    if any(map(is_open, whole.params)):
+        return [symbolic.pointwise_gate(whole, wires.qubits)]
+    matrix = whole.to_matrix()
     return [Gate(base.name, wires.qubits[::-1], compose.checked_unitary(base.name, matrix))]
 
 
@@ -239,13 +268,3 @@ def _has_exact_product_formula(op: Any) -> bool:
 def _is_small_state_vector(op: Any) -> bool:
     """Qiskit's synthesis of a vector is good to 1e-10 only. Labels and numbers are exact there."""
     return op.num_qubits <= limits.MAX_DENSE_QUBITS and len(op.params) == 2**op.num_qubits
-
-
-def _angle(value: Any) -> float:
-    try:
-        angle = float(value)
-    except (TypeError, RuntimeError):
-        raise InputError(f"the parameter in '{value}' is unbound: give it a value first") from None
-    if not np.isfinite(angle):
-        raise InputError(f"an angle is {angle}: it must be a finite number")
-    return angle

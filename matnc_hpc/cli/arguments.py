@@ -38,6 +38,7 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
         default=(),
         help="qubits to leave open: each bitstring gets the amplitudes of all their settings",
     )
+    add_parameter_arguments(parser, sweeps=True)
     add_option_arguments(parser)
 
 
@@ -112,7 +113,8 @@ def request_of(args: argparse.Namespace) -> "Request":
     if (args.bitstrings is None) == (args.amplitudes is None):
         raise InputError("give either a file of bitstrings or --amplitudes K, and not both")
     rows = RandomBitstrings(args.amplitudes) if args.amplitudes else Path(args.bitstrings)
-    return Request(Path(args.circuit), rows, args.bit_order, args.open, getattr(args, "plan", None))
+    plan = getattr(args, "plan", None)
+    return Request(Path(args.circuit), rows, args.bit_order, args.open, plan, parameters_of(args))
 
 
 def parameters_of(args: argparse.Namespace) -> Any:

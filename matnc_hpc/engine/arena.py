@@ -110,16 +110,19 @@ class Arena:
         inputs = self._program.schedule.buffers.inputs
         self._small = [node for node in inputs if inputs[node].nbytes <= SMALL_INPUT_BYTES]
         self._large = [node for node in inputs if inputs[node].nbytes > SMALL_INPUT_BYTES]
+        self._sources, self._targets = self.map_of(self._small)
+
+    def map_of(self, nodes: list[int]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Which of these tensors' reals, laid end to end, goes to which of the arena's."""
         sources, targets, start = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], 0
-        for node in self._small:
+        for node in nodes:
             end = start + (2 << len(self._program.plan.inputs[node]))
             blocks = self._blocks(node, np.arange(start, end))
             first, copies, stride = self._place(node)
             sources.append(blocks)
             targets.append(first + stride * np.arange(copies)[:, None] + np.arange(blocks.shape[1]))
             start = end
-        self._sources = np.concatenate(sources, axis=None)
-        self._targets = np.concatenate(targets, axis=None)
+        return np.concatenate(sources, axis=None), np.concatenate(targets, axis=None)
 
     def _sliced(self, node: int) -> list[int]:
         return [index for index in self._program.plan.inputs[node] if index in self._shifts]

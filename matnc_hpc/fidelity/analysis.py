@@ -19,6 +19,8 @@ from matnc_hpc.patterns import Fields, first_few, pattern_of
 from matnc_hpc.result import Result, read_result
 from matnc_hpc.textfile import FilePath, is_hdf5
 
+POINT = "point"  # the field that numbers a sweep's points
+
 
 @dataclass(frozen=True)
 class Named:
@@ -45,6 +47,8 @@ def analyse(
     warnings: list[str] = []
     by = field_names(by)
     named = list(_read(source, num_qubits, counts, by, warnings.append))
+    if not by and all(POINT in fields for _, fields, _ in named):
+        by = _swept_field([fields for _, fields, _ in named])
     if note:
         for doubt in warnings:
             note(doubt)
@@ -84,6 +88,13 @@ def expanded(sources: Iterable[Source]) -> list[Named]:
             fields = source.figures.get("fields", {}) if isinstance(source, Result) else {}
             named.append(Named(source, fields))
     return named
+
+
+def _swept_field(points: Sequence[Fields]) -> tuple[str, ...]:
+    """The one field that tells the points apart, or else their number."""
+    varied = [name for name in points[0] if len({fields.get(name) for fields in points}) > 1]
+    names = tuple(name for name in varied if name != POINT)
+    return names if len(names) == 1 and all(names[0] in fields for fields in points) else (POINT,)
 
 
 def _group_warnings(groups: list[tuple[Group, list[Shots]]]) -> list[str]:
@@ -131,16 +142,19 @@ def _read_results(
     for number, named in enumerate(sources, 1):
         source, fields = named.source, named.fields
         name = f"result {number}" if isinstance(source, Result) else os.fspath(source)
-        check_fields(name, fields, by)
         identity = id(source) if isinstance(source, Result) else os.path.realpath(source)
         if identity in given:
             raise InputError(f"{name}: given twice, which would count its shots twice")
         given.add(identity)
         if not isinstance(source, Result) and not is_hdf5(source):
+            check_fields(name, fields, by)
             yield name, fields, shots_of_file(source, note)
             continue
         result = source if isinstance(source, Result) else read_result(source)
-        job = result.circuit_digest, result.rows.digest()
+        job = (
+            f"{result.circuit_digest}{result.points and result.points.digest()}",
+            result.rows.digest(),
+        )
         if job in jobs:
             other, partial = jobs[job]
             if partial or result.partial:
@@ -150,4 +164,25 @@ def _read_results(
                 )
             note(f"{name} has the same circuit and shots as {other}, so they are pooled twice")
         jobs[job] = name, result.partial
-        yield name, fields, shots_of_result(result, name, note)
+        if result.is_sweep:
+            note(
+                f"{name} is a sweep: each point's XEB says how well it explains the same shots, "
+                "and the figure for all points together is no fidelity"
+            )
+        for label, own, one in _points_of(result, name):
+            check_fields(label, own | fields, by)
+            yield label, own | fields, shots_of_result(one, label, note)
+
+
+def _points_of(result: Result, name: str) -> Iterator[tuple[str, Fields, Result]]:
+    """Each has its parameters as fields. Those of an unfinished sweep are left out until begun."""
+
+    def fields_of(one: Result) -> dict[str, str]:
+        return {name: repr(value) for name, value in one.parameters.items()}
+
+    if not result.is_sweep:
+        yield name, fields_of(result), result
+        return
+    for number, one in enumerate(map(result.at, range(len(result.amplitudes)))):
+        if one.summed or not result.summed:
+            yield f"{name}, point {number}", fields_of(one) | {POINT: str(number)}, one

@@ -7,10 +7,10 @@ from numbers import Integral, Real
 from matnc_hpc.errors import InputError
 from matnc_hpc.job import timing
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.inputs import Request
+from matnc_hpc.job.inputs import Inputs, Request
 from matnc_hpc.job.planning import whole_teams
 from matnc_hpc.job.prepared import Prepared, plan_for, prepare, read_everywhere
-from matnc_hpc.network import Network
+from matnc_hpc.observer import Observer
 from matnc_hpc.options import check_number
 from matnc_hpc.plan import in_all_slices
 from matnc_hpc.units import counted, format_bytes, format_seconds
@@ -80,30 +80,35 @@ def estimate(
     team = context.options.team or (inputs.saved.plan.team_size if inputs.saved else None)
     ranks = cores // context.threads if cores else whole_teams(context.world.size, team)
     with prepare(inputs, plan_for(inputs, context, ranks), context) as prepared:
-        timings, price = _measure(prepared, inputs.network)
+        timings, price = _measure(prepared, inputs)
     plan, program = prepared.plan, prepared.program
-    if ranks > plan.slices:
+    points = inputs.num_points
+    slices = plan.slices * points
+    if ranks > slices:
         context.observer.hint(
-            f"the plan has {counted(plan.slices, 'slice')} for {ranks:,} MPI ranks, so the rest "
+            f"the plan has {counted(slices, 'slice')} for {ranks:,} MPI ranks, so the rest "
             f"would idle; make one with 'matnc plan --ranks {ranks}'",
             serious=True,
         )
-    wall = timing.project(timings, plan.slices, ranks)
+    wall = timing.project(timings, slices, ranks)
     speedup = None
     if fidelity and device_seconds:
         speedup = timing.quantum_speedup(wall.total, device_seconds, fidelity)
     return Estimate(
-        macs=program.macs,
+        macs=program.macs * points,
         width=plan.width,
-        slices=plan.slices,
+        slices=slices,
         team=plan.team_size,
-        sent=program.sent,
+        sent=program.sent * points,
         send_price=price,
         send_price_measured=context.world.size > 1,
         memory_bytes=program.memory_bytes,
         seconds_per_slice=timings.slice,
         threads=context.threads,
-        core_hours=in_all_slices(plan, timings.slice + timings.sending) * context.threads / 3600,
+        core_hours=points
+        * in_all_slices(plan, timings.slice + timings.sending)
+        * context.threads
+        / 3600,
         cores=ranks * context.threads,
         ranks=ranks,
         wall_seconds=wall.total,
@@ -112,17 +117,26 @@ def estimate(
     )
 
 
-def _measure(prepared: Prepared, network: Network) -> tuple[timing.Timings, float]:
+def _measure(prepared: Prepared, inputs: Inputs) -> tuple[timing.Timings, float]:
     """Every rank times one member with its messages left out. Also the price of those."""
     context, program, plan = prepared.context, prepared.program, prepared.plan
-    world = context.world
+    world, network, points = context.world, inputs.network, inputs.points
     budget = min(max(SHORTEST_TIMING, TIMED_FRACTION * program.forecast.seconds), LONGEST_TIMING)
     context.observer.say(f"timing real work for up to about {format_seconds(budget)}")
 
     def time_engine() -> tuple[float, float]:
         prepared.load_kernels()
-        engine = prepared.engine(network, alone=True)
-        return time.monotonic() - context.started, engine.time_slice(budget)
+        if points is not None and prepared.spreads:
+            prepared.contract(network, points[:1], range(1), Observer())
+            return time.monotonic() - context.started, _time_point(prepared, inputs, budget)
+        engine = prepared.engine(network if points is None else network.at(points), alone=True)
+        startup, each = time.monotonic() - context.started, engine.time_slice(budget)
+        if points is None or len(points) == 1:
+            return startup, each
+        began = time.monotonic()
+        prepared.engine(network.at(points[1:]))
+        once = time.monotonic() - began + each * program.hoisted_macs / max(1, program.slice_macs)
+        return startup, each + once / in_all_slices(plan, 1.0)
 
     startup, each = map(world.largest, world.together(time_engine))
     prepared.close()  # what follows takes memory too
@@ -131,16 +145,31 @@ def _measure(prepared: Prepared, network: Network) -> tuple[timing.Timings, floa
     if world.size > 1:
         price = timing.time_entry(world, plan.team_size, context.options.dtype) / mac_seconds
     with context.alarm.defer():
-        checkpoint = world.from_root(lambda: timing.time_checkpoint(plan, program.bitstrings))
+        checkpoint = world.from_root(
+            lambda: timing.time_checkpoint(plan, program.bitstrings, inputs.num_points)
+        )
     timings = timing.Timings(
         # What is hoisted out of the slices is taken to run at their rate.
         startup=world.largest(startup + mac_seconds * program.hoisted_macs),
         slice=each,
-        hop=timing.time_hop(plan, len(program.bitstrings), world),
+        hop=timing.time_hop(plan, inputs.k * inputs.num_points, world),
         checkpoint=checkpoint,
         sending=world.largest(program.slice_sent) * price * mac_seconds,
     )
     return timings, price
+
+
+def _time_point(prepared: Prepared, inputs: Inputs, budget: float) -> float:
+    """Seconds for each point while every thread has one, from ever more of them."""
+    assert inputs.points is not None
+    count = prepared.points_at_once
+    while True:
+        some, began = inputs.points[:count], time.monotonic()
+        prepared.contract(inputs.network, some, range(len(some)), Observer())
+        seconds = time.monotonic() - began
+        if len(some) == len(inputs.points) or seconds > budget / 8:
+            return seconds / len(some)
+        count *= 4
 
 
 def check_device(fidelity: float | None, seconds: float | None) -> None:

@@ -17,12 +17,15 @@ def run_figures(
     program, plan, context = prepared.program, prepared.plan, prepared.context
     ranks = context.world.size
     cost = plan_cost(plan, len(result.rows))
-    executed = program.slice_macs * ran.count + program.hoisted_macs * min(ranks, ran.count)
+    points = result.slices // result.plan.slices
+    starts = max(min(ranks, ran.count), ran.count // plan.slices)
+    executed = program.slice_macs * ran.count + program.hoisted_macs * starts
     return {
         "amplitudes": result.amplitudes.size,
-        "macs": program.macs,
+        "macs": program.macs * points,
         "width": cost.width,
-        "slices": plan.slices,
+        "slices": result.slices,
+        **({} if result.points is None else {"points": points}),
         "team": plan.team_size,
         "sent": program.sent,
         "memory_bytes": program.memory_bytes,
@@ -55,7 +58,7 @@ def profile_rows(segments: Sequence[Any]) -> list[dict[str, Any]]:
 
 def _distances(result: Result) -> dict[str, float]:
     reference = result.rows.reference
-    if reference is None or result.partial:
+    if reference is None or result.partial or result.is_sweep:
         return {}
     distance = reference_distance(result.own_amplitudes(), reference)
     if distance is None:

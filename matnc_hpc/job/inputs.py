@@ -8,15 +8,18 @@ from numbers import Integral
 from typing import Any
 
 from matnc_hpc.bitstrings import Bitstrings, load_bitstrings, random_bitstrings
-from matnc_hpc.circuit import Circuit, as_circuit
+from matnc_hpc.circuit import Circuit, Points, as_circuit, points_for
 from matnc_hpc.errors import InputError, OverMemory
 from matnc_hpc.job.context import Context
+from matnc_hpc.job.sweep import sweep_bytes
 from matnc_hpc.network import Network, build_network
 from matnc_hpc.options import MAX_AMPLITUDES, check_number
 from matnc_hpc.plan import Plan, first_fault, load_plan
 from matnc_hpc.program import READER_BYTES, READING_BYTES, least_peak_bytes
 from matnc_hpc.textfile import FilePath
 from matnc_hpc.units import format_bytes
+
+LATER = object()  # in place of parameters: their values are not needed yet
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,12 @@ class Request:
     bit_order: str | None = None
     open_qubits: tuple[int, ...] = ()
     plan: Plan | FilePath | None = None
+    parameters: Any = None  # what `points_for` takes, or LATER
 
     @property
     def files(self) -> list[FilePath]:
         sources: tuple[Any, ...] = self.circuit, self.bitstrings, self.plan
+        sources += (getattr(self.parameters, "path", self.parameters),)
         return [source for source in sources if isinstance(source, str | os.PathLike)]
 
 
@@ -67,6 +72,7 @@ class Inputs:
     circuit_digest: str = ""
     qubits_in_use: int | None = None
     reader_bytes: int = 0  # that a library keeps for having read the circuit
+    points: Points | None = None
 
     @property
     def k(self) -> int:
@@ -78,6 +84,14 @@ class Inputs:
         rows = self.rows
         extras = (rows.counts, rows.reference) if isinstance(rows, Bitstrings) else ()
         return self.reader_bytes + sum(extra.nbytes for extra in extras if extra is not None)
+
+    @property
+    def num_points(self) -> int:
+        return 1 if self.points is None else len(self.points)
+
+    @property
+    def sweep_bytes(self) -> int:
+        return sweep_bytes(self.network, self.k, self.points)
 
     def bitstrings(self, seed: int) -> Bitstrings:
         if isinstance(self.rows, Bitstrings):
@@ -103,7 +117,17 @@ def read_inputs(request: Request, context: Context) -> Inputs:
     circuit, library_bytes = read_circuit_of(request.circuit)
     saved = saved_plan(request.plan)
     rows = read_bitstrings(request, circuit, context.holding(library_bytes))
-    return inputs_of(circuit, request.open_qubits, rows, saved, library_bytes)
+    return inputs_of(circuit, request.open_qubits, rows, saved, library_bytes, request.parameters)
+
+
+def points_of(names: tuple[str, ...], parameters: Any) -> Points | None:
+    """Checked against a circuit's parameters; None where it has none."""
+    if parameters is LATER:
+        return None
+    points = points_for(names, parameters)
+    if points.swept and not points.names:
+        raise InputError("the circuit has no parameters to sweep: give it no points")
+    return points if points.names else None
 
 
 def inputs_of(
@@ -112,9 +136,12 @@ def inputs_of(
     rows: Bitstrings | RandomBitstrings,
     saved: SavedPlan | None,
     library_bytes: int,
+    parameters: Any = None,
 ) -> Inputs:
+    points = points_of(circuit.parameters, parameters)
     network = network_of(circuit, open_qubits, saved)
-    return Inputs(network, rows, saved, circuit.digest(), len(circuit.used_qubits), library_bytes)
+    in_use = len(circuit.used_qubits)
+    return Inputs(network, rows, saved, circuit.digest(), in_use, library_bytes, points)
 
 
 def read_bitstrings(

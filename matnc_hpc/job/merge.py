@@ -21,7 +21,7 @@ def merge(parts: Sequence[PathLike], path: PathLike, force: bool, alarm: Alarm) 
         output.write(writer_of(result, path), "the result")
     figures = {
         "output": str(path),
-        "slices": result.plan.slices,
+        "slices": result.slices,
         "slices_summed": result.summed.count,
         "partial": result.partial,
         "missing": result.missing.spans,

@@ -5,17 +5,17 @@ import os
 import re
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.fidelity import check_plot_name
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.inputs import Request
+from matnc_hpc.job.inputs import LATER, Request
 from matnc_hpc.job.planning import (
     hint_at_longer_search,
     hint_at_team,
-    search_plan,
+    search_for,
     slice_seconds,
     whole_teams,
 )
@@ -36,6 +36,7 @@ class Planned:
     ranks: int
     seconds: float
     context: Context
+    points: int = 1
 
     def figures(self) -> dict[str, Any]:
         """Under the keys of `--json`."""
@@ -43,6 +44,8 @@ class Planned:
         cost = plan_cost(plan, k, context.options.send_price)
         guess = forecast(plan, k, context.machine(), context.bound_on_plans)
         share = longest_share(plan, self.ranks)
+        if self.points > 1:
+            share = -(-plan.slices * self.points // self.ranks)
         return {
             "amplitudes": k << len(plan.open),
             "tensors": len(plan.inputs),
@@ -60,7 +63,7 @@ class Planned:
             "ranks": self.ranks,
             "threads": context.threads,
             "dtype": context.options.dtype,
-            "balance": plan.slices / (share * self.ranks),
+            "balance": plan.slices * self.points / (share * self.ranks),
             "predicted_seconds": guess.setup_seconds + share * slice_seconds(guess, context),
             "plan_seconds": self.seconds,
             "layers": _layers(outline(plan, k)),
@@ -83,17 +86,19 @@ def make_plan(
 ) -> Planned:
     world, began = context.world, time.monotonic()
     output = world.from_root(lambda: _check_outputs(request, path, plot, force))
+    if request.parameters is None:
+        request = replace(request, parameters=LATER)
     inputs, context = read_everywhere(request, context)
     ranks = context.options.ranks or whole_teams(world.size, context.options.team)
     # A signal only ends the search: the plan that it has by then is worth saving.
     with context.alarm.defer():
-        plan = search_plan(inputs.network, inputs.k, context, ranks)
+        plan = search_for(inputs, context, ranks)
         if output:
             text = plan_to_json(plan).encode()
             world.from_root(
                 lambda: output.write_or_set_aside(lambda file: file.write_bytes(text), "the plan")
             )
-    planned = Planned(plan, inputs.k, ranks, time.monotonic() - began, context)
+    planned = Planned(plan, inputs.k, ranks, time.monotonic() - began, context, inputs.num_points)
     if plot:
         world.from_root(lambda: save_stem_plot(plan, inputs.k, plot))
     return planned

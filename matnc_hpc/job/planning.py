@@ -4,15 +4,42 @@ from dataclasses import replace
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.inputs import SavedPlan, least_memory, over_memory
+from matnc_hpc.job.inputs import Inputs, SavedPlan, least_memory, over_memory
+from matnc_hpc.job.sweep import ranks_per_point
 from matnc_hpc.network import Network
-from matnc_hpc.plan import Plan
+from matnc_hpc.plan import Plan, plan_cost
 from matnc_hpc.program import Forecast, core_costs
 from matnc_hpc.units import counted, format_seconds
 
 EXTRA_ROW_BYTES = 24  # a count and a known amplitude, which a later run's file may bring
 LONG_RUN_SECONDS = 1800.0
 AMPLE_SHARE = 0.02  # of a long run; a search that took less is worth repeating with more
+
+
+def search_for(inputs: Inputs, context: Context, ranks: int) -> Plan:
+    """One plan serves all the points of a sweep, which makes a longer search worth its time."""
+    from matnc_hpc.search.budget import LONGEST_DEFAULT_SECONDS, MOST_SHARE, TRIVIAL_SECONDS
+
+    network, k, points = inputs.network, inputs.k, inputs.num_points
+    context, options = context.holding(inputs.sweep_bytes), context.options
+    sharing = ranks_per_point(ranks, points, options.team)
+    least = least_memory(network, k, context)
+    if points > 1 and least > (context.bound_on_plans or least):
+        raise over_memory(f"the amplitudes of {points:,} points alone need", least, context)
+    plan = search_plan(network, k, context, sharing)
+    if points == 1 or options.plan_time is not None or options.plan_trials is not None:
+        return plan
+
+    def seconds(plan: Plan) -> float:
+        macs = min(points * plan_cost(plan, k).macs, 1e300)
+        return context.world.broadcast(macs * core_costs().mac_seconds / ranks / context.threads)
+
+    if seconds(plan) < TRIVIAL_SECONDS:
+        return plan
+    options = replace(options, plan_time=min(MOST_SHARE * seconds(plan), LONGEST_DEFAULT_SECONDS))
+    return min(
+        search_plan(network, k, replace(context, options=options), sharing), plan, key=seconds
+    )
 
 
 def search_plan(network: Network, k: int, context: Context, ranks: int) -> Plan:

@@ -2,26 +2,29 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.circuit import Points
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import Inputs, Request, least_memory, over_memory, read_inputs
-from matnc_hpc.job.planning import for_ranks, search_plan, slice_seconds
+from matnc_hpc.job.planning import for_ranks, search_for, slice_seconds
 from matnc_hpc.job.process import return_freed_memory
 from matnc_hpc.job.rounds import Amplitudes, Pace, run_rounds
+from matnc_hpc.job.sweep import by_point, spread_program
 from matnc_hpc.network import Network
 from matnc_hpc.observer import Observer
 from matnc_hpc.plan import Plan
 from matnc_hpc.program import Program, build_program, forecast
-from matnc_hpc.result import SliceSet
+from matnc_hpc.result import SliceSet, amplitudes_shape
 from matnc_hpc.units import counted, format_bytes
 
 if TYPE_CHECKING:
-    from matnc_hpc.engine import Engine
+    from matnc_hpc.engine import Engine, PointRunner, SegmentProfile
 
 TRIMMED_ROWS = 50_000  # sorting more leaves megabytes of freed arrays with the allocator
 
@@ -31,6 +34,7 @@ class Prepared:
 
     A plan that does not fit is sliced until it does, unless it is a saved one, named `saved_as`.
     Where the ranks are not whole teams, each has the program of a member that can only be timed.
+    With the `inputs` of a sweep, the threads take whole points where that is faster.
     """
 
     def __init__(
@@ -40,9 +44,18 @@ class Prepared:
         context: Context,
         saved_as: str | None = None,
         profile: bool = False,
+        inputs: Inputs | None = None,
     ) -> None:
         self.context, self._profile = context, profile
-        self.program = _fit_program(plan, bitstrings, context, saved_as)
+        spread = None
+        if inputs and not profile:
+            spread = spread_program(plan, bitstrings, inputs.network, inputs.num_points, context)
+        self.program, self.points_at_once = spread or (
+            _fit_program(plan, bitstrings, context, saved_as),
+            1,
+        )
+        self.spreads = spread is not None
+        self._point_runner: PointRunner | None = None
         if len(bitstrings) > TRIMMED_ROWS:
             return_freed_memory()
         self.plan = self.program.plan
@@ -60,12 +73,14 @@ class Prepared:
     def close(self) -> None:
         if self._engine is not None:
             self._engine.close()
+        if self._point_runner is not None:
+            self._point_runner.close()
         if self._team is not None:
             self._team.close()
-        self._engine = self._network = self._team = None
+        self._engine = self._network = self._team = self._point_runner = None
 
     def predicted_slice_seconds(self) -> float:
-        return slice_seconds(self.program.forecast, self.context)
+        return slice_seconds(self.program.forecast, self.context) / self.points_at_once
 
     def load_kernels(self) -> None:
         from matnc_hpc.engine import warm_up  # Numba is slow to import
@@ -76,6 +91,8 @@ class Prepared:
         """With these tensor values. `alone`, on the first call, leaves a team's messages out."""
         from matnc_hpc.engine import Engine
 
+        if network.tape:
+            raise ValueError("the network has parameters, and needs a point")
         if self._engine is None:
             team = None if alone else self._team
             self._engine = Engine(self.program, network, profile=self._profile, team=team)
@@ -84,6 +101,9 @@ class Prepared:
         self._network = network
         return self._engine
 
+    def profile(self) -> list["SegmentProfile"]:
+        return self._engine.profile() if self._engine else []
+
     def sum_slices(
         self,
         network: Network,
@@ -91,22 +111,54 @@ class Prepared:
         pace: Pace,
         keep: Callable[[SliceSet, Amplitudes], None],
         done: int = 0,
+        points: Points | None = None,
     ) -> None:
         """All ranks contract their shares, in rounds. Rank 0 hands each round's sum to `keep`."""
-
-        def contract(slices: range, observer: Observer) -> Amplitudes:
-            if not slices:
-                return zero_amplitudes(self.plan, len(self.program.bitstrings))
-            return np.ascontiguousarray(self.engine(network).contract(slices, observer))
-
+        contract = partial(self.contract, network, points)
         run_rounds(pending, contract, keep, pace, self.context, self.plan.team_size, done)
 
-    def amplitudes(self, network: Network) -> Amplitudes:
-        """The sum over all slices, in input order, on every rank."""
+    def amplitudes(self, network: Network, points: Points | None = None) -> Amplitudes:
+        """The sum over all slices, in input order, on every rank. A sweep adds a leading axis."""
+        context, slices = self.context, self.plan.slices * (1 if points is None else len(points))
+        if context.world.size == 1 and not context.alarm.deferred:
+            context.observer.progress(0.0)
+            return self.contract(network, points, range(slices), context.observer)
         sums: list[Amplitudes] = []
-        whole = SliceSet.of((0, self.plan.slices))
-        self.sum_slices(network, whole, Pace(0.0, math.inf), lambda _, total: sums.append(total))
-        return self.context.world.broadcast(sums[0] if sums else np.zeros(0, np.complex128))
+        whole, pace = SliceSet.of((0, slices)), Pace(0.0, math.inf)
+        self.sum_slices(network, whole, pace, lambda _, total: sums.append(total), 0, points)
+        return context.world.broadcast(sums[0] if sums else np.zeros(0, np.complex128))
+
+    def contract(
+        self, network: Network, points: Points | None, slices: range, observer: Observer
+    ) -> Amplitudes:
+        """This rank's sum over some slices of the job. Points with none of them are zero."""
+        if points is None and slices:
+            return np.ascontiguousarray(self.engine(network).contract(slices, observer))
+        amplitudes = zero_amplitudes(self.plan, len(self.program.bitstrings), points)
+        if points is None or not slices:
+            return amplitudes
+        sums = amplitudes if points.swept else amplitudes[None]
+        if self.spreads and network.tape:
+            mine = slice(slices.start, slices.stop)
+            runner = self._points_of(network)
+            for row in runner.contract(points[mine], sums[mine], observer.progress):
+                point = slices.start + row
+                waiting = observer.redirected(lambda _: observer.progress(1.0))
+                sums[point] = self.engine(network.at(points[point:])).contract(range(1), waiting)
+            return amplitudes
+        for point, own, watcher in by_point(slices, self.plan.slices, observer):
+            sums[point] = self.engine(network.at(points[point:])).contract(own, watcher)
+        return amplitudes
+
+    def _points_of(self, network: Network) -> "PointRunner":
+        if self._point_runner is None or self._point_runner.network is not network:
+            from matnc_hpc.engine import PointRunner
+
+            if self._point_runner is not None:
+                self._point_runner.close()
+                self._point_runner = None  # before the next arena is made
+            self._point_runner = PointRunner(self.program, network, self.points_at_once)
+        return self._point_runner
 
 
 def read_everywhere(request: Request, context: Context) -> tuple[Inputs, Context]:
@@ -130,7 +182,7 @@ def plan_for(inputs: Inputs, context: Context, ranks: int) -> Plan:
     """The saved plan, or one that is searched for now."""
     if inputs.saved:
         return for_ranks(inputs.saved, context, ranks)
-    plan = search_plan(inputs.network, inputs.k, context, ranks)
+    plan = search_for(inputs, context, ranks)
     # The plan of a search that was cut short must not be run, nor become a checkpoint's.
     context.alarm.check_together(context.world)
     return plan
@@ -138,22 +190,24 @@ def plan_for(inputs: Inputs, context: Context, ranks: int) -> Plan:
 
 def prepare(inputs: Inputs, plan: Plan, context: Context, profile: bool = False) -> Prepared:
     saved_as = inputs.saved.name if inputs.saved else None
+    context = context.holding(inputs.sweep_bytes)
     if least_memory(inputs.network, inputs.k, context) > context.memory:
         guess = forecast(plan, inputs.k, context.machine(), context.memory)
         raise _too_large(saved_as, int(context.world.largest(guess.memory_bytes)), context)
-    return Prepared(plan, inputs.bitstrings(context.options.seed), context, saved_as, profile)
+    bitstrings = inputs.bitstrings(context.options.seed)
+    return Prepared(plan, bitstrings, context, saved_as, profile, inputs)
 
 
 def contract(inputs: Inputs, context: Context) -> Amplitudes:
     """The amplitudes in input order, on every rank, with no file."""
     plan = plan_for(inputs, context, context.world.size)
     with prepare(inputs, plan, context) as prepared, context.observer.phase("contracting"):
-        return prepared.amplitudes(inputs.network)
+        return prepared.amplitudes(inputs.network, inputs.points)
 
 
-def zero_amplitudes(plan: Plan, k: int) -> Amplitudes:
+def zero_amplitudes(plan: Plan, k: int, points: Points | None = None) -> Amplitudes:
     """The sum over no slices."""
-    return np.zeros((k, 1 << len(plan.open)) if plan.open else k, np.complex128)
+    return np.zeros(amplitudes_shape(plan, k, points), np.complex128)
 
 
 def _fit_program(

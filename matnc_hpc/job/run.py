@@ -19,6 +19,7 @@ from matnc_hpc.job.inputs import (
     Request,
     SavedPlan,
     inputs_of,
+    points_of,
     read_bitstrings,
     read_circuit_of,
     room_to_read,
@@ -31,7 +32,7 @@ from matnc_hpc.job.rounds import Amplitudes, Pace, turns
 from matnc_hpc.job.stopwatch import Stopwatch
 from matnc_hpc.options import DEFAULT_INTERVAL, check_number
 from matnc_hpc.plan import Plan
-from matnc_hpc.result import Result, SliceSet, is_text
+from matnc_hpc.result import Result, SliceSet, is_text, same_points
 from matnc_hpc.units import counted, format_bytes, format_seconds
 
 PHASES = ("read", "plan", "prepare", "compile", "contract", "write")
@@ -55,8 +56,8 @@ class Destination:
         ):
             raise InputError(f"slices is {span!r}; give range(a, b) with 0 <= a < b")
 
-    def asked(self, plan: Plan) -> SliceSet:
-        span = range(plan.slices) if self.slices is None else self.slices
+    def asked(self, plan: Plan, points: int = 1) -> SliceSet:
+        span = range(plan.slices * points) if self.slices is None else self.slices
         return SliceSet.of((span.start, span.stop))
 
 
@@ -123,11 +124,11 @@ def _run(
             with clock.phase("compile"):
                 prepared.load_kernels()
             with clock.phase("contract"), context.observer.phase("contracting"):
-                prepared.sum_slices(inputs.network, pending, pace, keep, done)
+                prepared.sum_slices(inputs.network, pending, pace, keep, done, inputs.points)
         except Stopped as stop:
             _save_on_stop(checkpoint, stop, context)
             raise
-        segments = prepared.engine(inputs.network).profile() if profile and checkpoint else []
+        segments = prepared.profile() if profile and checkpoint else []
     peak = int(world.largest(peak_memory()))
     if checkpoint is None:
         return None
@@ -146,10 +147,14 @@ def read_job(
         )
     circuit, library_bytes = read_circuit_of(request.circuit)
     saved = saved_plan(request.plan)
-    if saved and destination.slices and destination.slices.stop > saved.plan.slices:
+    points = points_of(circuit.parameters, request.parameters)
+    count = 1 if points is None else len(points)
+    if points is not None and points.swept and is_text(destination.path):
+        raise InputError(f"{destination.path}: text cannot hold a sweep; write an .h5 file")
+    if saved and destination.slices and destination.slices.stop > saved.plan.slices * count:
         raise InputError(
             f"--slices {destination.asked(saved.plan)} goes past the end: {saved.name} has "
-            f"slices 0:{saved.plan.slices}"
+            f"slices 0:{saved.plan.slices * count}" + f" for {count:,} points" * (count > 1)
         )
     rows = read_bitstrings(request, circuit, context.holding(library_bytes))
     if found := checkpoint.found:
@@ -159,10 +164,11 @@ def read_job(
             "another circuit": found.circuit_digest != circuit.digest(),
             "other bitstrings": not isinstance(rows, Bitstrings)
             or found.rows.digest() != rows.digest(),
+            "other parameters": not same_points(found.points, points),
             "other open qubits": found.open_qubits != request.open_qubits,
             "another plan": saved and saved.plan.digest() != found.plan.digest(),
             f"--dtype {found.dtype}": found.dtype != context.options.dtype,
-            f"slices {found.asked}": found.asked != destination.asked(found.plan),
+            f"slices {found.asked}": found.asked != destination.asked(found.plan, count),
         }
         checkpoint.keep_if(next((what for what, differs in differences.items() if differs), None))
     if found := checkpoint.found:
@@ -172,7 +178,7 @@ def read_job(
                 f"resuming {checkpoint.path}: {found.summed.count:,} of {found.asked.count:,} "
                 "slices are done"
             )
-    return inputs_of(circuit, request.open_qubits, rows, saved, library_bytes), checkpoint
+    return inputs_of(circuit, request.open_qubits, rows, saved, library_bytes, points), checkpoint
 
 
 def _check_destination(request: Request, destination: Destination) -> None:
@@ -192,13 +198,14 @@ def _empty_result(inputs: Inputs, prepared: Prepared, destination: Destination) 
     plan = inputs.saved.plan if inputs.saved else prepared.plan
     return Result(
         prepared.program.bitstrings,
-        zero_amplitudes(plan, inputs.k),
+        zero_amplitudes(plan, inputs.k, inputs.points),
         plan,
         inputs.circuit_digest,
         prepared.context.options.dtype,
-        destination.asked(plan),
+        destination.asked(plan, inputs.num_points),
         SliceSet(),
         inputs.qubits_in_use,
+        points=inputs.points,
     )
 
 

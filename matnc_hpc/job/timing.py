@@ -104,10 +104,11 @@ def time_hop(plan: Plan, k: int, world: Communicator) -> float:
     return world.largest(time.monotonic() - began) / math.ceil(math.log2(world.size))
 
 
-def time_checkpoint(plan: Plan, bitstrings: Bitstrings) -> float:
+def time_checkpoint(plan: Plan, bitstrings: Bitstrings, points: int = 1) -> float:
     """Write a real one in the current folder, which is likely on the job's file system."""
-    rows = max(1, min(len(bitstrings), TIMED_AMPLITUDES >> len(plan.open)))
-    sample = Bitstrings(bitstrings.words[:rows], bitstrings.num_bits)
+    total = len(bitstrings) * points
+    rows = max(1, min(total, TIMED_AMPLITUDES >> len(plan.open)))
+    sample = Bitstrings(bitstrings.words[np.arange(rows) % len(bitstrings)], bitstrings.num_bits)
     whole = SliceSet.of((0, plan.slices))
     result = Result(sample, zero_amplitudes(plan, rows), plan, "", "complex64", whole, whole)
     first_row = Bitstrings(sample.words[:1], sample.num_bits)
@@ -115,7 +116,7 @@ def time_checkpoint(plan: Plan, bitstrings: Bitstrings) -> float:
         # What does not grow with the rows is timed on a single row, and not scaled.
         single = replace(result, rows=first_row, amplitudes=result.amplitudes[:1])
         fixed = min(_time_save(single, Path(folder)) for _ in range(2))
-        return fixed + max(0.0, _time_save(result, Path(folder)) - fixed) * len(bitstrings) / rows
+        return fixed + max(0.0, _time_save(result, Path(folder)) - fixed) * total / rows
 
 
 def _time_save(result: Result, folder: Path) -> float:

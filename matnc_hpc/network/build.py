@@ -1,8 +1,11 @@
 """From a circuit to its network."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
+
+import numpy as np
 
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
@@ -11,6 +14,8 @@ from matnc_hpc.network.network import Network
 from matnc_hpc.network.pieces import best_form, pieces_of
 from matnc_hpc.network.recipe import Recipe, check_structure, read_forms, read_merges, write_recipe
 from matnc_hpc.network.simplify import Merge, choose_merges
+from matnc_hpc.network.tape import Recorder
+from matnc_hpc.network.tensor import Tensor
 
 _IDLE_PER_TENSOR = 10  # 16 KiB, of which a bitstring reads one entry
 
@@ -26,11 +31,29 @@ def build_network(
 
 def _simplified(circuit: Circuit) -> Network:
     forms = [best_form(gate) for gate in circuit.gates]
-    pieces, outputs = pieces_of(circuit, forms)
-    merges = choose_merges((piece.indices for piece in pieces), outputs)
-    merges += _idle_merges(len(pieces), sum(index < circuit.num_qubits for index in outputs))
-    network = network_of(merged(pieces, outputs, merges), outputs)
+
+    def choose(pieces: Sequence[Tensor], outputs: Sequence[int]) -> list[Merge]:
+        merges = choose_merges((piece.indices for piece in pieces), outputs)
+        return merges + _idle_merges(len(pieces), sum(i < circuit.num_qubits for i in outputs))
+
+    network, merges = _network(circuit, forms, choose)
     return replace(network, recipe=write_recipe(circuit, forms, merges, network))
+
+
+def _network(
+    circuit: Circuit,
+    forms: Sequence[str],
+    choose: Callable[[Sequence[Tensor], Sequence[int]], list[Merge]],
+) -> tuple[Network, list[Merge]]:
+    recorder = Recorder(circuit) if circuit.parameters else None
+    pieces, outputs = pieces_of(recorder.marked() if recorder else circuit, forms)
+    merges = choose(pieces, outputs)
+    if recorder is None:
+        return network_of(merged(pieces, outputs, merges), outputs), merges
+    phase = Tensor((), np.array(circuit.phase, np.complex128))
+    tensors = merged([*pieces, phase], outputs, [(0, len(pieces)), *merges], recorder=recorder)
+    network = network_of(tensors, outputs)
+    return replace(network, tape=recorder.finish(network.arrays)), merges
 
 
 def _idle_merges(pieces: int, idle: int) -> list[Merge]:
@@ -46,9 +69,7 @@ def _idle_merges(pieces: int, idle: int) -> list[Merge]:
 
 
 def _replayed(circuit: Circuit, recipe: Recipe) -> Network:
-    pieces, outputs = pieces_of(circuit, read_forms(recipe, circuit))
-    merges = read_merges(recipe, pieces, outputs)
-    network = network_of(merged(pieces, outputs, merges), outputs)
+    network, _ = _network(circuit, read_forms(recipe, circuit), partial(read_merges, recipe))
     check_structure(recipe, network)
     return replace(network, recipe=recipe)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from matnc_hpc.network.network import Network
 from matnc_hpc.network.simplify import Graph, Merge
+from matnc_hpc.network.tape import Recorder
 from matnc_hpc.network.tensor import Array, Tensor, einsum
 
 # A sum this much smaller than its terms has no right digit left: it stands for an exact zero.
@@ -17,6 +18,7 @@ def merged(
     outputs: Sequence[int],
     merges: Iterable[Merge],
     rescale: Callable[[Array], Array] = lambda array: array,
+    recorder: Recorder | None = None,
 ) -> list[Tensor]:
     """The tensors that the merges leave. Each product passes through `rescale`."""
     graph = Graph((piece.indices for piece in pieces), outputs)
@@ -24,7 +26,9 @@ def merged(
     for first, second in merges:
         graph.merge(first, second)
         legs = graph.legs[first]
-        tensors[first] = Tensor(legs, rescale(_contract(tensors[first], tensors.pop(second), legs)))
+        product = tensors[first], tensors.pop(second), legs
+        marks = recorder.contract(*product) if recorder else None
+        tensors[first] = Tensor(legs, rescale(_contract(*product)) if marks is None else marks)
     return list(tensors.values())
 
 

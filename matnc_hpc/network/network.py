@@ -1,10 +1,13 @@
 """A tensor network in which every index has size 2."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from matnc_hpc.circuit import Points
+from matnc_hpc.network.tape import Tape
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,3 +29,12 @@ class Network:
     open: tuple[int, ...] = ()  # the outputs left open; the first is the result's highest bit
     exponent: int = 0
     recipe: dict[str, Any] = field(default_factory=dict)  # JSON: how the gates make the tensors
+    tape: Tape | None = None  # of a circuit with parameters, whose arrays hold NaN where they vary
+
+    def at(self, point: Points) -> "Network":
+        """With the values of the first of these points."""
+        if self.tape is None:
+            return self
+        varied = self.tape.tensors(point)
+        arrays = tuple([varied.get(tensor, array) for tensor, array in enumerate(self.arrays)])
+        return replace(self, arrays=arrays, tape=None)

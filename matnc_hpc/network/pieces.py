@@ -64,7 +64,8 @@ def pieces_of(circuit: Circuit, forms: Sequence[str]) -> tuple[list[Tensor], tup
     zeros = {*range(n), *(wires if doubled else ())}
     pieces = [_with_zeros(piece, zeros) for piece in pieces]
     pieces += [zero_state(index) for index in outputs if index in zeros]
-    pieces[0] = Tensor(pieces[0].indices, np.asarray(pieces[0].array * circuit.phase))
+    if circuit.phase != 1:
+        pieces[0] = Tensor(pieces[0].indices, np.asarray(pieces[0].array * circuit.phase))
     return pieces, outputs
 
 

@@ -18,6 +18,12 @@ def zero_state(index: int) -> Tensor:
     return Tensor((index,), np.array([1, 0], np.complex128))
 
 
+def aligned(indices: Sequence[int], array: NDArray[Any], order: Sequence[int]) -> NDArray[Any]:
+    """A view with its axes in this order, and one of length 1 for each index that it lacks."""
+    axes = [indices.index(index) for index in order if index in indices]
+    return array.transpose(axes).reshape([2 if index in indices else 1 for index in order])
+
+
 def einsum(result: Sequence[Hashable], *operands: tuple[Sequence[Hashable], Array]) -> Array:
     """`np.einsum` for labels of any kind, where NumPy takes only the numbers below 52."""
     number: dict[Hashable, int] = {}

@@ -10,14 +10,16 @@ from matnc_hpc.result.files import (
 )
 from matnc_hpc.result.merge import merge_files, supersedes
 from matnc_hpc.result.reference import Distance, reference_distance
-from matnc_hpc.result.result import Result, first_difference
+from matnc_hpc.result.result import Result, amplitudes_shape, first_difference, same_points
 from matnc_hpc.result.slices import SliceSet
 
 __all__ = [
     "Distance",
     "Result",
     "SliceSet",
+    "amplitudes_shape",
     "first_difference",
+    "same_points",
     "is_text",
     "load_hdf5_library",
     "load_result",

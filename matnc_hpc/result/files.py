@@ -57,9 +57,9 @@ def writer_of(result: Result, path: PathLike) -> Callable[[Path], None]:
         from matnc_hpc.result.hdf5 import write_hdf5
 
         return partial(write_hdf5, result)
-    if result.partial or result.plan.open:
+    if result.partial or result.plan.open or result.is_sweep:
         raise InputError(
-            f"{path}: text cannot hold a partial result or open qubits; write an .h5 file"
+            f"{path}: text cannot hold a partial result, open qubits or a sweep; write an .h5 file"
         )
     return partial(_write_text, result)
 

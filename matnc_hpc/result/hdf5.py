@@ -16,13 +16,14 @@ import h5py
 import numpy as np
 
 from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.circuit import Points
 from matnc_hpc.errors import InputError
 from matnc_hpc.output import PathLike
-from matnc_hpc.plan import Plan, plan_from_json, plan_to_json
-from matnc_hpc.result.result import Result
+from matnc_hpc.plan import plan_from_json, plan_to_json
+from matnc_hpc.result.result import Result, amplitudes_shape
 from matnc_hpc.result.slices import SliceSet
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # a result with no points is still written as 1
 CHUNK_BYTES = 1 << 20
 
 
@@ -56,7 +57,7 @@ class _ShieldedFile(io.FileIO):
 def write_hdf5(result: Result, path: Path) -> None:
     bitstrings = result.rows
     with _ShieldedFile(path, "w+") as stream, h5py.File(stream, "w") as file:
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format_version"] = 1 if result.points is None else 2
         file.attrs["circuit_sha256"] = result.circuit_digest
         file.attrs["bitstrings_sha256"] = bitstrings.digest()
         file.attrs["plan_sha256"] = result.plan.digest()
@@ -69,6 +70,11 @@ def write_hdf5(result: Result, path: Path) -> None:
         file.attrs["slices_asked"] = json.dumps(result.asked.spans)
         file.attrs["slices_summed"] = json.dumps(result.summed.spans)
         file["plan"] = plan_to_json(result.plan)
+        if (points := result.points) is not None:
+            file.attrs["points_sha256"] = points.digest()
+            file["parameters"] = np.array(points.names, h5py.string_dtype())
+            values = points.values if points.swept else points.values[0]
+            _create(file, "points", values.shape, "float64")[...] = values
 
         shape = (len(bitstrings),)
         text = _create(file, "bitstrings", shape, f"S{bitstrings.num_bits}")
@@ -117,7 +123,8 @@ def _result_of(file: h5py.File, source: str, file_bytes: int) -> Result:
             f"{source}: the result has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}; upgrade matnc"
         )
-    for name in ("plan", "bitstrings", "counts", "amplitudes"):
+    of_points = ("parameters", "points") if version > 1 else ()
+    for name in ("plan", "bitstrings", "counts", "amplitudes", *of_points):
         _require(isinstance(file.get(name), h5py.Dataset), f"it has no /{name}")
         _require(
             file[name].nbytes <= 1000 * file_bytes, f"/{name} is larger than the file can hold"
@@ -125,11 +132,13 @@ def _result_of(file: h5py.File, source: str, file_bytes: int) -> Result:
     plan = plan_from_json(file["plan"][()], f"{source}, /plan")
     _require(plan.digest() == file.attrs["plan_sha256"], "the plan does not match its hash")
     bitstrings = _bitstrings_of(file, len(plan.outputs))
-    asked, summed = (_slices_of(file.attrs[key], plan) for key in ("slices_asked", "slices_summed"))
+    points = _points_of(file) if of_points else None
+    slices = plan.slices * (1 if points is None else len(points))
+    asked, summed = (_slices_of(file.attrs[f"slices_{key}"], slices) for key in ("asked", "summed"))
     _require(not summed - asked, "slices are summed that were not asked for")
 
     stored = file["amplitudes"]
-    shape = (len(bitstrings), 1 << len(plan.open)) if plan.open else (len(bitstrings),)
+    shape = amplitudes_shape(plan, len(bitstrings), points)
     _require(stored.shape == shape, f"/amplitudes has shape {stored.shape}, not {shape}")
     _require(stored.dtype == np.complex128, "/amplitudes is not complex128")
     amplitudes = stored[...]
@@ -139,7 +148,18 @@ def _result_of(file: h5py.File, source: str, file_bytes: int) -> Result:
     circuit_digest = str(file.attrs["circuit_sha256"])
     in_use = int(file.attrs["qubits_in_use"]) if "qubits_in_use" in file.attrs else None
     _require(0 <= (in_use or 0) <= bitstrings.num_bits, f"it has {in_use} qubits in use")
-    return Result(bitstrings, amplitudes, plan, circuit_digest, dtype, asked, summed, in_use)
+    return Result(
+        bitstrings, amplitudes, plan, circuit_digest, dtype, asked, summed, in_use, points=points
+    )
+
+
+def _points_of(file: h5py.File) -> Points:
+    names, values = tuple(file["parameters"].asstr()[...]), file["points"][...]
+    fits = values.ndim in (1, 2) and values.size and values.shape[-1] == len(names)
+    _require(fits and values.dtype == np.float64, "/points does not fit /parameters")
+    points = Points(names, np.atleast_2d(values), values.ndim == 2)
+    _require(points.digest() == file.attrs["points_sha256"], "the points do not match their hash")
+    return points
 
 
 def _bitstrings_of(file: h5py.File, num_bits: int) -> Bitstrings:
@@ -160,13 +180,11 @@ def _bitstrings_of(file: h5py.File, num_bits: int) -> Bitstrings:
     return bitstrings
 
 
-def _slices_of(text: str, plan: Plan) -> SliceSet:
+def _slices_of(text: str, count: int) -> SliceSet:
     spans = json.loads(text)
     for start, stop in spans:
         whole = type(start) is type(stop) is int
-        _require(
-            whole and 0 <= start < stop <= plan.slices, f"the plan has no slices {start}:{stop}"
-        )
+        _require(whole and 0 <= start < stop <= count, f"the plan has no slices {start}:{stop}")
     slices = SliceSet.of(*spans)
     _require(slices.count == sum(stop - start for start, stop in spans), "its slices overlap")
     return slices
@@ -180,9 +198,10 @@ def _require(holds: bool, fault: str) -> None:
 def _create(file: h5py.File, name: str, shape: tuple[int, ...], dtype: str) -> Any:
     """A dataset whose chunks carry checksums, which every HDF5 reader verifies."""
     entries = max(1, CHUNK_BYTES // np.dtype(dtype).itemsize)
-    rest = tuple(min(length, entries) for length in shape[1:])
-    rows = min(shape[0], max(1, entries // math.prod(rest)))
-    return file.create_dataset(name, shape, dtype, chunks=(rows, *rest), fletcher32=True)
+    chunks: tuple[int, ...] = ()
+    for length in reversed(shape):
+        chunks = (min(length, max(1, entries // math.prod(chunks))), *chunks)
+    return file.create_dataset(name, shape, dtype, chunks=chunks, fletcher32=True)
 
 
 def _chunks(dataset: h5py.Dataset) -> Iterator[slice]:

@@ -33,7 +33,7 @@ def merge_files(paths: Sequence[PathLike]) -> Result:
         np.add(total.amplitudes, part.amplitudes, out=total.amplitudes)
         coarser = "complex64" if "complex64" in (total.dtype, part.dtype) else "complex128"
         total = replace(total, summed=total.summed | part.summed, dtype=coarser)
-    return replace(total, asked=SliceSet.of((0, total.plan.slices)))
+    return replace(total, asked=SliceSet.of((0, total.slices)))
 
 
 def supersedes(result: Result, path: PathLike) -> bool:

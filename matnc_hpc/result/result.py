@@ -1,6 +1,6 @@
 """Amplitudes, or a sum over some of their slices, with what they were computed from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.circuit import Points
+from matnc_hpc.errors import InputError
 from matnc_hpc.plan import Plan
 from matnc_hpc.result.slices import SliceSet
 from matnc_hpc.units import counted
@@ -20,7 +22,7 @@ class Result:
     """One row for each input row, in input order. A checkpoint is a result with slices to go."""
 
     rows: Bitstrings
-    amplitudes: NDArray[np.complex128]  # (rows,), or (rows, 2^open qubits)
+    amplitudes: NDArray[np.complex128]  # (rows,), or (rows, 2^open qubits); a sweep's points first
     plan: Plan
     circuit_digest: str
     dtype: str  # the precision of the kernels
@@ -28,6 +30,43 @@ class Result:
     summed: SliceSet
     qubits_in_use: int | None = None  # XEB's n; None where the file does not say
     figures: dict[str, Any] = field(default_factory=dict)  # of the call that made it; never saved
+    points: Points | None = None
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Each parameter's value; in a sweep, an array with its value at every point."""
+        columns = {} if self.points is None else self.points.columns()
+        return {name: v if self.is_sweep else float(v[0]) for name, v in columns.items()}
+
+    @property
+    def is_sweep(self) -> bool:
+        return self.points is not None and self.points.swept
+
+    @property
+    def slices(self) -> int:
+        """Of the whole job. A sweep has the plan's for each point in turn."""
+        return self.plan.slices * (1 if self.points is None else len(self.points))
+
+    def at(self, point: int) -> "Result":
+        """One point of a sweep."""
+        if self.points is None or not self.is_sweep:
+            raise InputError("the result is no sweep, so it has no points to choose from")
+        point, each = range(len(self.points))[point], self.plan.slices
+        first = point * each
+
+        def own(slices: SliceSet) -> SliceSet:
+            return SliceSet.of(
+                *((max(a - first, 0), min(b - first, each)) for a, b in slices.spans)
+            )
+
+        return replace(
+            self,
+            amplitudes=self.amplitudes[point],
+            asked=own(self.asked),
+            summed=own(self.summed),
+            figures={},
+            points=replace(self.points[point : point + 1], swept=False),
+        )
 
     @cached_property
     def bitstrings(self) -> list[str]:
@@ -45,9 +84,12 @@ class Result:
             f"{counted(len(self.rows), 'bitstring')} of {counted(self.rows.num_bits, 'qubit')}"
         ]
         facts += [f"open qubits {self.open_qubits}"] if self.plan.open else []
+        if self.is_sweep:
+            facts.append(f"the first of {counted(len(self.amplitudes), 'point')}")
         facts += [self.partial_note()] if self.partial else []
         lines = [f"Result: {', '.join(facts)}"]
-        for bits, values in zip(first, self.amplitudes, strict=False):
+        shown = self.amplitudes[0] if self.is_sweep else self.amplitudes
+        for bits, values in zip(first, shown, strict=False):
             more = " ..." if self.plan.open else ""
             lines.append(f"  {bits.decode()}  {values.flat[0]:+.6e}{more}")
         return "\n".join(lines + ["  ..."] * (len(self.rows) > SHOWN_ROWS))
@@ -65,7 +107,7 @@ class Result:
     @property
     def missing(self) -> SliceSet:
         """The slices of the plan that the amplitudes lack."""
-        return SliceSet.of((0, self.plan.slices)) - self.summed
+        return SliceSet.of((0, self.slices)) - self.summed
 
     @property
     def partial(self) -> bool:
@@ -74,7 +116,7 @@ class Result:
     def partial_note(self) -> str:
         """What a reader of a partial result should say."""
         return (
-            f"a partial result: {self.summed.count:,} of {self.plan.slices:,} slices are summed; "
+            f"a partial result: {self.summed.count:,} of {self.slices:,} slices are summed; "
             f"missing {self.missing}"
         )
 
@@ -86,7 +128,16 @@ class Result:
         for qubit in self.open_qubits:
             columns <<= 1
             columns |= (self.rows.words[:, qubit // 64] >> (63 - qubit % 64)) & 1
-        return self.amplitudes[np.arange(len(columns)), columns]
+        return self.amplitudes[..., np.arange(len(columns)), columns]
+
+
+def amplitudes_shape(plan: Plan, k: int, points: Points | None) -> tuple[int, ...]:
+    shape = (k, 1 << len(plan.open)) if plan.open else (k,)
+    return (len(points), *shape) if points is not None and points.swept else shape
+
+
+def same_points(one: Points | None, other: Points | None) -> bool:
+    return (one and one.digest()) == (other and other.digest())
 
 
 def first_difference(one: Result, other: Result) -> str | None:
@@ -95,6 +146,8 @@ def first_difference(one: Result, other: Result) -> str | None:
         return "another circuit"
     if one.rows.digest() != other.rows.digest():
         return "other bitstrings"
+    if not same_points(one.points, other.points):
+        return "other parameters"
     if one.open_qubits != other.open_qubits:
         return "other open qubits"
     if one.plan.digest() != other.plan.digest():

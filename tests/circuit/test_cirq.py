@@ -227,7 +227,6 @@ def repeated(op, times):
         ([cirq.reset(Q[0])], "moment 1: qubit 0 is reset after a gate"),
         ([cirq.measure(Q[0]), cirq.X(Q[0])], "moment 2: .*mid-circuit measurement"),
         ([cirq.measure(Q[0], key="m"), cirq.X(Q[1]).with_classical_controls("m")], "measured bit"),
-        ([cirq.X(Q[0]) ** sympy.Symbol("t")], "moment 1: the parameter 't' is unbound"),
         ([cirq.depolarize(0.1).on(Q[0])], "moment 1: .*depolarize.* is not unitary"),
         ([cirq.measure_single_paulistring(cirq.X(Q[0]))], "is not unitary"),
         ([cirq.IdentityGate(qid_shape=[3]).on(cirq.LineQid(9, 3))], "qudit"),

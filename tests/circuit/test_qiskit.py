@@ -267,8 +267,6 @@ def endless(circuit):
         (lambda c: c.initialize([0, 1], 0), "instruction 1: qubit 0 is reset after a gate"),
         (lambda c: (c.measure(0, 0), c.x(0)), "instruction 2: .*mid-circuit measurement"),
         (conditioned, "instruction 1: .*depends on a measured bit"),
-        (lambda c: c.rx(2 * qk.Parameter("beta"), 0), "instruction 1: .*beta.* is unbound"),
-        (lambda c: c.append(own_gate(qk.Parameter("beta")), [0, 1]), "beta.* is unbound"),
         (lambda c: c.rx(np.nan, 0), "finite"),
         (lambda c: c.append(qk.Gate("mystery", 1, []), [0]), "'mystery' has neither"),
         (

@@ -2,7 +2,7 @@
 
 source, syntax             the text, as syntax trees of the reference parser
 interpreter, expressions   the trees, run to give a Program: a flat list of operations
-program, lowering          the Program and the values of its inputs, as a Circuit
+program, lowering          the Program as a Circuit, whose parameters are its inputs
 """
 
 from pathlib import Path
@@ -20,4 +20,4 @@ def parse_program(text: str, path: Path) -> Program:
 
 
 def parse_qasm(text: str, path: Path) -> Circuit:
-    return parse_program(text, path).circuit({})
+    return parse_program(text, path).circuit()

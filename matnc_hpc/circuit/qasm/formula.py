@@ -1,7 +1,7 @@
 """Arithmetic, done at once on numbers and put off where it needs the value of an `input`."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +13,8 @@ class Formula:
     """`function` of the operands; or with no function, the input called `name`.
 
     >>> half = apply("/", lambda a, b: a / b, Formula("theta"), 2)
-    >>> Binding({"theta": 3.0}).angle(half)
-    1.5
+    >>> half.name, half.first_input()
+    ('/', 'theta')
     """
 
     name: str
@@ -55,26 +55,3 @@ def real(value: Any) -> float:
     if not math.isfinite(value):
         raise InputError(f"a value is {value}: it must be a finite number")
     return float(value)
-
-
-class Binding:
-    """One value for each input."""
-
-    def __init__(self, values: Mapping[str, float]) -> None:
-        self._values = values
-        self._known: dict[Formula, Any] = {}  # formulas share their parts
-
-    def angle(self, angle: Angle) -> float:
-        return real(self._value(angle))
-
-    def _value(self, formula: Any) -> Any:
-        if not isinstance(formula, Formula):
-            return formula
-        if formula.function is None:
-            if formula.name not in self._values:
-                raise InputError(f"the input '{formula.name}' is unbound: give it a value first")
-            return self._values[formula.name]
-        if formula not in self._known:
-            operands = map(self._value, formula.operands)
-            self._known[formula] = apply(formula.name, formula.function, *operands)
-        return self._known[formula]

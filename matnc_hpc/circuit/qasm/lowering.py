@@ -1,14 +1,18 @@
-"""Operations as gates with matrices, once the inputs have values."""
+"""Operations as gates with matrices, or with families of them where inputs set the angles."""
 
 import math
-from functools import lru_cache
+from dataclasses import replace
+from functools import cache, lru_cache, partial
 from typing import cast
 
 import numpy as np
 
 from matnc_hpc.circuit import compose
-from matnc_hpc.circuit.gate import Gate, Matrix, as_matrix, without_rounding_noise
-from matnc_hpc.circuit.qasm.formula import Binding, Formula
+from matnc_hpc.circuit.expression import Expression, Reals
+from matnc_hpc.circuit.family import Family, Pointwise, evolution, family_of
+from matnc_hpc.circuit.gate import Gate, Matrix, as_matrix, varying_gate, without_rounding_noise
+from matnc_hpc.circuit.qasm.formula import Formula, real
+from matnc_hpc.circuit.qasm.inputs import Angles
 from matnc_hpc.circuit.qasm.matrices import KINDS
 from matnc_hpc.circuit.qasm.operations import (
     Composite,
@@ -26,11 +30,12 @@ _HAVE_A_CONTROLLED_TWIN = {"x", "y", "z", "h", "s", "sdg", "sx", "p", "u", "u1",
 _HAVE_A_CONTROLLED_TWIN |= {"rx", "ry", "rz"}
 _BRANCH_CUT = math.pi * 1e-12  # past -π, so that a rounded eigenvalue -1 always has the angle +π
 _NOISE = 1e-14  # of a matrix that was diagonalised, per unit of the exponent
+_MOST_REPEATS = 16  # a higher power of a gate that varies is one matrix
 
 
 class Lowering:
-    def __init__(self, binding: Binding) -> None:
-        self._binding = binding
+    def __init__(self) -> None:
+        self._angles = Angles()
         self._expanded: dict[Composite | Power, list[Gate]] = {}  # on qubits 0, 1, ...
 
     def gates(self, op: Operation, qubits: tuple[int, ...]) -> list[Gate]:
@@ -43,16 +48,17 @@ class Lowering:
         if isinstance(op, Idle):
             return []
         if op not in self._expanded:
-            self._expanded[op] = self._body(op) if isinstance(op, Composite) else [self._power(op)]
+            self._expanded[op] = self._body(op) if isinstance(op, Composite) else self._power(op)
         return [_moved(gate, qubits) for gate in self._expanded[op]]
 
     def _named(self, op: Named, qubits: tuple[int, ...], control: int | None = None) -> Gate:
-        angles = tuple(map(self._binding.angle, op.angles))
         mixes = KINDS[op.name].is_rotation and control != 0
-        if op.name in ("u", "u3") and isinstance(op.angles[0], Formula):
-            mixes = True  # or a plan made where the input is 0 would serve no other value
         name = op.name if control is None else f"c{op.name}"
         targets = qubits if len(qubits) <= 2 else qubits[::-1]
+        if Formula in map(type, op.angles):
+            family = _family(op.name, len(op.angles), control)
+            return varying_gate(name, targets, family, *map(self._angles.of, op.angles))
+        angles = tuple(map(real, op.angles))
         return Gate(name, targets, _matrix(op.name, angles, control), angles, always_mixes=mixes)
 
     def _controlled(self, op: Controlled, qubits: tuple[int, ...]) -> list[Gate]:
@@ -63,19 +69,43 @@ class Lowering:
 
     def _body(self, op: Composite) -> list[Gate]:
         has_phase = isinstance(op.phase, Formula) or op.phase != 0
-        gates = [compose.phase_gate(self._binding.angle(op.phase))] if has_phase else []
+        gates = [compose.phase_gate(self._angles.of(op.phase))] if has_phase else []
         for inner, qubits in op.body:
             gates += self.gates(inner, qubits)
         if op.width == 2:
             return cast(list[Gate], compose.fused_if_diagonal(op.name, gates, (0, 1)))
         return gates
 
-    def _power(self, op: Power) -> Gate:
-        count, exponent = width(op), self._binding.angle(op.exponent)
-        gates = self.gates(op.base, tuple(range(count)))
-        matrix = _matrix_power(_product(gates, count), exponent)
-        mixes = isinstance(op.exponent, Formula) and not all(map(_is_diagonal, gates))
-        return Gate("unitary", tuple(reversed(range(count))), matrix, always_mixes=mixes)
+    def _power(self, op: Power) -> list[Gate]:
+        count, exponent = width(op), self._angles.of(op.exponent)
+        gates, targets = self.gates(op.base, tuple(range(count))), tuple(reversed(range(count)))
+        angles = [angle for gate in gates for angle in gate.angles]
+        if isinstance(exponent, Expression) and not angles:
+            family = evolution(*_spectrum(_product(gates, count)))
+            return [varying_gate("unitary", targets, family, exponent)]
+        if isinstance(exponent, float) and not angles:
+            return [Gate("unitary", targets, _matrix_power(_product(gates, count), exponent))]
+        if isinstance(exponent, float) and exponent.is_integer() and abs(exponent) <= _MOST_REPEATS:
+            return (gates if exponent > 0 else compose.inverted(gates)) * int(abs(exponent))
+        family = Pointwise(partial(_power_at, gates, count), len(angles) + 1, 1 << count)
+        return [varying_gate("unitary", targets, family, exponent, *angles)]
+
+
+def _power_at(gates: list[Gate], count: int, exponent: float, *angles: float) -> Matrix:
+    rest, bound = iter(angles), []
+    for gate in gates:
+        own = np.array([[next(rest) for _ in gate.angles]])
+        bound.append(replace(gate, matrix=gate.family.at(own)[0]) if gate.family else gate)
+    return _matrix_power(_product(bound, count), exponent)
+
+
+@cache
+def _family(name: str, angles: int, control: int | None) -> Family:
+    return family_of(partial(_matrix_at, name, control), angles)
+
+
+def _matrix_at(name: str, control: int | None, *angles: float) -> Matrix:
+    return _matrix(name, angles, control)
 
 
 @lru_cache(maxsize=4096)
@@ -95,14 +125,10 @@ def _matrix(name: str, angles: tuple[float, ...], control: int | None) -> Matrix
 def _moved(gate: Gate, qubits: tuple[int, ...]) -> Gate:
     targets = tuple([qubits[place] for place in gate.targets])
     controls = tuple([qubits[place] for place in gate.controls])
+    if gate.family:
+        return replace(gate, targets=targets, controls=controls)
     values = gate.control_values
     return Gate(gate.name, targets, gate.matrix, gate.params, controls, values, gate.always_mixes)
-
-
-def _is_diagonal(gate: Gate) -> bool:
-    return not gate.always_mixes and np.count_nonzero(gate.matrix.diagonal()) == np.count_nonzero(
-        gate.matrix
-    )
 
 
 def _product(gates: list[Gate], count: int) -> Matrix:
@@ -121,11 +147,17 @@ def _matrix_power(matrix: Matrix, exponent: float) -> Matrix:
         with np.errstate(all="ignore"):  # a huge exponent blows the rounding errors up
             result = np.linalg.matrix_power(once, int(abs(exponent)))
             return compose.checked_unitary(f"pow({exponent:g})", result)
+    angles, vectors = _spectrum(matrix)
+    result = (vectors * np.exp(1j * exponent * angles)) @ vectors.conj().T
+    result[np.abs(result) < _NOISE * min(1, abs(exponent))] = 0
+    return as_matrix(result)
+
+
+def _spectrum(matrix: Matrix) -> tuple[Reals, Matrix]:
+    """The angles of a unitary's eigenvalues, and its eigenvectors as columns."""
     from scipy.linalg import schur  # slow to import
 
     triangle, vectors = schur(matrix, output="complex")
     angles = np.angle(triangle.diagonal())
     angles[angles < _BRANCH_CUT - math.pi] += math.tau
-    result = (vectors * np.exp(1j * exponent * angles)) @ vectors.conj().T
-    result[np.abs(result) < _NOISE * min(1, abs(exponent))] = 0
-    return as_matrix(result)
+    return angles, vectors

@@ -1,12 +1,10 @@
 """An OpenQASM program with its loops and subroutines unrolled, and its inputs still open."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from matnc_hpc.circuit.builder import CircuitBuilder, located
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.compose import Measurement, Reset, add_steps
-from matnc_hpc.circuit.qasm.formula import Binding
 from matnc_hpc.circuit.qasm.lowering import Lowering
 from matnc_hpc.circuit.qasm.operations import Call
 from matnc_hpc.errors import InputError
@@ -24,11 +22,11 @@ class Program:
     inputs: tuple[str, ...]  # in the order declared
     instructions: tuple[tuple[int, Instruction], ...] = field(repr=False)  # each with its line
 
-    def circuit(self, values: Mapping[str, float]) -> Circuit:
-        """The circuit at these values of the inputs. No text is read again."""
+    def circuit(self) -> Circuit:
+        """Its parameters are the inputs."""
         with located(self.source):
             builder = CircuitBuilder(self.num_qubits, self.num_bits)
-        lowering = Lowering(Binding(values))
+        lowering = Lowering()
         for line, instruction in self.instructions:
             try:
                 if isinstance(instruction, Call):
@@ -39,4 +37,4 @@ class Program:
                 raise InputError(f"{self.source}, line {line}: {error}") from None
             except RecursionError:
                 raise InputError(f"{self.source}, line {line}: {TOO_DEEP}") from None
-        return builder.finish("qasm")
+        return builder.finish("qasm", self.inputs)

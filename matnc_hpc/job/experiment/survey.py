@@ -127,7 +127,7 @@ class Survey:
             finished = {
                 "amplitudes": found.amplitudes.size,
                 "width": found.plan.width,
-                "slices": found.plan.slices,
+                "slices": found.slices,
                 "dtype": found.dtype,
                 "slices_run": 0,
                 "partial": found.partial,
@@ -141,6 +141,7 @@ class Survey:
             macs = saved.plan.macs(k) * (found.pending.count / saved.plan.slices if found else 1)
         else:
             macs = rough_macs(network, k, TRIVIAL_SECONDS / mac_seconds)
+        macs *= 1 if found and saved else inputs.num_points
         options = context.options
         searches = not saved and (options.plan_time is not None or options.plan_trials is not None)
         structure = json.dumps([network.recipe, network.open], sort_keys=True)

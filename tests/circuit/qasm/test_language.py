@@ -162,12 +162,12 @@ def test_inputs_are_bound_without_reading_again():
         expected.p(-b, 2)
         expected.u(a, k // 2, 0, 2)
         expected.rx(np.pi * a, 0)
-        circuit = program.circuit({"a": a, "b": b, "k": k})
+        circuit = program.circuit().bind({"a": a, "b": b, "k": k, "unused": 0})
         np.testing.assert_allclose(state_vector(circuit), qiskit_state(expected), atol=1e-12)
         forms.add(tuple((gate.qubits, best_form(gate)) for gate in circuit.gates))
     assert len(forms) == 1
-    with pytest.raises(InputError, match="sweep, line 6: the input 'b' is unbound"):
-        program.circuit({"a": 1})
+    with pytest.raises(InputError, match="'b', 'k', 'unused' with no value"):
+        program.circuit().bind({"a": 1})
 
 
 def doubling_subroutines(levels):

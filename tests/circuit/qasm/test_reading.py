@@ -177,7 +177,6 @@ def test_refusals_name_the_line(header, line, message, tmp_path, capfd):
         (QASM2 + "opaque odd a;\nqreg q[1];\nodd q;", "line 5: 'odd' has neither"),
         (QASM2 + "gate g(t) a { rx(1/t) a; }\nqreg q[1];\ng(0) q;", "line 5: .*zero"),
         (QASM2 + "qreg q[1];\nh q[0]", "line 4"),
-        (QASM3 + "input float w;\nqubit q;\nrx(w) q;", "line 5: .*'w' is unbound"),
         (QASM3 + "h $99999999;", "line 3: .*past the limit"),
         (QASM3 + "qubit[9*9*9*9*9*9*9*9*9*9] q;", "line 3: .*past the limit"),
         (QASM3 + "qubit q;\nctrl(99999999999) @ x q;", "line 4: .*more controls"),

@@ -1,0 +1,102 @@
+"""Cirq's symbols and their expressions, and the gates that depend on them."""
+
+import functools
+import operator
+from typing import Any
+
+import cirq
+import numpy as np
+import sympy
+
+from matnc_hpc.circuit import compose
+from matnc_hpc.circuit.builder import UNITARY_ONLY
+from matnc_hpc.circuit.expression import Expression, as_expression, call, parameter
+from matnc_hpc.circuit.family import Family, Pointwise, rotation
+from matnc_hpc.circuit.gate import Gate, Matrix, varying_gate
+from matnc_hpc.errors import InputError
+
+_FUNCTIONS = {
+    **{getattr(sympy, name): getattr(np, name) for name in ("sin", "cos", "tan", "exp")},
+    sympy.Abs: np.abs,
+    sympy.atan: np.arctan,
+    sympy.asin: np.emath.arcsin,
+    sympy.acos: np.emath.arccos,
+    sympy.log: np.emath.log,
+    sympy.Pow: np.emath.power,
+}
+# Their decompositions keep the global phase, which is not so for every gate.
+_EXACTLY_DECOMPOSED = (cirq.FSimGate, cirq.PhasedXZGate)
+_rotations: dict[object, Family] = {}
+
+
+def expression_of(value: Any) -> Expression:
+    if not isinstance(value, sympy.Basic) or not value.free_symbols:
+        return as_expression(complex(value))
+    if isinstance(value, sympy.Symbol):
+        return parameter(value.name)
+    if value.is_Add or value.is_Mul:
+        combine = operator.add if value.is_Add else operator.mul
+        return functools.reduce(combine, map(expression_of, value.args))
+    if value.func in _FUNCTIONS:
+        return call(value.func.__name__, _FUNCTIONS[value.func], *map(expression_of, value.args))
+    symbols = sorted(value.free_symbols, key=str)
+    at = functools.partial(_values_at, value, symbols)
+    return call(str(value), at, *map(expression_of, symbols))
+
+
+def whole_gate(op: Any, qubits: tuple[int, ...]) -> Gate | None:
+    """For a phase, or a fixed gate to a power that varies."""
+    gate = op.gate
+    if isinstance(gate, cirq.GlobalPhaseGate):
+        return compose.phase_gate(call("arg", _argument, expression_of(gate.coefficient)))
+    if not isinstance(gate, cirq.EigenGate) or cirq.is_parameterized(gate._with_exponent(1)):
+        return None
+    parts = gate._eigen_components()
+    turns = tuple(float(half_turns + gate.global_shift) for half_turns, _ in parts)
+    projectors = np.array([projector for _, projector in parts], np.complex128)
+    if (key := (turns, projectors.tobytes())) not in _rotations:
+        _rotations[key] = rotation(np.pi * np.array(turns), projectors)
+    return varying_gate(type(gate).__name__, qubits, _rotations[key], expression_of(gate.exponent))
+
+
+def at_some_point(op: Any) -> Any:
+    names = sorted(cirq.parameter_names(op))
+    return cirq.resolve_parameters(op, _some_point(names))
+
+
+def is_made_of(op: Any, parts: list[Any]) -> bool:
+    """Whether the parts have the operation's matrix, phase and all, at some point."""
+    if type(op.gate) in _EXACTLY_DECOMPOSED:
+        return True
+    point = _some_point(sorted(cirq.parameter_names(op)))
+    product = cirq.resolve_parameters(cirq.Circuit(parts), point).unitary(op.qubits, op.qubits)
+    return np.allclose(product, cirq.unitary(at_some_point(op)), 0, 1e-13)
+
+
+def pointwise_gate(op: Any, name: str, qubits: tuple[int, ...]) -> Gate:
+    compose.check_dense(name, len(qubits))
+    names = sorted(cirq.parameter_names(op))
+    family = Pointwise(functools.partial(_matrix_at, op, name, names), len(names), 1 << len(qubits))
+    return varying_gate(name, qubits, family, *map(parameter, names))
+
+
+def _some_point(names: list[str]) -> dict[Any, Any]:
+    return {name: 0.2 + 0.5 / np.sqrt(number + 2) for number, name in enumerate(names)}
+
+
+def _matrix_at(op: Any, name: str, names: list[str], *values: float) -> Matrix:
+    point: dict[Any, Any] = dict(zip(names, values, strict=True))
+    matrix = cirq.unitary(cirq.resolve_parameters(op, point), None)
+    if matrix is None:
+        raise InputError(f"'{name}' is not unitary at {point}; {UNITARY_ONLY}")
+    return compose.checked_unitary(name, matrix)
+
+
+def _values_at(value: Any, symbols: list[Any], *columns: Any) -> Any:
+    rows = np.column_stack(columns).tolist()
+    return np.array([complex(value.subs(dict(zip(symbols, row, strict=True)))) for row in rows])
+
+
+def _argument(factors: Any) -> Any:
+    """NaN for a factor that is no phase."""
+    return np.where(np.abs(np.abs(factors) - 1) < 1e-8, np.angle(factors), np.nan)

@@ -1,0 +1,119 @@
+"""Qiskit's parameters and their expressions, and the gates that depend on them."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from qiskit import circuit as qk
+from qiskit.circuit import library
+from qiskit.quantum_info import Operator
+
+from matnc_hpc.circuit import compose
+from matnc_hpc.circuit.expression import Expression, call, parameter
+from matnc_hpc.circuit.family import Family, Pointwise, evolution, family_of
+from matnc_hpc.circuit.gate import Gate, Matrix, varying_gate
+from matnc_hpc.errors import InputError
+
+
+def is_open(value: Any) -> bool:
+    return isinstance(value, qk.ParameterExpression) and bool(value.parameters)
+
+
+def number_of(value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, RuntimeError):
+        raise InputError(f"'{value}' must be a real number here: give it a value first") from None
+    if not np.isfinite(number):
+        raise InputError(f"an angle is {number}: it must be a finite number")
+    return number
+
+
+def angle_of(value: Any) -> float | Expression:
+    if not is_open(value):
+        return number_of(value)
+    if isinstance(value, qk.Parameter):
+        return parameter(value.name)
+    symbols = tuple(sorted(value.parameters, key=lambda symbol: symbol.name))
+    at = partial(_values_at, value, symbols)
+    return _linear(value, symbols) or call(str(value), at, *(parameter(s.name) for s in symbols))
+
+
+def names_of(circuit: Any) -> tuple[str, ...]:
+    """In Qiskit's order. It also lists the variables of loops, which need no value."""
+    if not circuit.num_parameters:
+        return ()
+    loops = _loop_variables(circuit)
+    return tuple(symbol.name for symbol in circuit.parameters if symbol not in loops)
+
+
+def standard_matrix(kind: Any, state: int | None, *angles: float) -> Matrix:
+    """With the first qubit as the highest bit where there are two, and else as the lowest."""
+    if kind is library.UGate and len(angles) == 4:  # the base of a controlled `cu`
+        return np.asarray(kind(*angles[:3]).to_matrix() * np.exp(1j * angles[3]))
+    rows = kind(*angles, **({} if state is None else {"ctrl_state": state})).to_matrix()
+    return np.asarray(rows[[0, 2, 1, 3]][:, [0, 2, 1, 3]] if len(rows) == 4 else rows)
+
+
+def standard_gate(op: Any, qubits: tuple[int, ...]) -> Gate:
+    family = _family(op.base_class, getattr(op, "ctrl_state", None), len(op.params))
+    targets = qubits if len(qubits) == 2 else qubits[::-1]
+    return varying_gate(op.name, targets, family, *map(angle_of, op.params))
+
+
+def evolution_gate(name: str, qubits: tuple[int, ...], hamiltonian: Matrix, time: Any) -> Gate:
+    compose.check_dense(name, len(qubits))
+    energies, states = np.linalg.eigh(hamiltonian)
+    return varying_gate(name, qubits[::-1], evolution(-energies, states), angle_of(time))
+
+
+def pointwise_gate(op: Any, qubits: tuple[int, ...]) -> Gate:
+    """For a gate that Qiskit can give a matrix only once it has numbers."""
+    compose.check_dense(op.name, len(qubits))
+    circuit = qk.QuantumCircuit(len(qubits))
+    circuit.append(op, range(len(qubits)))
+    angles = [parameter(symbol.name) for symbol in circuit.parameters]
+    family = Pointwise(partial(_matrix_at, op.name, circuit), len(angles), 1 << len(qubits))
+    return varying_gate(op.name, qubits[::-1], family, *angles)
+
+
+@cache
+def _family(kind: Any, state: int | None, angles: int) -> Family:
+    return family_of(partial(standard_matrix, kind, state), angles)
+
+
+def _matrix_at(name: str, circuit: Any, *values: float) -> Matrix:
+    return compose.checked_unitary(name, Operator(circuit.assign_parameters(values)).data)
+
+
+def _linear(value: Any, symbols: tuple[Any, ...]) -> Expression | None:
+    """Where every derivative is a constant. Two trials catch steps, as in sign(x)."""
+    try:
+        weights = np.array([float(value.gradient(symbol)) for symbol in symbols])
+    except (TypeError, RuntimeError, ValueError, ArithmeticError):
+        return None
+    trials = np.outer(np.sqrt(np.arange(len(symbols)) + 2), [0, 1, -1])
+    found = _values_at(value, symbols, *trials)
+    if found.imag.any() or not np.allclose(found, found[0] + weights @ trials, 1e-12, 0):
+        return None
+    names = (symbol.name for symbol in symbols)
+    return Expression(float(found[0].real), tuple(zip(names, weights.tolist(), strict=True)))
+
+
+def _values_at(value: Any, symbols: tuple[Any, ...], *columns: Any) -> Any:
+    def one(row: list[float]) -> complex:
+        try:
+            return complex(value.bind(dict(zip(symbols, row, strict=True))).numeric())
+        except (TypeError, RuntimeError, ValueError, ArithmeticError):
+            return complex("nan")
+
+    return np.array([one(row) for row in np.column_stack(columns).tolist()])
+
+
+def _loop_variables(circuit: Any) -> set[Any]:
+    found = set()
+    for item in circuit.data:
+        if item.is_control_flow():
+            found |= {item.operation.params[1]} if item.name == "for_loop" else set()
+            found.update(*map(_loop_variables, item.operation.blocks))
+    return found

@@ -1,0 +1,81 @@
+import pickle
+
+import cirq
+import numpy as np
+import pytest
+import sympy
+from numpy.testing import assert_allclose
+from qiskit import QuantumCircuit
+from qiskit import circuit as qk
+
+import matnc_hpc
+from matnc_hpc import InputError
+from matnc_hpc.circuit import Circuit, as_circuit
+from matnc_hpc.network.pieces import best_form
+from tests.oracle import state_vector
+from tests.sweeps.circuits import EVERY_STRING, POINTS, ROWS, cirq_state, qiskit_state
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*no bit order")
+
+
+def test_a_sweep_agrees_with_the_toolkit_at_every_point(case):
+    source, states = case
+    circuit = pickle.loads(pickle.dumps(as_circuit(source)))
+    assert circuit.parameters == ("a", "b")
+    assert circuit.digest() == as_circuit(source).digest()
+    found = matnc_hpc.amplitudes(circuit, EVERY_STRING, parameters=POINTS, dtype="complex128")
+    assert_allclose(found, states, atol=1e-11)
+    assert_allclose([state_vector(circuit.bind(row)) for row in ROWS], states, atol=1e-11)
+
+
+def test_a_circuit_and_its_dagger_cancel(case):
+    circuit = as_circuit(case[0])
+    there_and_back = (*circuit.gates, *(gate.dagger() for gate in reversed(circuit.gates)))
+    found = matnc_hpc.amplitudes(Circuit(4, there_and_back), ["0000"], parameters=POINTS)
+    assert_allclose(found, 1, atol=1e-5)
+
+
+def test_every_standard_gate_of_qiskit_takes_parameters():
+    angles, circuit = qk.ParameterVector("x", 4), QuantumCircuit(2)
+    circuit.h([0, 1])
+    for gate in qk.library.get_standard_gate_name_mapping().values():
+        if gate.params and isinstance(gate, qk.Gate):
+            circuit.append(gate.base_class(*angles[: len(gate.params)]), [1, 0][: gate.num_qubits])
+    values = np.array([[0.3, -1.1, 2.5, 9.0], [np.pi, 0, np.pi, 0]])
+    states = [qiskit_state(circuit.assign_parameters(row)) for row in values]
+    for parameters in values, {angles: values}, dict(zip(angles, values.T, strict=True)):
+        found = matnc_hpc.amplitudes(circuit, ["00", "01", "10", "11"], parameters=parameters)
+        assert_allclose(found, states, atol=1e-5)
+
+
+def test_structure_comes_from_the_kind_of_gate():
+    angle, circuit = qk.Parameter("t"), QuantumCircuit(2)
+    for add in circuit.rz, circuit.rx:
+        add(angle, 0)
+    for add in circuit.rzz, circuit.crx, circuit.cp:
+        add(angle, 0, 1)
+    assert list(map(best_form, as_circuit(circuit).gates)) == ["d", "g", "dd", "dg", "dd"]
+
+
+def test_the_variable_of_a_loop_is_no_parameter():
+    circuit = QuantumCircuit(1)
+    with circuit.for_loop(range(3)) as turn:
+        circuit.ry(turn * qk.Parameter("t"), 0)
+    assert_allclose(matnc_hpc.amplitudes(circuit, ["1"], parameters={"t": 0.4}), np.sin(0.6), 1e-6)
+
+
+def test_cirq_json_and_cirq_sweeps(tmp_path):
+    t, (p, q) = sympy.Symbol("t"), cirq.LineQubit.range(2)
+    circuit = cirq.Circuit(cirq.X(p) ** (t / 2 + 0.1), cirq.H(q), cirq.CZ(p, q) ** t)
+    cirq.to_json(circuit, tmp_path / "circuit.json")
+    sweep = cirq.Linspace("t", 0, 2, 5)
+    found = matnc_hpc.amplitudes(tmp_path / "circuit.json", ["10", "11"], parameters=sweep)
+    assert_allclose(found, [cirq_state(circuit, point)[2:] for point in sweep], atol=1e-6)
+
+
+@pytest.mark.parametrize("value", [-1.0, 0.0])
+def test_an_angle_that_is_not_real_names_its_point(value):
+    circuit = QuantumCircuit(1)
+    circuit.rx(qk.Parameter("t").log(), 0)
+    with pytest.raises(InputError, match=f"at t={value:g} an angle is"):
+        matnc_hpc.amplitudes(circuit, ["0"], parameters={"t": [1.0, value]})
