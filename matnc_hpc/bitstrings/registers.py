@@ -31,7 +31,9 @@ def qubits_named(key: str) -> list[tuple[int, ...]]:
 
 def is_known(key: str, reading: Reading) -> bool:
     """Whether a lone column of this name is surely Cirq's."""
-    return bool(qubits_named(key) or (reading.circuit and reading.circuit.format == "cirq"))
+    circuit = reading.circuit
+    is_cirqs = circuit and (circuit.format == "cirq" or f"m_{key}" in circuit.registers)
+    return bool(qubits_named(key) or is_cirqs)
 
 
 def key_widths(keys: Sequence[str], reading: Reading, indexed: bool) -> tuple[int, ...] | None:
@@ -41,7 +43,8 @@ def key_widths(keys: Sequence[str], reading: Reading, indexed: bool) -> tuple[in
         return tuple(len(qubits_named(key)) for key in keys)
     if circuit is None:
         return None
-    if circuit.format == "cirq" and set(keys) == set(registers):
+    is_cirqs = circuit.format == "cirq" or all(f"m_{key}" in registers for key in keys)
+    if is_cirqs and set(keys) <= set(registers) and len(set(keys)) == len(circuit.registers):
         return tuple(len(registers[key]) for key in keys)
     if indexed and len(keys) == 1 and reading.number_width > 1:
         return (reading.number_width,)
@@ -133,4 +136,8 @@ def _by_qubit_name(rows: Bitstrings, names: list[tuple[int, ...]], reading: Read
 
 
 def _registers(reading: Reading) -> Mapping[str, tuple[int, ...]]:
-    return reading.circuit.registers if reading.circuit else {}
+    """By the names that a result may give them. Cirq exports its key `a` as the register `m_a`."""
+    if reading.circuit is None or reading.circuit.format != "qasm":
+        return reading.circuit.registers if reading.circuit else {}
+    own = reading.circuit.registers
+    return {**{name.removeprefix("m_"): bits for name, bits in own.items()}, **own}

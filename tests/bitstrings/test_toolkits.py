@@ -6,7 +6,7 @@ from dataclasses import replace
 import cirq
 import numpy as np
 import pytest
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qasm3
 from qiskit.circuit import Parameter
 from qiskit.primitives import StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
@@ -146,6 +146,36 @@ def test_cirq_keys_with_names_of_their_own(saved):
         assert shots(source, circuit) == SHOTS
     with pytest.warns(UserWarning, match="in the order"):
         shots(result, replace(circuit, registers={}))
+
+
+@pytest.mark.parametrize("dump", [qasm2.dumps, qasm3.dumps])
+def test_the_registers_of_an_openqasm_file_go_by_name(saved, dump):
+    from pytket import Bit
+    from pytket.backends.backendresult import BackendResult
+    from pytket.utils.outcomearray import OutcomeArray
+
+    circuit = QuantumCircuit(
+        QuantumRegister(10), ClassicalRegister(1, "last"), ClassicalRegister(9, "first")
+    )
+    circuit.x(ONES)
+    circuit.measure(range(10), range(10))
+    circuit = as_circuit(saved(dump(circuit)))
+    data = {"first": {"samples": ["0x104"] * 3, "num_bits": 9}}
+    data["last"] = {"samples": ["0x1"] * 3, "num_bits": 1}
+    assert shots(saved({"results": [{"data": data}]}), circuit) == SHOTS
+    outcomes = OutcomeArray.from_readouts([[int(j in ONES) for j in range(10)]] * 3)
+    bits = [Bit("last", 0), *(Bit("first", j) for j in range(9))]
+    assert shots(BackendResult(c_bits=bits, shots=outcomes), circuit) == SHOTS
+
+
+@pytest.mark.parametrize("keys", [("b", "a"), ("k2", "k1")])
+def test_cirq_keys_find_their_registers_in_its_openqasm(saved, keys):
+    q = cirq.LineQubit.range(10)
+    measurements = [cirq.measure(*q[4:], key=keys[0]), cirq.measure(*q[:4], key=keys[1])]
+    original = cirq.Circuit(cirq.X.on_each(q[j] for j in ONES), cirq.Moment(measurements))
+    circuit = as_circuit(saved(cirq.qasm(original)))
+    for source in cirq_forms(cirq.Simulator().run(original, repetitions=3), saved):
+        assert shots(source, circuit) == SHOTS
 
 
 def test_pytket(saved):

@@ -46,6 +46,7 @@ class ClassicalInterpreter(Evaluator):
         self.gate_count = 0
         self.inputs: list[str] = []
         self.bits: list[Bit] = []  # the circuit's classical bits
+        self.registers: dict[str, tuple[int, ...]] = {}  # places in `bits`
         self.subroutines: dict[str, ast.SubroutineDefinition] = {}
         self._least_sizes: dict[str, int] = {}
         self._steps = 0
@@ -193,8 +194,10 @@ class ClassicalInterpreter(Evaluator):
         if isinstance(value, Bits):
             self.spend(len(value.items))
             if self.scope is self.globals and not is_constant:
-                check_size(0, len(self.bits) + len(value.items))
+                first = len(self.bits)
+                check_size(0, first + len(value.items))
                 self.bits += value.items
+                self.registers[name] = tuple(range(first, len(self.bits)))
 
     def _unset(self, name: str, declared: Any) -> Any:
         if isinstance(declared, ast.DurationType | ast.StretchType):

@@ -51,7 +51,7 @@ class Interpreter(ClassicalInterpreter):
                 raise InputError(f"{self.source}, line {self.line}: {cause}") from None
         instructions = tuple(self._with_classical_bits())
         return Program(
-            self.source, self._num_qubits, len(self.bits), tuple(self.inputs), instructions
+            self.source, self._num_qubits, self.registers, tuple(self.inputs), instructions
         )
 
     def execute(self, node: Any) -> None:

@@ -1,6 +1,6 @@
 """An OpenQASM program with its loops and subroutines unrolled, and its inputs still open."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from matnc_hpc.circuit.builder import CircuitBuilder, located
 from matnc_hpc.circuit.circuit import Circuit
@@ -18,14 +18,14 @@ Instruction = Call | Measurement | Reset
 class Program:
     source: str
     num_qubits: int
-    num_bits: int
+    registers: dict[str, tuple[int, ...]]  # the classical bits of each
     inputs: tuple[str, ...]  # in the order declared
     instructions: tuple[tuple[int, Instruction], ...] = field(repr=False)  # each with its line
 
     def circuit(self) -> Circuit:
         """Its parameters are the inputs."""
         with located(self.source):
-            builder = CircuitBuilder(self.num_qubits, self.num_bits)
+            builder = CircuitBuilder(self.num_qubits, sum(map(len, self.registers.values())))
         lowering = Lowering()
         for line, instruction in self.instructions:
             try:
@@ -37,4 +37,4 @@ class Program:
                 raise InputError(f"{self.source}, line {line}: {error}") from None
             except RecursionError:
                 raise InputError(f"{self.source}, line {line}: {TOO_DEEP}") from None
-        return builder.finish("qasm", self.inputs)
+        return replace(builder.finish("qasm", self.inputs), registers=self.registers)
