@@ -12,7 +12,7 @@ from matnc_hpc.bitstrings.objects import read_object
 from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.bitstrings.reading import Found, Reading
 from matnc_hpc.bitstrings.readout import Readout, named_readout, readout_of, unreported
-from matnc_hpc.bitstrings.rounding import check_rounding
+from matnc_hpc.bitstrings.rounding import ROUNDED_WARNING, seem_rounded
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
 from matnc_hpc.textfile import FilePath
@@ -90,15 +90,25 @@ def _rows(
     found = _read(source, reading)
     if found.qubits is None and (cause := reading.misfit(found.rows.num_bits)):
         raise reading.error(cause)
-    if found.strings:
-        check_rounding(found.rows, reading)
+    found = _checked_for_rounding(found, reading)
+    if found.rows.rounded:
+        warnings.warn(f"{reading.name}: {ROUNDED_WARNING}", RuntimeWarning, stacklevel=2)
     return _bit_0_first(found, bit_order, reading, isinstance(source, str | os.PathLike)), found
 
 
 def load_amplitudes(path: FilePath, note: Callable[[str], None]) -> tuple[Bitstrings, int | None]:
     """A file's rows as they stand, and the number of qubits in use if it states one."""
-    found = read_file(path, Reading(os.fspath(path), None, note))
+    reading = Reading(os.fspath(path), None, note)
+    found = _checked_for_rounding(read_file(path, reading), reading)
     return found.rows, found.qubits_in_use
+
+
+def _checked_for_rounding(found: Found, reading: Reading) -> Found:
+    """The mark stays with the rows, since a result holds them in another order of bits."""
+    in_use = len(reading.circuit.used_qubits) if reading.circuit else found.qubits_in_use
+    if found.strings and seem_rounded(found.rows, in_use):
+        return replace(found, rows=replace(found.rows, rounded=True))
+    return found
 
 
 def _read(source: BitstringSource, reading: Reading) -> Found:

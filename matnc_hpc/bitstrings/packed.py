@@ -22,6 +22,7 @@ class Bitstrings:
     num_bits: int
     counts: NDArray[np.int64] | None = None  # shots per row; None is one each
     reference: NDArray[np.complex128] | None = None  # amplitudes that the file came with
+    rounded: bool = False  # their source looked as if a spreadsheet had cut them to 15 digits
 
     def __len__(self) -> int:
         return len(self.words)

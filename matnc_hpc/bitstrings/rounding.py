@@ -3,28 +3,28 @@
 import numpy as np
 
 from matnc_hpc.bitstrings.packed import Bitstrings
-from matnc_hpc.bitstrings.reading import Reading
 
 DIGITS = 15
 SAMPLE_BITS = 1 << 16  # of the first rows, to judge whether the zeros could be chance
 EVIDENCE = 20  # they could not, if their chance is below 2^-20
+ROUNDED_MARK = "bitstrings seem rounded"  # the comment by which a text result passes it on
+# A warning and no refusal, since a circuit can be made to give just such rows.
+ROUNDED_WARNING = (
+    f"in every bitstring as it was given, each digit after the {DIGITS}th significant one is 0. "
+    "If a spreadsheet rounded them, those bits are lost and the results are wrong: export the "
+    "data again with that column as text"
+)
 
 
-def check_rounding(rows: Bitstrings, reading: Reading) -> None:
-    """A note and no refusal, since a circuit can be made to give just such rows."""
-    circuit = reading.circuit
-    if rows.num_bits <= DIGITS or (circuit and 0 < len(circuit.used_qubits) <= DIGITS):
-        return
+def seem_rounded(rows: Bitstrings, qubits_in_use: int | None) -> bool:
+    """The rows must stand as they were written."""
+    if min(rows.num_bits, qubits_in_use or rows.num_bits) <= DIGITS:
+        return False
     for bits in rows.chunks():
         first, from_end = bits.argmax(axis=1), bits[:, ::-1].argmax(axis=1)
         if (bits.any(axis=1) & (rows.num_bits - from_end - first > DIGITS)).any():
-            return
-    if _evidence(rows) > EVIDENCE:
-        reading.note(
-            f"in every row, each digit after the {DIGITS}th significant one is 0. If a spreadsheet "
-            "rounded the bitstrings, those bits are lost and the results will be wrong: export "
-            "the data again with that column as text"
-        )
+            return False
+    return _evidence(rows) > EVIDENCE
 
 
 def _evidence(rows: Bitstrings) -> float:

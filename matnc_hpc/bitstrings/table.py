@@ -31,6 +31,7 @@ from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.bitstrings.reading import Found, Reading
 from matnc_hpc.bitstrings.readout import BY_QUBIT
 from matnc_hpc.bitstrings.registers import arranged, is_known
+from matnc_hpc.bitstrings.rounding import ROUNDED_MARK
 from matnc_hpc.errors import InputError
 from matnc_hpc.textfile import line_blocks
 
@@ -90,7 +91,7 @@ def read_table(head: Head, rest: Iterator[bytes], reading: Reading) -> Found:
         line += lines
     layout = table.layout
     found = Found(
-        rows.finish(),
+        replace(rows.finish(), rounded=ROUNDED_MARK in head.comments),
         numbers=table.numbers,
         strings=not table.numbers and not table.separate_bits,
         ordered=layout.ordered,

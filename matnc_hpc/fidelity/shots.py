@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from matnc_hpc.bitstrings import Bitstrings, load_amplitudes
+from matnc_hpc.bitstrings.rounding import ROUNDED_WARNING
 from matnc_hpc.errors import InputError
 from matnc_hpc.result import Result
 from matnc_hpc.textfile import FilePath
@@ -81,6 +82,8 @@ def _named_shots(
     name: str,
     note: Callable[[str], None],
 ) -> Shots:
+    if rows.rounded:
+        note(f"{name}: {ROUNDED_WARNING}")
     if in_use is None and (idle := _seemingly_idle(rows)):
         note(
             f"{name}: {idle} of the {rows.num_bits} qubits are 0 in every row, yet all count in "

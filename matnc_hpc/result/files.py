@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from matnc_hpc.bitstrings import Bitstrings, load_amplitudes
+from matnc_hpc.bitstrings.rounding import ROUNDED_MARK
 from matnc_hpc.errors import InputError
 from matnc_hpc.output import PathLike, replacing
 from matnc_hpc.plan import Plan
@@ -76,6 +77,8 @@ def _write_text(result: Result, path: Path) -> None:
     with path.open("wb") as file:
         if result.qubits_in_use not in (None, bitstrings.num_bits):
             file.write(f"# qubits in use: {result.qubits_in_use}\n".encode())
+        if bitstrings.rounded:
+            file.write(f"# {ROUNDED_MARK}\n".encode())
         for start in range(0, len(bitstrings), step):
             rows = slice(start, start + step)
             words = Bitstrings(bitstrings.words[rows], bitstrings.num_bits)

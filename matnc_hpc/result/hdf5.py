@@ -66,6 +66,8 @@ def write_hdf5(result: Result, path: Path) -> None:
         file.attrs["partial"] = result.partial
         if result.qubits_in_use is not None:
             file.attrs["qubits_in_use"] = result.qubits_in_use
+        if bitstrings.rounded:
+            file.attrs["bitstrings_rounded"] = True
         # JSON, because a slice's number can exceed 64 bits.
         file.attrs["slices_asked"] = json.dumps(result.asked.spans)
         file.attrs["slices_summed"] = json.dumps(result.summed.spans)
@@ -174,7 +176,8 @@ def _bitstrings_of(file: h5py.File, num_bits: int) -> Bitstrings:
         words[rows] = Bitstrings.from_bits(bits).words
     counts = stored[...].astype(np.int64, copy=False)
     _require(counts.min() >= 0, "some counts are negative")
-    bitstrings = Bitstrings(words, num_bits, None if (counts == 1).all() else counts)
+    given, rounded = None if (counts == 1).all() else counts, "bitstrings_rounded" in file.attrs
+    bitstrings = Bitstrings(words, num_bits, given, rounded=rounded)
     matches = bitstrings.digest() == file.attrs["bitstrings_sha256"]
     _require(matches, "the bitstrings do not match their hash")
     return bitstrings

@@ -69,11 +69,23 @@ def rounded(row):
 
 
 @pytest.mark.parametrize(("qubits", "shots"), [(16, 200), (20, 30), (53, 5)])
-def test_bitstrings_that_a_spreadsheet_rounded_draw_a_note(tmp_path, qubits, shots):
+def test_bitstrings_that_a_spreadsheet_rounded_draw_a_warning(tmp_path, qubits, shots):
     rows = strings(random_bitstrings(shots, qubits))
-    assert load(tmp_path, "\n".join(rows), Circuit(qubits))[1] == []
-    (note,) = load(tmp_path, "\n".join(map(rounded, rows)), Circuit(qubits))[1]
-    assert "spreadsheet" in note
+    assert not load(tmp_path, "\n".join(rows), Circuit(qubits))[0].rounded
+    with pytest.warns(RuntimeWarning, match="spreadsheet"):
+        load(tmp_path, "\n".join(map(rounded, rows)), Circuit(qubits))
+
+
+@pytest.mark.parametrize("name", ["out.h5", "out.txt"])
+def test_run_and_then_xeb_both_warn_of_rounding(matnc, tmp_path, name):
+    circuit, shots, out = tmp_path / "h.qsim", tmp_path / "shots.txt", tmp_path / name
+    circuit.write_text("20\n" + "".join(f"h {q}\n" for q in range(20)))
+    shots.write_text("\n".join(map(rounded, strings(random_bitstrings(50, 20)))))
+    run = matnc("run", circuit, shots, "--bit-order", "q0-last", "-o", out, "--threads", 1)
+    assert f"warning: {shots}: in every bitstring" in run.stderr
+    xeb = matnc("xeb", out)
+    assert f"warning: {out}: in every bitstring" in xeb.stderr
+    assert "spreadsheet" in xeb.json["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -86,4 +98,4 @@ def test_bitstrings_that_a_spreadsheet_rounded_draw_a_note(tmp_path, qubits, sho
     ids=["one 1 in each", "ancillas", "two outcomes"],
 )
 def test_zeros_of_a_circuit_s_own_draw_none(tmp_path, rows):
-    assert load(tmp_path, "\n".join(rows), Circuit(len(rows[0])))[1] == []
+    assert load(tmp_path, "\n".join(rows), Circuit(len(rows[0])))[0].rounded is False
