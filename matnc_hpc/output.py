@@ -1,10 +1,10 @@
 """Output files that appear whole or not at all, and never in place of another writer's work."""
 
 import contextlib
-import glob
 import hashlib
 import os
 import random
+import re
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +17,7 @@ PathLike = str | os.PathLike[str]
 HEAD_BYTES = 1 << 16  # holds a result's attributes, which name its job and its slices
 SAMPLES, SAMPLE_BYTES = 64, 1 << 12
 ATTEMPTS = 8
+_DRAFT_END = re.compile(r"[0-9a-f]{8}\.tmp")
 
 
 class Conflict(WriteError):
@@ -144,8 +145,12 @@ def replacing(path: PathLike, what: str = "the file") -> Iterator[Path]:
 
 def remove_drafts(path: PathLike, but: Path | None = None) -> None:
     target = Path(os.path.realpath(path))
-    for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.tmp"):
-        if draft != but:
+    start, names = f".{target.name}.", []
+    # Not a glob, which is slow where a folder holds the thousands of outputs of an experiment.
+    with contextlib.suppress(FileNotFoundError, NotADirectoryError, PermissionError):
+        names = [name for name in os.listdir(target.parent) if name.startswith(start)]
+    for name in names:
+        if _DRAFT_END.fullmatch(name, len(start)) and (draft := target.parent / name) != but:
             with contextlib.suppress(FileNotFoundError, PermissionError):
                 draft.unlink()
 

@@ -15,8 +15,8 @@ from tests.helpers import matnc
 
 @pytest.fixture
 def searches(monkeypatch):
-    found, search = [], plans.search_plan
-    monkeypatch.setattr(plans, "search_plan", lambda *given: found.append(1) or search(*given))
+    found, search = [], plans.search_for
+    monkeypatch.setattr(plans, "search_for", lambda *given: found.append(1) or search(*given))
     return found
 
 

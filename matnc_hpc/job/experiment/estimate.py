@@ -87,7 +87,7 @@ def estimate_experiment(
     if fidelity and device_seconds:
         speedup = timing.quantum_speedup(wall, device_seconds, fidelity)
     ranks = max(ranks, *(one.ranks for one in each))
-    totals = {name: sum(getattr(one, name) for one in each) for name in _SUMMED}
+    totals: dict[str, Any] = {name: sum(getattr(one, name) for one in each) for name in _SUMMED}
     totals |= {name: max(getattr(one, name) for one in each) for name in _LARGEST}
     totals["threads"] = context.threads
     rows = [

@@ -44,7 +44,7 @@ def jobs_of(request: Request, output: Path | None) -> list[Job]:
     """One for each file of the pattern with the most fields, in natural order."""
     patterns = _patterns(request)
     lead = max(patterns, key=lambda role: len(patterns[role].names))
-    names, outputs = patterns[lead].names, output and Pattern(str(output))
+    names, outputs = patterns[lead].names, Pattern(str(output)) if output else None
     for pattern in filter(None, [*patterns.values(), outputs]):
         if unknown := [name for name in pattern.names if name not in names]:
             raise InputError(
@@ -57,7 +57,7 @@ def jobs_of(request: Request, output: Path | None) -> list[Job]:
         Job(
             fields,
             {role: Path(pattern.fill(fields)) for role, pattern in patterns.items()},
-            outputs and Path(outputs.fill(fields)),
+            Path(outputs.fill(fields)) if outputs else None,
         )
         for fields in sorted(files[lead].values(), key=lambda f: natural_order(f.values()))
     ]

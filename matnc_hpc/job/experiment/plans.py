@@ -3,12 +3,13 @@
 import contextlib
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.experiment.survey import Entry
-from matnc_hpc.job.inputs import Inputs
-from matnc_hpc.job.planning import search_plan
+from matnc_hpc.job.inputs import Inputs, RandomBitstrings
+from matnc_hpc.job.planning import search_for
 from matnc_hpc.job.prepared import plan_for
 from matnc_hpc.plan import Plan
 from matnc_hpc.result import read_result
@@ -30,7 +31,8 @@ class SharedPlans:
             return plan_for(inputs, context, ranks)
         if lead not in self.made:
             plan = context.world.from_root(lambda: self._earlier(lead, context, ranks))
-            plan = plan or search_plan(inputs.network, self._entries[lead].k, context, ranks)
+            widest = replace(inputs, rows=RandomBitstrings(self._entries[lead].k))
+            plan = plan or search_for(widest, context, ranks)
             context.alarm.check_together(context.world)  # or the search may have been cut short
             self.made[lead] = plan
         return self.made[lead]
