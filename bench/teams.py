@@ -8,15 +8,13 @@ the kept plans, with no messages, and carries its rate over to the plans for 96 
 
 import argparse
 import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from harness import CORES, DATA, ROOT, SEARCH_PATH, distance, hardware, markdown, matnc, publish
+from harness import CORES, DATA, ROOT, distance, hardware, markdown, matnc, publish
 
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import read_circuit
@@ -29,12 +27,9 @@ from matnc_hpc.units import parse_bytes
 SYCAMORE = DATA / "google" / "circuit_n53_m20_s0_e0_pABCDCDAB.qsim"
 K, SEARCH = 10_000, ["--max-width", 24, "--send-price", 20, "--plan-time", 25]
 TEAMS = (2, 8)
-# For MPICH, then Open MPI. Both stay on the loopback.
-LOOPBACK = {"UCX_NET_DEVICES": "lo", "OMPI_MCA_btl_tcp_if_include": "lo"}
-LINKS = {
-    "shared memory": LOOPBACK,
-    "TCP": LOOPBACK | {"MPIR_CVAR_NOLOCAL": "1", "UCX_TLS": "tcp,self", "OMPI_MCA_btl": "self,tcp"},
-}
+MPICH_TCP = {"MPIR_CVAR_NOLOCAL": 1, "MPIR_CVAR_CH4_NETMOD": "ofi", "FI_PROVIDER": "tcp"}
+OPEN_MPI_TCP = {"OMPI_MCA_btl": "self,tcp", "OMPI_MCA_btl_tcp_if_include": "lo"}
+LINKS = {"shared memory": {}, "TCP": MPICH_TCP | {"FI_TCP_IFACE": "lo"} | OPEN_MPI_TCP}
 
 KEPT = [
     ("Sycamore m20", SYCAMORE, 3 * 10**6, "sycamore20_{}_team64.json"),
@@ -80,12 +75,15 @@ def work(path, size, slices, threads, output):
 
 
 def on_ranks(path, size, slices, ranks, link="shared memory"):
-    with tempfile.TemporaryDirectory() as folder:
+    """On a host that has a loopback and no other network, as the tests make one."""
+    sys.path.append(str(ROOT))
+    from tests.cluster.processes import isolated_host
+
+    with tempfile.TemporaryDirectory() as folder, isolated_host() as host:
         output = Path(folder) / "sum.npy"
         job = json.dumps([str(path), size, slices, max(1, CORES // ranks), str(output)])
         line = ["mpiexec", "-n", str(ranks), sys.executable, __file__, "--work", job]
-        environment = os.environ | {"PATH": SEARCH_PATH} | LINKS[link]
-        printed = subprocess.run(line, env=environment, check=True, stdout=subprocess.PIPE).stdout
+        printed = host.with_variables(**LINKS[link]).run(*line).stdout
         return json.loads(printed) | {"amplitudes": np.load(output)}
 
 
@@ -163,7 +161,7 @@ def projected():
     return (
         f"Timed: samples of one member's slice of the plan for {TIMED_MEMORY}, with no messages, "
         f"on {hardware()}. Modelled: the plan for {NODE_MEMORY} at that rate on each of a node's "
-        f"{NODE_CORES} cores, which assumes that its memory keeps up with them, plus all sending at "
+        f"{NODE_CORES} cores, if its memory keeps up with them, plus all sending at "
         f"{8 * LINK_BYTES_PER_SECOND / 1e9:.0f} Gbit/s with no overlap and no waiting. The paper "
         f"spent {paper:,} node-hours on Sycamore.\n\n{markdown(header, rows)}"
     )

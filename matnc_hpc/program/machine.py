@@ -27,6 +27,7 @@ class Machine:
     run_bits: int = 3  # a tile is made of runs of 2^run_bits neighbouring vectors or more
     spare_bytes: int = 64 << 20  # per thread, for buffers that only serve speed
     serial_seconds: float = 6e-5  # less work than this does not repay moving it between cores
+    waits_for_even_rows: bool = True  # before a team splits them; waiting can take more memory
     fuse_steps: bool = True  # the two switches of `bench/ablation.py`
     fuse_bright_steps: bool = True
 

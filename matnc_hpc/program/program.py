@@ -1,8 +1,9 @@
 """A plan and its bitstrings, turned into everything that a slice will do."""
 
 import hashlib
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -114,11 +115,15 @@ def build_program(
     hoisted = hoisted_tables(plan, tree, k)
     stems = cut_stems(tree, k, hoisted)
     forest = grow_forest(plan, tree, stems, bitstrings)
-    stems, divided = divide_rows(tree, stems, forest.tries)
+    stems, divided = divide_rows(tree, stems, forest.tries, machine.waits_for_even_rows)
     levels: dict[int, Levels] = {**forest.tries, **divided}
     rows = {node: len(settings) for node, settings in forest.settings.items()}
     schedule_for = partial(make_schedule, plan, tree, stems, hoisted, levels, rows)
     schedule, predicted = first_that_fits(schedule_for, k, machine, memory)
+    if divided and machine.waits_for_even_rows and predicted.memory_bytes > (memory or math.inf):
+        del forest, divided, levels, schedule_for  # before they are made again
+        hasty = replace(machine, waits_for_even_rows=False)
+        return build_program(plan, bitstrings, hasty, memory, member)
     if schedule.arena_bytes > MOST_ARENA_BYTES:
         raise InputError(
             "the plan needs more memory than any machine has: plan again with --memory"

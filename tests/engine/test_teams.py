@@ -96,6 +96,8 @@ def test_long_stems_take_every_kind_of_exchange(monkeypatch):
     monkeypatch.setattr("matnc_hpc.engine.sums.THREAD_BYTES", 1 << 10)
     ran = Counter()
     for seed in range(SEEDS):
+        # Every other time, members wait for more rows as readily as they do among millions.
+        monkeypatch.setattr("matnc_hpc.program.trees.owners.DEVIATIONS", seed % 2 * 4)
         rng = np.random.default_rng(seed)
         network, _ = cases.long_stem(rng, rng.integers(5, 14), rng.integers(4, 11), 7, 4)
         path = bushy_path(rng, len(network.inputs))

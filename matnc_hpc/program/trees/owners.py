@@ -64,7 +64,7 @@ class TeamTrie:
 
 
 def divide_rows(
-    tree: Tree, stems: Mapping[int, Stem], tries: Mapping[int, Trie]
+    tree: Tree, stems: Mapping[int, Stem], tries: Mapping[int, Trie], may_wait: bool
 ) -> tuple[dict[int, Stem], dict[int, TeamTrie]]:
     """The stems with their exchanges, and the reuse trees of those that have a summed index."""
     dividers: dict[int, _Divider] = {}
@@ -80,7 +80,7 @@ def divide_rows(
     above: dict[int, NDArray[Any]] = {tree.root: np.zeros(len(tries[tree.root].depths))}
     for table, own in costs.items():
         divider = _Divider(tree, stems[table], tries[table], own, unit, above.pop(table), dividers)
-        dividers[table] = divider
+        dividers[table], divider.may_wait = divider, may_wait
         for level, operand in enumerate(stems[table].operands, 1):
             if operand in costs:
                 above[operand] = np.bincount(divider.side_rows(level), divider.leaf_work(level))
@@ -100,6 +100,8 @@ def _costs(tree: Tree, stem: Stem) -> list[int]:
 
 
 class _Divider:
+    may_wait = True
+
     def __init__(
         self,
         tree: Tree,
@@ -141,13 +143,14 @@ class _Divider:
             side, most = halves(owners, work, seed=bit)
             due = float(np.bincount(owners, work).max()) / 2
             # Waiting repeats the steps up to the next fork, and sends all rows in place of half.
+            # It is counted twice, since the rows further down will not halve perfectly either.
             same = [at for at in range(level + adding, len(counts)) if counts[at] == counts[level]]
             rank = len(self.tree.legs[self.stem.tensors[level]])
             spare = self.tree.dead[self.tree.root] - self.tree.dead[self.stem.tensors[level]]
             resent = (int(DEFAULT_SEND_PRICE) << rank + spare) / self.unit * adding
             waiting = (sum(self.costs[at] for at in same) + resent) * int(sizes.max()) / 2
             noise = DEVIATIONS / math.sqrt(counts[-1] / np.count_nonzero(sizes) / 2)
-            if most <= due + max(waiting, due * (UNEVEN + noise)):
+            if not self.may_wait or most <= due + max(2 * waiting, due * (UNEVEN + noise)):
                 self.owners |= np.repeat(side.astype(np.int32) << bit, np.diff(first))
                 return True
         self.refused.add((counts[level], adding))

@@ -1,0 +1,56 @@
+"""Run by each of 8 MPI ranks: teams of 2, 4 and 8 on random circuits, with an interruption each."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from matnc_hpc.circuit import generate
+from matnc_hpc.cluster.mpi import MpiCommunicator
+from matnc_hpc.engine import Engine, runner
+from matnc_hpc.network import build_network
+from matnc_hpc.observer import Observer
+from matnc_hpc.program import Machine, build_program
+from tests.engine import cases
+from tests.oracle import state_vector
+
+
+def check(world, size, seed):
+    rng = np.random.default_rng(seed)
+    circuit = generate("4x4", 5, seed=seed)
+    network = build_network(circuit)
+    count = len(network.inputs)
+    chain = [(count + i - 1 if i else 0, i + 1) for i in range(count - 1)]
+    plan = cases.plan_for(rng, network, chain, 4)
+    plan = replace(plan, team=plan.sliced).with_team(size)
+    bits = rng.integers(0, 2, (300, 16), np.uint8)
+    # Unlike threads, and batches so small that there are many.
+    machine = replace(Machine.detect(1 + world.rank % 2), spare_bytes=1 << 16)
+    team, polls = world.split(size), []
+    program = build_program(plan, cases.packed(bits), machine, member=team.rank)
+
+    def interrupt(done):
+        polls.append(done)
+        if team.rank == 1 and len(polls) == 2 + seed:
+            raise KeyboardInterrupt
+
+    with Engine(program, network, team=team) as engine:
+        with pytest.raises(KeyboardInterrupt):
+            engine.contract(range(16), Observer(interrupt))
+        macs, sent, program = engine.macs, engine.sent, engine.program
+        engine.load(network)
+        amplitudes = engine.contract(range(16))
+        assert engine.macs - macs == program.hoisted_macs + program.slice_macs * 16 // size
+        assert engine.sent - sent == pytest.approx(program.slice_sent * 16 // size, rel=0.01)
+    team.reduce(amplitudes)
+    if team.rank == 0:
+        want = state_vector(circuit)[bits @ (1 << np.arange(16))[::-1]]
+        assert cases.distance(amplitudes, want) < 1e-5
+    team.close()
+
+
+if __name__ == "__main__":
+    runner.POLL_SECONDS = 0
+    for seed, size in enumerate([2, 4, 8]):
+        check(MpiCommunicator(MPI.COMM_WORLD), size, seed)
