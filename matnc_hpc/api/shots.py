@@ -8,6 +8,7 @@ from matnc_hpc import sampling
 from matnc_hpc.api.context import open_context
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.job.circuit_file import save_circuit
+from matnc_hpc.plan import Plan
 from matnc_hpc.textfile import FilePath
 
 
@@ -17,6 +18,8 @@ def sample(
     *,
     fidelity: float = 1.0,
     method: str | None = None,
+    plan: Plan | FilePath | None = None,
+    parameters: Any = None,
     output: FilePath | None = None,
     force: bool = False,
     comm: Any = None,
@@ -25,7 +28,9 @@ def sample(
 ) -> list[str]:
     """Shots as a device of that fidelity would report them, with qubit or classical bit 0 first."""
     with open_context(options, comm, progress) as context:
-        samples = sampling.sample(circuit, shots, fidelity, method, context, output, force)
+        samples = sampling.sample(
+            circuit, shots, fidelity, method, context, output, force, plan, parameters
+        )
     return [row.decode() for rows in samples.as_reported() for row in rows.to_ascii().tolist()]
 
 

@@ -5,8 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from matnc_hpc.cli import console
-from matnc_hpc.cli.arguments import add_option_arguments, context_of, whole_number
+from matnc_hpc.cli.arguments import (
+    add_option_arguments,
+    add_parameter_arguments,
+    context_of,
+    parameters_of,
+    whole_number,
+)
 from matnc_hpc.units import counted
+
+MOST_FREQUENT = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,10 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--method",
-        choices=("exact", "rejection"),
-        help="default: exact where all the amplitudes are affordable",
+        choices=("exact", "gates", "rejection"),
+        help="default: the cheaper of exact (from all amplitudes) and gates; neither has a bias",
     )
+    add("--plan", metavar="PLAN.json", help="a saved plan of the circuit, for exact or rejection")
     add("--force", action="store_true", help="replace an output that is not a file of bitstrings")
+    add_parameter_arguments(parser)
     add_option_arguments(parser)
 
 
@@ -41,17 +51,24 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
         context_of(args),
         args.output,
         args.force,
+        args.plan,
+        parameters_of(args),
     )
     how = "exactly, with no bias beyond rounding"
     if samples.method == "rejection":
         how = f"by rejection, with a bias below {samples.bias_bound:.2g} in total variation"
     shots = counted(args.shots, "shot")
     console.say(f"wrote {args.output}: {shots} at fidelity {args.fidelity:g}, drawn {how}")
+    frequent = samples.sort_and_count(MOST_FREQUENT)
+    if repeated := [(bits, count) for bits, count in frequent if count > 1]:
+        lines = (f"  {bits}  {count:,} ({count / args.shots:.1%})" for bits, count in repeated)
+        console.say("\n".join(["most frequent:", *lines]))
     return {
         "output": args.output,
         "shots": args.shots,
         "fidelity": args.fidelity,
         "method": samples.method,
         "bias_bound": samples.bias_bound,
+        "most_frequent": [{"bitstring": bits, "count": count} for bits, count in frequent],
         "ranks": args.world.size,
     }

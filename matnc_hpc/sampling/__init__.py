@@ -1,6 +1,6 @@
 """Samples of a circuit's distribution."""
 
-from matnc_hpc.sampling.draw import Samples
 from matnc_hpc.sampling.sample import sample
+from matnc_hpc.sampling.samples import Samples
 
 __all__ = ["Samples", "sample"]

@@ -1,119 +1,176 @@
-"""Independent samples of a circuit's distribution, mixed with uniform noise."""
+"""Independent samples of a circuit's distribution, mixed with uniform noise, by the best method."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.bitstrings import Bitstrings, as_reported, random_bitstrings
+from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.inputs import over_memory
-from matnc_hpc.sampling.batches import Batches, with_bits
-from matnc_hpc.sampling.rejection import first_round, rejection_bytes, sample_by_rejection
+from matnc_hpc.job.inputs import SavedPlan, network_of, over_memory
+from matnc_hpc.sampling.batches import Batches, on_qubits, whole_circuit
+from matnc_hpc.sampling.bits import chunks, row_bytes
+from matnc_hpc.sampling.checkpoint import Checkpoint
+from matnc_hpc.sampling.exact import BYTES_PER_AMPLITUDE, exact_bytes, sample_exactly
+from matnc_hpc.sampling.gates import GateByGate
+from matnc_hpc.sampling.prices import DEAR_SECONDS, OutOfReach, settle, survey
+from matnc_hpc.sampling.rejection import (
+    TooPeaked,
+    first_round,
+    rejection_bytes,
+    sample_by_rejection,
+)
+from matnc_hpc.sampling.samples import Samples
 from matnc_hpc.units import counted, format_bytes
 
-METHODS = ("exact", "rejection")
+METHODS = ("exact", "gates", "rejection")
 ALWAYS_EXACT_QUBITS = 24
-EXACT_BYTES_PER_AMPLITUDE = 32  # a float, and the rest of the memory for the contraction
-CHUNK_SHOTS = 1 << 16  # at a time, wherever a shot takes more room than its packed bits
 
 
-@dataclass(frozen=True)
-class Samples:
-    circuit: Circuit
-    rows: Bitstrings  # a bit for each qubit in use
-    method: str
-    bias_bound: float  # on each shot's total variation distance from the distribution asked for
+class Sampler:
+    """One job. A long one keeps a checkpoint beside `output`, until `finish`."""
 
-    def as_reported(self) -> Iterator[Bitstrings]:
-        """A few at a time, as a device reports them: they read back as they were drawn."""
-        columns = {qubit: column for column, qubit in enumerate(self.circuit.used_qubits)}
-        by_qubit = [columns.get(qubit) for qubit in range(self.circuit.num_qubits)]
-        for part in _chunks(len(self.rows)):
-            rows = Bitstrings(self.rows.words[part], self.rows.num_bits)
-            yield as_reported(rows.take_columns(by_qubit), self.circuit)
+    def __init__(
+        self,
+        circuit: Circuit,
+        shots: int,
+        fidelity: float,
+        saved: SavedPlan | None,
+        output: Path | None,
+        context: Context,
+    ) -> None:
+        self._circuit, self._shots, self._fidelity = circuit, shots, fidelity
+        self._saved, self._output = saved, output
+        self._n = max(1, len(circuit.used_qubits))
+        self._context = context.holding(shots * (row_bytes(self._n) + 1))
+        self._checkpoint: Checkpoint | None = None
+        if saved:
+            network_of(circuit, saved.plan.open_qubits, saved)  # refuses another circuit's
+
+    def draw(self, method: str | None) -> Samples:
+        expected = max(1, round(self._fidelity * self._shots))
+        if method == "exact" and self._fidelity and not self._all_fit:
+            raise self._with_advice(
+                f"--method exact needs {BYTES_PER_AMPLITUDE} x 2^{self._n} bytes, and has "
+                f"{format_bytes(self._context.memory)}",
+                expected,
+            )
+        method = self._within_memory(method, expected)
+
+        rng = np.random.default_rng(self._context.options.seed)
+        # Not the seed itself, whose stream is that of --amplitudes.
+        rows = random_bitstrings(self._shots, self._n, int(rng.integers(1 << 63)))
+        is_ideal = np.empty(self._shots, np.bool_)
+        for part in chunks(self._shots):
+            is_ideal[part] = rng.random(part.stop - part.start) < self._fidelity
+        if not (wanted := int(np.count_nonzero(is_ideal))):
+            return Samples(self._circuit, rows, "exact")
+
+        what, bias = counted(wanted, "shot" if self._fidelity == 1 else "ideal shot"), 0.0
+        if method in (None, "gates"):
+            gates = self._gates(wanted)
+            self._checkpoint = Checkpoint(self._output, gates.digest, self._context)
+            if method or self._checkpoint.done or self._is_cheaper(gates):
+                _place(self._by_gates(gates, self._checkpoint, what), rows, is_ideal)
+                return Samples(self._circuit, rows, "gates")
+        if method == "rejection":
+            batches = self._rejection(wanted)
+            settle([batches], f"{what} by rejection", self._context)
+            try:
+                ideal, bias = sample_by_rejection(batches, wanted, rng)
+            except TooPeaked as error:
+                raise self._with_advice(str(error), wanted) from None
+            _place(ideal, rows, is_ideal)
+        else:
+            settle([self._exact], f"{what} from all 2^{self._n} amplitudes", self._context)
+            sample_exactly(self._exact, rows, is_ideal, rng)
+        return Samples(self._circuit, rows, method or "exact", self._fidelity * bias)
+
+    def finish(self) -> None:
+        """The shots are safe in their file."""
+        if self._checkpoint:
+            self._checkpoint.remove()
+
+    @property
+    def _all_fit(self) -> bool:
+        return BYTES_PER_AMPLITUDE << self._n <= self._context.memory
+
+    @cached_property
+    def _exact(self) -> Batches:
+        return self._whole(None, exact_bytes(self._n))
+
+    def _rejection(self, shots: int) -> Batches:
+        return self._whole(first_round(shots), rejection_bytes(first_round(shots), self._n))
+
+    def _whole(self, rows: int | None, own_bytes: int) -> Batches:
+        batches = whole_circuit(self._circuit, rows, self._context.holding(own_bytes))
+        if self._saved:
+            batches.adopt(self._saved)
+        return batches
+
+    def _gates(self, shots: int) -> GateByGate:
+        used = on_qubits(self._circuit, self._circuit.used_qubits or (0,))
+        return GateByGate(used, shots, self._context)
+
+    def _within_memory(self, method: str | None, shots: int) -> str | None:
+        """The method, or None where the price is to choose. No shot has taken any memory yet."""
+        context, needs = self._context, dict[str, int]()
+        process = int(context.world.largest(context.machine().process_bytes))
+        if not self._fidelity:
+            needs["exact"] = process
+        elif method == "rejection":
+            needs[method] = self._rejection(shots).least_bytes
+        else:
+            if method != "gates" and self._all_fit:
+                needs["exact"] = self._exact.least_bytes
+                if self._n <= ALWAYS_EXACT_QUBITS and needs["exact"] <= context.memory:
+                    return "exact"
+            if method != "exact":
+                gates = self._gates(shots)
+                ends = gates.batches()[:1] + gates.batches()[-1:]  # the most open, and the longest
+                own = process + gates.context.held_bytes - context.held_bytes
+                needs["gates"] = max((batches.least_bytes for batches in ends), default=own)
+        if not (fitting := [name for name in needs if needs[name] <= context.memory]):
+            what = f"drawing {counted(self._shots, 'shot')} needs"
+            raise over_memory(what, min(needs.values()), context)
+        return fitting[0] if len(fitting) == 1 else None
+
+    def _is_cheaper(self, gates: GateByGate) -> bool:
+        """Than all the amplitudes, which a saved plan can serve."""
+        try:
+            exact = survey([self._exact], self._context)
+        except OutOfReach:
+            return True
+        return exact > DEAR_SECONDS and survey(gates.batches(), self._context, exact) < exact
+
+    def _by_gates(self, gates: GateByGate, checkpoint: Checkpoint, what: str) -> Bitstrings:
+        observer, pending = self._context.observer, gates.batches(checkpoint.done)
+        if self._saved:
+            observer.note(
+                f"{self._saved.name} is not used: it is for the whole circuit, and gate by gate "
+                "each block has a circuit and a plan of its own"
+            )
+        if checkpoint.done:
+            observer.hint(f"resuming {checkpoint.path}")
+        settle(pending, f"{what} gate by gate, in {counted(len(pending), 'block')}", self._context)
+        return gates.draw(checkpoint)
+
+    def _with_advice(self, refusal: str, shots: int) -> InputError:
+        """The default method is advised only once it is known to be within reach."""
+        try:
+            self._within_memory(None, shots)
+            survey(self._gates(shots).batches()[-1:], self._context)
+        except InputError as error:
+            return InputError(f"{refusal}. With no --method, {error}")
+        return InputError(f"{refusal}; leave out --method, for exact samples of any distribution")
 
 
-def draw_samples(
-    circuit: Circuit, shots: int, fidelity: float, method: str | None, context: Context
-) -> Samples:
-    used = _without_idle_qubits(circuit)
-    n = used.num_qubits
-    context = context.holding(shots * (8 * -(-n // 64) + 1))
-    batches = Batches(used, context)
-    expected = round(fidelity * shots)
-    method = method or _cheaper_method(batches, expected)
-    if fidelity and method == "exact" and not _all_fit(batches):
-        raise InputError(
-            f"exact sampling needs {EXACT_BYTES_PER_AMPLITUDE} x 2^{n} bytes, and has "
-            f"{format_bytes(context.memory)}; raise --memory, or use --method rejection"
-        )
-    own = (8 << n) if method == "exact" else rejection_bytes(first_round(expected), n)
-    if (needed := batches.least_bytes + own * bool(fidelity)) > context.memory:
-        raise over_memory(f"drawing {counted(shots, 'shot')} needs", needed, context)
-
-    rng = np.random.default_rng(context.options.seed)
-    # Not the seed itself, whose stream is that of --amplitudes.
-    rows = random_bitstrings(shots, n, int(rng.integers(1 << 63)))
-    is_ideal = np.empty(shots, np.bool_)
-    for part in _chunks(shots):
-        is_ideal[part] = rng.random(part.stop - part.start) < fidelity
-    if not (wanted := np.count_nonzero(is_ideal)):
-        return Samples(circuit, rows, "exact", 0.0)
-    if method == "exact":
-        _sample_exactly(batches, rows, is_ideal, rng)
-        return Samples(circuit, rows, method, 0.0)
-    ideal, bias = sample_by_rejection(batches, int(wanted), rng)
-    rows.words[is_ideal] = ideal.words
-    return Samples(circuit, rows, method, fidelity * bias)
-
-
-def _without_idle_qubits(circuit: Circuit) -> Circuit:
-    place = {qubit: number for number, qubit in enumerate(circuit.used_qubits)}
-    gates = (
-        replace(
-            gate,
-            targets=tuple(place[qubit] for qubit in gate.targets),
-            controls=tuple(place[qubit] for qubit in gate.controls),
-        )
-        for gate in circuit.gates
-    )
-    return Circuit(max(1, len(place)), tuple(gates), circuit.phase)
-
-
-def _cheaper_method(batches: Batches, shots: int) -> str:
-    small = batches.num_qubits <= ALWAYS_EXACT_QUBITS
-    cheaper = 1 << len(batches.closed_qubits) <= first_round(shots)
-    return "exact" if (small or cheaper) and _all_fit(batches) else "rejection"
-
-
-def _all_fit(batches: Batches) -> bool:
-    return EXACT_BYTES_PER_AMPLITUDE << batches.num_qubits <= batches.context.memory
-
-
-def _sample_exactly(
-    batches: Batches, shots: Bitstrings, is_ideal: NDArray[np.bool_], rng: np.random.Generator
-) -> None:
-    """Replace the shots that are to be ideal."""
-    n, count = batches.num_qubits, 1 << len(batches.closed_qubits)
-    rows = with_bits(_zeros(count, n), batches.closed_qubits, np.arange(count))
-    weights = np.empty((count, 1 << len(batches.open_qubits)))
-    for part, values in batches.weights(rows, weights.nbytes + rows.words.nbytes):
-        weights[part] = values
-    sums = np.cumsum(weights, out=weights.reshape(-1))
-    qubits = batches.closed_qubits + batches.open_qubits
-    for part in _chunks(len(shots)):
-        points = rng.random(np.count_nonzero(is_ideal[part])) * sums[-1]
-        picks = np.searchsorted(sums[:-1], points, side="right")
-        shots.words[part][is_ideal[part]] = with_bits(_zeros(len(picks), n), qubits, picks).words
-
-
-def _zeros(rows: int, num_bits: int) -> Bitstrings:
-    return Bitstrings(np.zeros((rows, 1), np.uint64), num_bits)
-
-
-def _chunks(count: int) -> Iterator[slice]:
-    return (slice(at, min(at + CHUNK_SHOTS, count)) for at in range(0, count, CHUNK_SHOTS))
+def _place(ideal: Bitstrings, shots: Bitstrings, is_ideal: NDArray[np.bool_]) -> None:
+    used = 0
+    for part in chunks(len(shots)):
+        count = int(np.count_nonzero(is_ideal[part]))
+        shots.words[part][is_ideal[part]] = ideal.words[used : used + count]
+        used += count

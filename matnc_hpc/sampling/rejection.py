@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.inputs import over_memory
-from matnc_hpc.sampling.batches import Batches, with_bits
+from matnc_hpc.sampling.batches import Batches
+from matnc_hpc.sampling.bits import row_bytes, with_bits
 
 LARGEST_BIAS = 0.01
 CONFIDENCE = 0.999
@@ -25,6 +26,10 @@ USUAL_CEILING = 2  # what a deep circuit needs
 # The ceiling and the number of batches depend on the weights seen. Each is therefore taken from a
 # fixed ladder, and the bound holds for all pairs of rungs at once.
 LADDER = 1.2 ** np.arange(24)
+
+
+class TooPeaked(InputError):
+    """Rejection cannot hold the bias down."""
 
 
 @dataclass(frozen=True)
@@ -53,18 +58,21 @@ def first_round(shots: int) -> int:
 
 def rejection_bytes(batches: int, num_qubits: int) -> int:
     """The most that is held for so many: their rows twice, and a few numbers for each."""
-    return batches * (16 * -(-num_qubits // 64) + 48)
+    return batches * (2 * row_bytes(num_qubits) + 48)
 
 
 def sample_by_rejection(
     batches: Batches, shots: int, rng: np.random.Generator
 ) -> tuple[Bitstrings, float]:
-    """The samples and the bound on their bias; InputError where that cannot be made small."""
+    """The samples and the bound on their bias; TooPeaked where that cannot be made small.
+
+    The context of the batches counts the memory of the first round.
+    """
     rounds = [round(first_round(shots) * rung) for rung in LADDER]
     candidates, weights, chances = [], np.empty(0), np.empty(0)
     wanted: int | None = rounds[0]
     while wanted:
-        held = rejection_bytes(wanted, batches.num_qubits)
+        held = rejection_bytes(wanted - rounds[0], batches.num_qubits)
         if (needed := batches.least_bytes + held) > batches.context.memory:
             raise over_memory(f"drawing from {wanted:,} batches needs", needed, batches.context)
         rows, found = _candidates(batches, wanted - len(weights), rng, held)
@@ -81,11 +89,10 @@ def sample_by_rejection(
             words = Bitstrings.concatenate(candidates).words[accepted[:shots]]
             return Bitstrings(words, rows.num_bits), bias
         wanted = next((k for k in rounds if k > len(weights) and _may_do(cutoff, k, shots)), None)
-    raise InputError(
+    raise TooPeaked(
         f"the distribution is too peaked for rejection sampling: {len(weights):,} random batches "
         f"account for {weights.mean():.1%} of the probability, and the heaviest has "
-        f"{weights.max():.3g} times its share, so the bias cannot be held under {LARGEST_BIAS}. "
-        "Use --method exact, if all the amplitudes fit in memory"
+        f"{weights.max():.3g} times its share, so the bias cannot be held under {LARGEST_BIAS}"
     )
 
 

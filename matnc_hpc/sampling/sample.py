@@ -4,16 +4,16 @@ import re
 from numbers import Integral, Real
 from pathlib import Path
 
-import numpy as np
-
+from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.inputs import read_circuit_of
+from matnc_hpc.job.inputs import SavedPlan, read_circuit_of, saved_plan
 from matnc_hpc.options import check_number
 from matnc_hpc.output import Output, PathLike
-from matnc_hpc.sampling.draw import METHODS, Samples, draw_samples
+from matnc_hpc.sampling.draw import METHODS, Sampler
+from matnc_hpc.sampling.samples import HEADER, Samples
 
-_BARE_BITSTRINGS = re.compile(rb"[01\r\n]*")
+_BARE_BITSTRINGS = re.compile(rb"(%s)?[01\r\n]*" % HEADER)
 
 
 def sample(
@@ -24,32 +24,36 @@ def sample(
     context: Context,
     path: PathLike | None = None,
     force: bool = False,
+    plan: object = None,
+    parameters: object = None,
 ) -> Samples:
     """Each shot is ideal with chance `fidelity`, else uniform. Every rank gets the same samples."""
     check_number("shots", shots, Integral, 1)
     if not (isinstance(fidelity, Real) and 0 <= float(fidelity) <= 1):
         raise InputError(f"--fidelity is {fidelity}; give a number from 0 to 1")
     if method is not None and method not in METHODS:
-        raise InputError(f"method is {method!r}; choose {' or '.join(map(repr, METHODS))}")
+        raise InputError(f"method is {method!r}; choose from {', '.join(map(repr, METHODS))}")
 
     def check_output() -> Output | None:
         if path is None:
             return None
-        output = Output(path, [source] if isinstance(source, str | Path) else [])
+        output = Output(path, [file for file in (source, plan) if isinstance(file, str | Path)])
         output.check_kind("a file of bare bitstrings", _BARE_BITSTRINGS.fullmatch, force)
         return output
 
+    def read() -> tuple[Circuit, int, SavedPlan | None]:
+        circuit, library_bytes = read_circuit_of(source)
+        return circuit.bind(parameters), library_bytes, saved_plan(plan)
+
     world = context.world
     output = world.from_root(check_output)
-    circuit, library_bytes = world.from_root(lambda: read_circuit_of(source))
-    samples = draw_samples(circuit, int(shots), fidelity, method, context.holding(library_bytes))
-
-    def write(draft: Path) -> None:
-        with draft.open("wb") as file:
-            for rows in samples.as_reported():
-                ends = ((0, 0), (0, 1))
-                file.write(np.pad(rows.to_bits() + ord("0"), ends, constant_values=ord("\n")).data)
-
+    circuit, library_bytes, saved = world.from_root(read)
+    context = context.holding(library_bytes)
+    sampler = Sampler(
+        circuit, int(shots), fidelity, saved, output.path if output else None, context
+    )
+    samples = sampler.draw(method)
     if output:
-        world.from_root(lambda: output.write_or_set_aside(write, "the shots"))
+        world.from_root(lambda: output.write_or_set_aside(samples.write, "the shots"))
+    sampler.finish()
     return samples

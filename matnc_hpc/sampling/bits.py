@@ -1,0 +1,40 @@
+"""Reading and setting some bits of packed rows."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.bitstrings import Bitstrings
+
+CHUNK_SHOTS = 1 << 16  # at a time, wherever a shot takes more room than its packed bits
+
+
+def zeros(rows: int, num_bits: int) -> Bitstrings:
+    return Bitstrings(np.zeros((rows, -(-num_bits // 64)), np.uint64), num_bits)
+
+
+def row_bytes(num_bits: int) -> int:
+    return 8 * -(-num_bits // 64)
+
+
+def chunks(count: int, size: int = CHUNK_SHOTS) -> Iterator[slice]:
+    return (slice(at, min(at + size, count)) for at in range(0, count, size))
+
+
+def bits_of(rows: Bitstrings, qubits: Sequence[int]) -> NDArray[np.int64]:
+    """These qubits' bits as a number for each row, the first qubit's the highest."""
+    values = np.zeros(len(rows), np.uint64)
+    for qubit in qubits:
+        values = values << 1 | rows.words[:, qubit // 64] >> 63 - qubit % 64 & 1
+    return values.view(np.int64)
+
+
+def with_bits(rows: Bitstrings, qubits: Sequence[int], values: NDArray[np.int64]) -> Bitstrings:
+    """The rows with these qubits set to the bits of `values`, the first qubit to the highest."""
+    words = rows.words.copy()
+    for shift, qubit in enumerate(reversed(qubits)):
+        place = np.uint64(63 - qubit % 64)
+        words[:, qubit // 64] &= ~(np.uint64(1) << place)
+        words[:, qubit // 64] |= (values >> shift & 1).astype(np.uint64) << place
+    return Bitstrings(words, rows.num_bits)
