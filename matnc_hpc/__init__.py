@@ -20,12 +20,15 @@ __all__ = [
     "amplitudes",
     "contract_many",
     "estimate",
+    "expectation",
     "generate",
     "load_plan",
     "load_result",
     "make_plan",
     "merge",
     "prepare",
+    "prepare_expectation",
+    "probabilities",
     "read_circuit",
     "run",
     "sample",
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
     from matnc_hpc.api.einsum import contract_many
     from matnc_hpc.api.fidelity import xeb
     from matnc_hpc.api.jobs import amplitudes, estimate, make_plan, merge, prepare, run
+    from matnc_hpc.api.observables import expectation, prepare_expectation, probabilities
     from matnc_hpc.api.shots import generate, sample
     from matnc_hpc.circuit import Circuit, read_circuit
     from matnc_hpc.cluster import Stopped
@@ -50,6 +54,7 @@ else:
         "api.einsum": ("contract_many",),
         "api.fidelity": ("xeb",),
         "api.jobs": ("amplitudes", "estimate", "make_plan", "merge", "prepare", "run"),
+        "api.observables": ("expectation", "prepare_expectation", "probabilities"),
         "api.shots": ("generate", "sample"),
         "circuit": ("Circuit", "read_circuit"),
         "cluster": ("Stopped",),

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from matnc_hpc.api.context import open_context
 from matnc_hpc.bitstrings import BitstringSource
 from matnc_hpc.cluster import Alarm
+from matnc_hpc.errors import InputError
 from matnc_hpc.job import estimate as estimating
 from matnc_hpc.job import merge as merging
 from matnc_hpc.job import run as running
@@ -54,7 +56,9 @@ def amplitudes(
     Every rank of `comm`, an mpi4py communicator, passes the same arguments and gets the result.
     `progress` is called now and then with the fraction of the contraction that is done.
     """
-    request = Request(circuit, bitstrings, bit_order, tuple(open_qubits), plan, parameters)
+    request = Request(
+        circuit, bitstrings, bit_order, tuple(open_qubits), plan, parameters, "amplitudes"
+    )
     with open_context(options, comm, progress) as context:
         if isinstance(circuit, list | tuple):
             return contract_each(request, circuit, context)
@@ -73,7 +77,7 @@ def prepare(
     **options: Any,
 ) -> PreparedCall:
     """`amplitudes` as a function of `parameters` alone. All else is done once, here."""
-    request = Request(circuit, bitstrings, bit_order, tuple(open_qubits), plan)
+    request = Request(circuit, bitstrings, bit_order, tuple(open_qubits), plan, wants="amplitudes")
     with ExitStack() as stack:
         context = stack.enter_context(open_context(options, comm, progress))
         return PreparedCall(request, context, stack)
@@ -146,8 +150,10 @@ def make_plan(
 
 def estimate(
     circuit: object,
-    k: BitstringSource | int,
+    k: BitstringSource | int | None = None,
     *,
+    observable: object = None,
+    qubits: Iterable[int] | None = None,
     parameters: Any = None,
     plan: Plan | FilePath | None = None,
     cores: int | None = None,
@@ -158,9 +164,20 @@ def estimate(
     comm: Any = None,
     **options: Any,
 ) -> Estimate:
-    """The cost of `k` random bitstrings, or of given ones, from up to a minute of real work."""
+    """The cost of `k` random bitstrings, or of given ones, from up to a minute of real work.
+
+    With `qubits` it is the cost of `probabilities`, and with an `observable` that of `expectation`.
+    """
     request = Request(circuit, _rows(k), bit_order, tuple(open_qubits), plan, parameters)
+    if qubits is not None:
+        request = replace(request, wants="probabilities", qubits=qubits)
+    elif k is None and observable is None:
+        raise InputError("give a number of bitstrings, bitstrings, qubits or an observable")
     with open_context(options, comm) as context:
+        if observable is not None:
+            from matnc_hpc.job.expect.estimate import estimate_expect
+
+            return estimate_expect(request, observable, context, cores, fidelity, device_seconds)
         if is_experiment(request, context.world):
             from matnc_hpc.job.experiment.estimate import estimate_experiment
 

@@ -50,8 +50,8 @@ def load_measured(
     bit_order: str | None = None,
     note: Callable[[str], None] | None = None,
     memory: int | None = None,
-) -> tuple[Bitstrings, tuple[int, ...] | None]:
-    """Rows that may lack some qubits in use, and the qubit in each column; None if none is lacking.
+) -> Bitstrings:
+    """Rows that may lack some qubits in use, and then name their own `qubits`.
 
     Where `qubits` are given, the source has a bit for each in that order, or is of whole shots.
     """
@@ -61,14 +61,15 @@ def load_measured(
     reading = replace(_reading(source, asked, note, memory), some_qubits=True)
     rows, found = _rows(source, bit_order, reading)
     if qubits is not None and found.qubits is None and rows.num_bits == len(qubits):
-        return rows, qubits
+        return replace(rows, qubits=qubits)
     every = tuple(range(circuit.num_qubits))
     readout = _readout(rows, found, circuit, reading) or Readout(every, frozenset())
     if qubits is None and unreported(circuit, readout):
         qubits = tuple(sorted(readout.columns))
     elif lacking := [qubit for qubit in qubits or () if qubit not in readout.columns]:
         raise reading.error(f"has no bit for qubit {lacking[0]}; ask for qubits that it reports")
-    return readout.by_qubit(rows, qubits or every, in_place=rows is not source), qubits
+    rows = readout.by_qubit(rows, qubits or every, in_place=rows is not source)
+    return replace(rows, qubits=qubits)
 
 
 def _reading(

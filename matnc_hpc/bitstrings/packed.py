@@ -23,6 +23,7 @@ class Bitstrings:
     counts: NDArray[np.int64] | None = None  # shots per row; None is one each
     reference: NDArray[np.complex128] | None = None  # amplitudes that the file came with
     rounded: bool = False  # their source looked as if a spreadsheet had cut them to 15 digits
+    qubits: tuple[int, ...] | None = None  # of the columns, where the rows are a marginal's
 
     def __len__(self) -> int:
         return len(self.words)
@@ -76,6 +77,8 @@ class Bitstrings:
         digest.update(np.ascontiguousarray(self.words, "<u8").data)
         if self.counts is not None and (self.counts != 1).any():
             digest.update(np.ascontiguousarray(self.counts, "<i8").data)
+        if self.qubits is not None:
+            digest.update(f"on {self.qubits}".encode())
         return digest.hexdigest()
 
     def take_columns(

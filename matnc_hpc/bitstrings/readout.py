@@ -101,7 +101,7 @@ def unreported(circuit: Circuit, readout: Readout) -> str | None:
     return (
         f"the circuit has {circuit.num_qubits} qubits, of which the job measures only "
         f"{len(measured)}. An amplitude needs a bit for every qubit that has gates, such as qubit "
-        f"{missing[0]}: {advice}"
+        f"{missing[0]}: {advice}. For their probabilities, use probabilities() or 'matnc marginal'"
     )
 
 

@@ -3,7 +3,7 @@
 import argparse
 import math
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +37,12 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
         type=_qubits,
         default=(),
         help="qubits to leave open: each bitstring gets the amplitudes of all their settings",
+    )
+    parser.add_argument(
+        "--qubits",
+        metavar="Q,Q,...",
+        type=_qubits,
+        help="probabilities on these qubits, not amplitudes; with no bitstrings, of every setting",
     )
     add_parameter_arguments(parser, sweeps=True)
     add_option_arguments(parser)
@@ -110,11 +116,16 @@ def context_of(args: argparse.Namespace) -> "Context":
 def request_of(args: argparse.Namespace) -> "Request":
     from matnc_hpc.job.inputs import RandomBitstrings, Request
 
-    if (args.bitstrings is None) == (args.amplitudes is None):
+    marginal = args.qubits is not None or args.command == "marginal"
+    needs_rows = not marginal and getattr(args, "observable", None) is None
+    given = (args.bitstrings is not None) + (args.amplitudes is not None)
+    if not needs_rows <= given <= 1:
         raise InputError("give either a file of bitstrings or --amplitudes K, and not both")
-    rows = RandomBitstrings(args.amplitudes) if args.amplitudes else Path(args.bitstrings)
-    plan = getattr(args, "plan", None)
-    return Request(Path(args.circuit), rows, args.bit_order, args.open, plan, parameters_of(args))
+    rows: Any = RandomBitstrings(args.amplitudes) if args.amplitudes else None
+    rows = rows if args.bitstrings is None else Path(args.bitstrings)
+    plan, values = getattr(args, "plan", None), parameters_of(args)
+    request = Request(Path(args.circuit), rows, args.bit_order, args.open, plan, values)
+    return replace(request, wants="probabilities", qubits=args.qubits) if marginal else request
 
 
 def parameters_of(args: argparse.Namespace) -> Any:

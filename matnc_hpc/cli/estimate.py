@@ -10,6 +10,7 @@ from matnc_hpc.cli.arguments import add_job_arguments, context_of, request_of, s
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_job_arguments(parser)
     add = parser.add_argument
+    add("--observable", metavar="OBSERVABLE", help="the cost of 'matnc expect', with no bitstrings")
     add("--plan", metavar="PLAN", help="a plan that 'matnc plan' saved")
     add("-o", "--output", metavar="OUT", type=Path, help="as for 'matnc run'; it is not written")
     add(
@@ -33,10 +34,14 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
 
     request, context = request_of(args), context_of(args)
     asked = args.cores, args.fidelity, args.device_seconds
-    if is_experiment(request, context.world):
+    if args.observable is not None:
+        from matnc_hpc.job.expect.estimate import estimate_expect
+
+        found: Estimate = estimate_expect(request, args.observable, context, *asked)
+    elif is_experiment(request, context.world):
         from matnc_hpc.job.experiment.estimate import estimate_experiment
 
-        found: Estimate = estimate_experiment(request, args.output, context, *asked)
+        found = estimate_experiment(request, args.output, context, *asked)
     else:
         found = estimate(request, context, *asked)
     print(found)

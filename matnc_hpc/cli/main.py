@@ -26,6 +26,8 @@ from matnc_hpc.errors import InputError
 
 COMMANDS = {
     "run": "compute the amplitudes of a circuit for many bitstrings",
+    "expect": "compute the expectation value of a sum of Pauli strings",
+    "marginal": "compute the probabilities of bitstrings on some of the qubits",
     "plan": "search for a contraction plan and save it",
     "estimate": "time real work here, and project the cost of the whole job",
     "merge": "add up parts that were run with --slices",
@@ -33,7 +35,8 @@ COMMANDS = {
     "sample": "draw bitstrings from a circuit's distribution",
     "generate": "write a random circuit",
 }
-PARALLEL_COMMANDS = ("run", "plan", "estimate", "sample")  # rank 0 runs the others alone
+RESUMABLE_COMMANDS = ("run", "expect", "marginal")
+PARALLEL_COMMANDS = (*RESUMABLE_COMMANDS, "plan", "estimate", "sample")  # others are rank 0's alone
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 75
 OBJECTS_PER_COLLECTION = 50_000
@@ -132,8 +135,9 @@ def _execute(args: argparse.Namespace) -> int:
     except InputError as error:
         return _end(world, BAD_INPUT, f"error: {error}")
     except Stopped as stop:
-        # Only a run can be resumed, so only its status asks a job script to requeue.
-        status = STOPPED if args.command == "run" else 128 + signal.Signals[str(stop)]
+        # This status asks a job script to requeue, so it is only for work that has a checkpoint.
+        resumable = args.command in RESUMABLE_COMMANDS and args.output
+        status = STOPPED if resumable else 128 + signal.Signals[str(stop)]
         notes = getattr(stop, "__notes__", [])
         return _end(world, status, "; ".join([f"stopped by {stop}", *notes]))
     except MemoryError as error:

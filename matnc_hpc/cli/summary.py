@@ -16,7 +16,7 @@ def closing_lines(result: "Result") -> str:
     figures = result.figures
     phases = ", ".join(f"{name} {seconds:.2f}" for name, seconds in figures["seconds"].items())
     lines = [
-        f"wrote {counted(figures['amplitudes'], 'amplitude')} to {figures['output']}",
+        f"wrote {_values([figures])} to {figures['output']}",
         f"  MACs       {figures['macs']:.3g} in {counted(figures['slices'], 'slice')} of width "
         f"{figures['width']}",
         f"  saving     {figures['saving']:,.1f} times, over one amplitude at a time on this plan",
@@ -46,8 +46,7 @@ def experiment_lines(figures: dict[str, Any], output: Path) -> str:
     seconds = {name: sum(job["seconds"][name] for job in ran) for name in ran[0]["seconds"]}
     phases = ", ".join(f"{name} {part:.2f}" for name, part in seconds.items() if name != "total")
     lines += [
-        f"wrote {counted(sum(job['amplitudes'] for job in ran), 'amplitude')} to "
-        f"{counted(len(ran), 'file')}, {output}",
+        f"wrote {_values(ran)} to {counted(len(ran), 'file')}, {output}",
         f"  MACs       {figures['macs']:.3g}",
         f"  seconds    {figures['seconds']['total']:.2f} in all, {figures['seconds']['check']:.2f} "
         "of them to start and check",
@@ -64,6 +63,15 @@ def experiment_lines(figures: dict[str, Any], output: Path) -> str:
     if parts := sum(job["partial"] for job in ran):
         lines.append(f"{parts:,} of them are parts; add each job's parts up with 'matnc merge'")
     return "\n".join(lines)
+
+
+def _values(jobs: Sequence[dict[str, Any]]) -> str:
+    amplitudes, others = (
+        sum(job.get(key, 0) for job in jobs) for key in ("amplitudes", "probabilities")
+    )
+    kinds = [counted(amplitudes, "amplitude")] if amplitudes else []
+    kinds += [f"{others:,} {'probability' if others == 1 else 'probabilities'}"] if others else []
+    return " and ".join(kinds)
 
 
 def profile_table(rows: Sequence[dict[str, Any]]) -> str:

@@ -127,7 +127,7 @@ class Engine:
         """A row for each distinct bitstring, and the rows that any member has doubts of."""
         program, team = runner.program, self._team
         sums = _sum_blocks(runner, blocks, team, observer)
-        underflowed = team.anyone(runner.underflowed)
+        underflowed = team.anyone(runner.underflowed and not self._network.is_expectation)
         if program.owned is None:
             return sums, doubtful_rows(sums, program.machine.dtype, underflowed)
         own = sums[: len(program.owned)]

@@ -46,7 +46,7 @@ class PointRunner:
             targets,
             roots // machine.real_bytes,
             arena.inputs_underflowed,
-            TRUSTED[machine.dtype],
+            0.0 if network.is_expectation else TRUSTED[machine.dtype],
         )
         walks = tasks_of(program, program.schedule.walks, 0)
         tasks: list[Any] = [task for walk in walks for task in walk.tasks()]

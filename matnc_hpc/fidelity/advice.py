@@ -8,6 +8,7 @@ import numpy as np
 from matnc_hpc.fidelity.figures import Figures
 from matnc_hpc.fidelity.fit import Fit
 from matnc_hpc.fidelity.shots import Shots
+from matnc_hpc.units import counted
 
 SIGMAS = 3  # standard errors that tell a fidelity from zero
 SMALLEST_P_VALUE = 1e-3
@@ -25,7 +26,13 @@ def cautions(circuits: Sequence[Shots], xeb: Figures, fit: Fit | None) -> list[s
         sign = "the linear XEB is above 1, which no fidelity can be"
     elif fit and fit.p_value < SMALLEST_P_VALUE:
         sign = f"the shots do not follow (F x + 1 - F) e^-x (p = {fit.p_value:.1g})"
-    if sign:
+    if unmeasured := max(shots.unmeasured for shots in circuits):
+        found.append(
+            f"the probabilities are summed over {counted(unmeasured, 'unmeasured qubit')}, so XEB "
+            "is no fidelity: on a deep random circuit even a perfect device would score only about "
+            f"2^-{unmeasured}. Compare it with the XEB of ideal shots from 'matnc sample'"
+        )
+    elif sign:
         found.append(
             f"{sign}. The circuit is probably too shallow or too regular for XEB to mean fidelity"
         )

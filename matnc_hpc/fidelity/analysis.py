@@ -183,6 +183,6 @@ def _points_of(result: Result, name: str) -> Iterator[tuple[str, Fields, Result]
     if not result.is_sweep:
         yield name, fields_of(result), result
         return
-    for number, one in enumerate(map(result.at, range(len(result.amplitudes)))):
+    for number, one in enumerate(map(result.at, range(len(result.sums)))):
         if one.summed or not result.summed:
             yield f"{name}, point {number}", fields_of(one) | {POINT: str(number)}, one

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from matnc_hpc.bitstrings import Bitstrings, load_amplitudes
 from matnc_hpc.bitstrings.rounding import ROUNDED_WARNING
 from matnc_hpc.errors import InputError
-from matnc_hpc.result import Result
+from matnc_hpc.result import Result, holds_probabilities, read_probabilities
 from matnc_hpc.textfile import FilePath
 
 ROUNDING = 1e-3  # by which a probability of 1 may come out above it
@@ -25,6 +25,7 @@ class Shots:
     counts: NDArray[np.float64]  # all above zero
     num_qubits: int
     partial: bool = False  # from a sum over only some of the slices
+    unmeasured: int = 0  # qubits that the probabilities are summed over
 
     @property
     def x(self) -> NDArray[np.float64]:
@@ -49,12 +50,19 @@ def shots_of(amplitudes: ArrayLike, num_qubits: int, counts: ArrayLike | None = 
 
 def shots_of_result(result: Result, name: str, note: Callable[[str], None]) -> Shots:
     rows = result.rows
+    if result.is_marginal:
+        if result.partial:
+            raise InputError(f"{name}: {result.partial_note()}; finish it, or merge its parts")
+        shots = _named_shots(rows, np.sqrt(result.probabilities), result.qubits_in_use, name, note)
+        return checked(replace(shots, unmeasured=result.unmeasured), name)
     shots = _named_shots(rows, result.own_amplitudes(), result.qubits_in_use, name, note)
     return _scaled_up(shots, result, name, note) if result.partial else checked(shots, name)
 
 
 def shots_of_file(path: FilePath, note: Callable[[str], None]) -> Shots:
     """From any bitstring file that holds amplitudes."""
+    if holds_probabilities(path):
+        return shots_of_result(read_probabilities(path), str(path), note)
     rows, in_use = load_amplitudes(path, note)
     if rows.reference is None:
         raise InputError(

@@ -130,7 +130,9 @@ def _read_each(request: Request, sources: Sequence[object], context: Context) ->
                 ),
                 None,
             ) or read_bitstrings(request, circuit, context)
-            inputs = inputs_of(circuit, request.open_qubits, rows, saved, library_bytes, LATER)
+            inputs = inputs_of(
+                circuit, request.open_qubits, rows, saved, library_bytes, LATER, context
+            )
             every.append(replace(inputs, points=points))
     return every
 

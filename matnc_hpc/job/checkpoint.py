@@ -85,7 +85,7 @@ class Checkpoint:
         self._result = empty = _without_sum(empty)
         if self.found:
             self._saved = self.found.summed
-            self._result = replace(empty, amplitudes=self.found.amplitudes, summed=self._saved)
+            self._result = replace(empty, sums=self.found.sums, summed=self._saved)
         self.found = None
         remove_drafts(self._output.path)
         remove_drafts(self.path)
@@ -101,8 +101,8 @@ class Checkpoint:
         """This may keep the array."""
         result = self.result
         if result.summed:
-            amplitudes = np.add(result.amplitudes, amplitudes, out=result.amplitudes)
-        self._result = replace(result, amplitudes=amplitudes, summed=result.summed | slices)
+            amplitudes = np.add(result.sums, amplitudes, out=result.sums)
+        self._result = replace(result, sums=amplitudes, summed=result.summed | slices)
         self.save()
 
     def save(self) -> None:
@@ -159,4 +159,4 @@ class Checkpoint:
 
 def _without_sum(result: Result) -> Result:
     """With zeros that take no memory."""
-    return replace(result, amplitudes=np.broadcast_to(0j, result.amplitudes.shape))
+    return replace(result, sums=np.broadcast_to(0j, result.sums.shape))

@@ -120,25 +120,11 @@ def estimate(
 def _measure(prepared: Prepared, inputs: Inputs) -> tuple[timing.Timings, float]:
     """Every rank times one member with its messages left out. Also the price of those."""
     context, program, plan = prepared.context, prepared.program, prepared.plan
-    world, network, points = context.world, inputs.network, inputs.points
+    world = context.world
     budget = min(max(SHORTEST_TIMING, TIMED_FRACTION * program.forecast.seconds), LONGEST_TIMING)
     context.observer.say(f"timing real work for up to about {format_seconds(budget)}")
 
-    def time_engine() -> tuple[float, float]:
-        prepared.load_kernels()
-        if points is not None and prepared.spreads:
-            prepared.contract(network, points[:1], range(1), Observer())
-            return time.monotonic() - context.started, _time_point(prepared, inputs, budget)
-        engine = prepared.engine(network if points is None else network.at(points), alone=True)
-        startup, each = time.monotonic() - context.started, engine.time_slice(budget)
-        if points is None or len(points) == 1:
-            return startup, each
-        began = time.monotonic()
-        prepared.engine(network.at(points[1:]))
-        once = time.monotonic() - began + each * program.hoisted_macs / max(1, program.slice_macs)
-        return startup, each + once / in_all_slices(plan, 1.0)
-
-    startup, each = map(world.largest, world.together(time_engine))
+    startup, each = map(world.largest, world.together(lambda: time_work(prepared, inputs, budget)))
     prepared.close()  # what follows takes memory too
     mac_seconds = world.largest(each / max(1, program.slice_macs))
     price = context.options.send_price
@@ -157,6 +143,24 @@ def _measure(prepared: Prepared, inputs: Inputs) -> tuple[timing.Timings, float]
         sending=world.largest(program.slice_sent) * price * mac_seconds,
     )
     return timings, price
+
+
+def time_work(prepared: Prepared, inputs: Inputs, budget: float) -> tuple[float, float]:
+    """On this rank: the seconds from the job's start until it could begin, and for each slice."""
+    context, program, plan = prepared.context, prepared.program, prepared.plan
+    network, points = inputs.network, inputs.points
+    prepared.load_kernels()
+    if points is not None and prepared.spreads:
+        prepared.contract(network, points[:1], range(1), Observer())
+        return time.monotonic() - context.started, _time_point(prepared, inputs, budget)
+    engine = prepared.engine(network if points is None else network.at(points), alone=True)
+    startup, each = time.monotonic() - context.started, engine.time_slice(budget)
+    if points is None or len(points) == 1:
+        return startup, each
+    began = time.monotonic()
+    prepared.engine(network.at(points[1:]))
+    once = time.monotonic() - began + each * program.hoisted_macs / max(1, program.slice_macs)
+    return startup, each + once / in_all_slices(plan, 1.0)
 
 
 def _time_point(prepared: Prepared, inputs: Inputs, budget: float) -> float:

@@ -21,7 +21,7 @@ def run_figures(
     starts = max(min(ranks, ran.count), ran.count // plan.slices)
     executed = program.slice_macs * ran.count + program.hoisted_macs * starts
     return {
-        "amplitudes": result.amplitudes.size,
+        **result_size(result),
         "macs": program.macs * points,
         "width": cost.width,
         "slices": result.slices,
@@ -43,6 +43,12 @@ def run_figures(
     }
 
 
+def result_size(result: Result) -> dict[str, Any]:
+    if not result.is_marginal:
+        return {"amplitudes": result.sums.size}
+    return {"probabilities": result.sums.size >> len(result.plan.open), "qubits": result.qubits}
+
+
 def profile_rows(segments: Sequence[Any]) -> list[dict[str, Any]]:
     """The engine's segments, slowest first."""
     return [
@@ -58,7 +64,7 @@ def profile_rows(segments: Sequence[Any]) -> list[dict[str, Any]]:
 
 def _distances(result: Result) -> dict[str, float]:
     reference = result.rows.reference
-    if reference is None or result.partial or result.is_sweep:
+    if reference is None or result.is_marginal or result.partial or result.is_sweep:
         return {}
     distance = reference_distance(result.own_amplitudes(), reference)
     if distance is None:

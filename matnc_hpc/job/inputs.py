@@ -5,14 +5,16 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
-from matnc_hpc.bitstrings import Bitstrings, load_bitstrings, random_bitstrings
+from matnc_hpc.bitstrings import Bitstrings, load_bitstrings, load_measured, random_bitstrings
 from matnc_hpc.circuit import Circuit, Points, as_circuit, points_for
 from matnc_hpc.errors import InputError, OverMemory
 from matnc_hpc.job.context import Context
+from matnc_hpc.job.marginal import all_settings, checked_qubits, is_cheaper_opened
 from matnc_hpc.job.sweep import sweep_bytes
 from matnc_hpc.network import Network, build_network
+from matnc_hpc.observables import marginal_cone
 from matnc_hpc.options import MAX_AMPLITUDES, check_number
 from matnc_hpc.plan import Plan, first_fault, load_plan
 from matnc_hpc.program import READER_BYTES, READING_BYTES, least_peak_bytes
@@ -45,6 +47,9 @@ class Request:
     open_qubits: tuple[int, ...] = ()
     plan: Plan | FilePath | None = None
     parameters: Any = None  # what `points_for` takes, or LATER
+    # "either" gives amplitudes, unless the bitstrings lack a qubit that has gates.
+    wants: Literal["amplitudes", "probabilities", "either"] = "either"
+    qubits: Any = None  # of the probabilities; these may have None for bitstrings, which is all
 
     @property
     def files(self) -> list[FilePath]:
@@ -73,6 +78,7 @@ class Inputs:
     qubits_in_use: int | None = None
     reader_bytes: int = 0  # that a library keeps for having read the circuit
     points: Points | None = None
+    unmeasured: int = 0  # the qubits of its light cone that a marginal sums over
 
     @property
     def k(self) -> int:
@@ -94,9 +100,13 @@ class Inputs:
         return sweep_bytes(self.network, self.k, self.points)
 
     def bitstrings(self, seed: int) -> Bitstrings:
-        if isinstance(self.rows, Bitstrings):
-            return self.rows
-        return random_bitstrings(self.k, len(self.network.outputs), seed)
+        """With a column for every output, those that a marginal leaves open too."""
+        width = len(self.network.outputs)
+        if not isinstance(self.rows, Bitstrings):
+            return random_bitstrings(self.k, width, seed)
+        if (given := self.rows.num_bits) < width and self.unmeasured:
+            return self.rows.take_columns([*range(given), *[None] * (width - given)])
+        return self.rows
 
     def for_other_ranks(self) -> "Inputs":
         """Without what only the writer of the result needs."""
@@ -117,7 +127,9 @@ def read_inputs(request: Request, context: Context) -> Inputs:
     circuit, library_bytes = read_circuit_of(request.circuit)
     saved = saved_plan(request.plan)
     rows = read_bitstrings(request, circuit, context.holding(library_bytes))
-    return inputs_of(circuit, request.open_qubits, rows, saved, library_bytes, request.parameters)
+    return inputs_of(
+        circuit, request.open_qubits, rows, saved, library_bytes, request.parameters, context
+    )
 
 
 def points_of(names: tuple[str, ...], parameters: Any) -> Points | None:
@@ -136,9 +148,21 @@ def inputs_of(
     rows: Bitstrings | RandomBitstrings,
     saved: SavedPlan | None,
     library_bytes: int,
-    parameters: Any = None,
+    parameters: Any,
+    context: Context,
 ) -> Inputs:
     points = points_of(circuit.parameters, parameters)
+    if isinstance(rows, Bitstrings) and rows.qubits:
+        cone = marginal_cone(circuit, rows.qubits)
+        context, count = context.holding(library_bytes), len(points) if points else 1
+        if not cone.unmeasured or (
+            saved.plan.open if saved else is_cheaper_opened(cone, len(rows), count, context)
+        ):
+            network = network_of(cone.circuit, cone.unmeasured, saved, is_marginal=True)
+        else:
+            network = network_of(cone.doubled(), (), saved, is_marginal=True)
+        in_use, others = len(set(rows.qubits) & set(circuit.used_qubits)), len(cone.unmeasured)
+        return Inputs(network, rows, saved, circuit.digest(), in_use, library_bytes, points, others)
     network = network_of(circuit, open_qubits, saved)
     in_use = len(circuit.used_qubits)
     return Inputs(network, rows, saved, circuit.digest(), in_use, library_bytes, points)
@@ -147,11 +171,37 @@ def inputs_of(
 def read_bitstrings(
     request: Request, circuit: Circuit, context: Context
 ) -> Bitstrings | RandomBitstrings:
-    source = request.bitstrings
+    source, order, note = request.bitstrings, request.bit_order, context.observer.note
+    if request.wants == "probabilities":
+        return _read_marginal(request, circuit, context)
     if isinstance(source, RandomBitstrings):
         return source
     with room_to_read(context) as room:
-        return load_bitstrings(source, circuit, request.bit_order, context.observer.note, room)
+        if request.wants == "amplitudes" or request.open_qubits:
+            return load_bitstrings(source, circuit, order, note, room)
+        rows = load_measured(source, circuit, None, order, note, room)
+    if rows.qubits:
+        note(
+            f"the bitstrings report {len(rows.qubits):,} of the {len(circuit.used_qubits):,} "
+            "qubits in use, so they have no amplitudes: the result holds their probabilities"
+        )
+    return rows
+
+
+def _read_marginal(request: Request, circuit: Circuit, context: Context) -> Bitstrings:
+    source, qubits = request.bitstrings, checked_qubits(request.qubits, circuit)
+    if request.open_qubits:
+        raise InputError("probabilities have no open qubits; name those among --qubits instead")
+    if isinstance(source, RandomBitstrings):
+        return replace(
+            random_bitstrings(source.k, len(qubits), context.options.seed), qubits=qubits
+        )
+    with room_to_read(context) as room:
+        if source is None:
+            return all_settings(qubits, room)
+        asked = None if request.qubits is None else qubits
+        rows = load_measured(source, circuit, asked, request.bit_order, context.observer.note, room)
+    return replace(rows, qubits=rows.qubits or tuple(range(circuit.num_qubits)))
 
 
 @contextlib.contextmanager
@@ -178,12 +228,19 @@ def saved_plan(plan: object) -> SavedPlan | None:
     return SavedPlan(plan, "plan")
 
 
-def network_of(circuit: Circuit, open_qubits: tuple[int, ...], saved: SavedPlan | None) -> Network:
+def network_of(
+    circuit: Circuit,
+    open_qubits: tuple[int, ...],
+    saved: SavedPlan | None,
+    is_marginal: bool = False,
+) -> Network:
     """The circuit's network; with a plan, the very one that the plan was made for."""
     if saved is None:
         return build_network(circuit, open_qubits)
     plan, planned = saved.plan, saved.plan.open_qubits
     try:
+        if planned != open_qubits and is_marginal:
+            raise InputError("the plan is for other qubits; make one with the same --qubits")
         if planned != open_qubits:
             flag = f"--open {','.join(map(str, planned))}" if planned else "no --open"
             raise InputError(

@@ -1,5 +1,6 @@
 """A plan made ready for its bitstrings, to be contracted as often as the tensors change."""
 
+import copy
 import math
 from collections.abc import Callable
 from functools import partial
@@ -78,6 +79,12 @@ class Prepared:
         if self._team is not None:
             self._team.close()
         self._engine = self._network = self._team = self._point_runner = None
+
+    def twin(self) -> "Prepared":
+        """The same program, of a plan with no team, with an arena of its own."""
+        twin = copy.copy(self)
+        twin._engine = twin._network = twin._point_runner = None
+        return twin
 
     def predicted_slice_seconds(self) -> float:
         return slice_seconds(self.program.forecast, self.context) / self.points_at_once

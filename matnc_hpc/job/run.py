@@ -178,7 +178,8 @@ def read_job(
                 f"resuming {checkpoint.path}: {found.summed.count:,} of {found.asked.count:,} "
                 "slices are done"
             )
-    return inputs_of(circuit, request.open_qubits, rows, saved, library_bytes, points), checkpoint
+    inputs = inputs_of(circuit, request.open_qubits, rows, saved, library_bytes, points, context)
+    return inputs, checkpoint
 
 
 def _check_destination(request: Request, destination: Destination) -> None:
@@ -197,7 +198,7 @@ def _empty_result(inputs: Inputs, prepared: Prepared, destination: Destination) 
     # A saved plan is kept with all of its team, for a later launch that has the ranks for it.
     plan = inputs.saved.plan if inputs.saved else prepared.plan
     return Result(
-        prepared.program.bitstrings,
+        inputs.rows if isinstance(inputs.rows, Bitstrings) else prepared.program.bitstrings,
         zero_amplitudes(plan, inputs.k, inputs.points),
         plan,
         inputs.circuit_digest,
@@ -206,6 +207,7 @@ def _empty_result(inputs: Inputs, prepared: Prepared, destination: Destination) 
         SliceSet(),
         inputs.qubits_in_use,
         points=inputs.points,
+        unmeasured=inputs.unmeasured,
     )
 
 

@@ -114,14 +114,14 @@ def time_checkpoint(plan: Plan, bitstrings: Bitstrings, points: int = 1) -> floa
     first_row = Bitstrings(sample.words[:1], sample.num_bits)
     with _scratch_folder() as folder:
         # What does not grow with the rows is timed on a single row, and not scaled.
-        single = replace(result, rows=first_row, amplitudes=result.amplitudes[:1])
+        single = replace(result, rows=first_row, sums=result.sums[:1])
         fixed = min(_time_save(single, Path(folder)) for _ in range(2))
         return fixed + max(0.0, _time_save(result, Path(folder)) - fixed) * total / rows
 
 
 def _time_save(result: Result, folder: Path) -> float:
     began = time.monotonic()
-    np.add(result.amplitudes, result.amplitudes, out=result.amplitudes)
+    np.add(result.sums, result.sums, out=result.sums)
     write_result(result, folder / "checkpoint.h5")
     return time.monotonic() - began
 

@@ -30,6 +30,7 @@ class Network:
     exponent: int = 0
     recipe: dict[str, Any] = field(default_factory=dict)  # JSON: how the gates make the tensors
     tape: Tape | None = None  # of a circuit with parameters, whose arrays hold NaN where they vary
+    is_expectation: bool = False  # errors count against 1, so no underflow can harm a tiny result
 
     def at(self, point: Points) -> "Network":
         """With the values of the first of these points."""

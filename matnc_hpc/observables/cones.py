@@ -18,6 +18,7 @@ from matnc_hpc.observables.pauli import PauliString
 # none of those is much smaller. A network's cost is exponential in its size, and every network
 # takes a plan and a program (`bench/observables.py sharing`).
 MOST_GROWTH, LEAST_PART = 1.15, 0.6
+MOST_GROWTH_ON_SAME_QUBITS = 1.6  # which makes it deeper, and no wider
 FEW_QUBITS = 8  # any network of so few costs less than a second program would
 _STRINGS_AT_ONCE = 1 << 10
 
@@ -80,7 +81,7 @@ def grouped(cones: Sequence[int], gates: Sequence[Gate]) -> list[Group]:
     sizes = [cone.bit_count() for cone in cones]
     for number in sorted(range(len(cones)), key=lambda number: -sizes[number]):
         cone, size = cones[number], sizes[number]
-        home = groups[0] if narrow and groups else homes.get(cone) or _home(cone, size, groups)
+        home = groups[0] if narrow and groups else homes.get(cone) or _home(cone, groups, gates)
         if home is None:
             groups.append(home := Group([], cone, size))
         home.strings.append(number)
@@ -89,11 +90,19 @@ def grouped(cones: Sequence[int], gates: Sequence[Gate]) -> list[Group]:
     return groups
 
 
-def _home(cone: int, size: int, groups: Sequence[Group]) -> Group | None:
+def _home(cone: int, groups: Sequence[Group], gates: Sequence[Gate]) -> Group | None:
+    def qubits(some: int) -> set[int]:
+        return {qubit for place in members(some) for qubit in gates[place].qubits}
+
+    size = cone.bit_count()
     for group in reversed(groups):
         if size < LEAST_PART * group.largest:
             break
-        if (cone | group.gates).bit_count() <= MOST_GROWTH * group.largest:
+        together = (cone | group.gates).bit_count()
+        if together <= MOST_GROWTH * group.largest or (
+            together <= MOST_GROWTH_ON_SAME_QUBITS * group.largest
+            and qubits(cone) <= qubits(group.gates)
+        ):
             return group
     return None
 

@@ -9,8 +9,15 @@ from matnc_hpc.result.files import (
     writer_of,
 )
 from matnc_hpc.result.merge import merge_files, supersedes
+from matnc_hpc.result.probability_text import holds_probabilities, read_probabilities
 from matnc_hpc.result.reference import Distance, reference_distance
-from matnc_hpc.result.result import Result, amplitudes_shape, first_difference, same_points
+from matnc_hpc.result.result import (
+    Result,
+    amplitudes_shape,
+    first_difference,
+    probabilities_of,
+    same_points,
+)
 from matnc_hpc.result.slices import SliceSet
 
 __all__ = [
@@ -20,10 +27,13 @@ __all__ = [
     "amplitudes_shape",
     "first_difference",
     "same_points",
+    "holds_probabilities",
     "is_text",
     "load_hdf5_library",
     "load_result",
     "merge_files",
+    "probabilities_of",
+    "read_probabilities",
     "read_result",
     "reference_distance",
     "supersedes",

@@ -10,6 +10,11 @@ from matnc_hpc.bitstrings.rounding import ROUNDED_MARK
 from matnc_hpc.errors import InputError
 from matnc_hpc.output import PathLike, replacing
 from matnc_hpc.plan import Plan
+from matnc_hpc.result.probability_text import (
+    holds_probabilities,
+    read_probabilities,
+    write_probabilities,
+)
 from matnc_hpc.result.result import Result
 from matnc_hpc.result.slices import SliceSet
 
@@ -43,6 +48,8 @@ def load_result(path: PathLike) -> Result:
     """A result, a part or a checkpoint, from its file. Text gives a row for each line."""
     if not is_text(path):
         return read_result(path)
+    if holds_probabilities(path):
+        return read_probabilities(path)
     rows, in_use = load_amplitudes(path, warnings.warn)
     if rows.reference is None:
         raise InputError(f"{path}: holds no amplitudes; compute them with 'matnc run'")
@@ -58,11 +65,11 @@ def writer_of(result: Result, path: PathLike) -> Callable[[Path], None]:
         from matnc_hpc.result.hdf5 import write_hdf5
 
         return partial(write_hdf5, result)
-    if result.partial or result.plan.open or result.is_sweep:
+    if result.partial or result.open_qubits or result.is_sweep:
         raise InputError(
             f"{path}: text cannot hold a partial result, open qubits or a sweep; write an .h5 file"
         )
-    return partial(_write_text, result)
+    return partial(write_probabilities if result.is_marginal else _write_text, result)
 
 
 def write_result(result: Result, path: PathLike) -> None:

@@ -23,7 +23,7 @@ from matnc_hpc.plan import plan_from_json, plan_to_json
 from matnc_hpc.result.result import Result, amplitudes_shape
 from matnc_hpc.result.slices import SliceSet
 
-FORMAT_VERSION = 2  # a result with no points is still written as 1
+FORMAT_VERSION = 3  # of probabilities. Amplitudes are still written as 1, or as 2 with points
 CHUNK_BYTES = 1 << 20
 
 
@@ -57,7 +57,7 @@ class _ShieldedFile(io.FileIO):
 def write_hdf5(result: Result, path: Path) -> None:
     bitstrings = result.rows
     with _ShieldedFile(path, "w+") as stream, h5py.File(stream, "w") as file:
-        file.attrs["format_version"] = 1 if result.points is None else 2
+        file.attrs["format_version"] = 3 if result.is_marginal else 2 if result.points else 1
         file.attrs["circuit_sha256"] = result.circuit_digest
         file.attrs["bitstrings_sha256"] = bitstrings.digest()
         file.attrs["plan_sha256"] = result.plan.digest()
@@ -86,7 +86,14 @@ def write_hdf5(result: Result, path: Path) -> None:
         for rows in _chunks(counts):
             given = bitstrings.counts
             counts[rows] = np.ones(rows.stop - rows.start, int) if given is None else given[rows]
-        _create(file, "amplitudes", result.amplitudes.shape, "complex128")[...] = result.amplitudes
+        name = "sums" if result.is_marginal else "amplitudes"
+        _create(file, name, result.sums.shape, "complex128")[...] = result.sums
+        if result.is_marginal:
+            file["qubits"] = np.array(result.qubits, np.int64)
+            file.attrs["unmeasured"] = result.unmeasured
+            if not result.partial:
+                values = result.probabilities
+                _create(file, "probabilities", values.shape, "float64")[...] = values
 
 
 def read_hdf5(path: PathLike) -> Result:
@@ -111,7 +118,10 @@ def peek_hdf5(path: PathLike) -> tuple[bool, int] | None:
     """Whether a result is finished, and the bytes that reading it takes; None if it is none."""
     try:
         with open(path, "rb") as stream, h5py.File(stream, "r") as file:
-            nbytes = file["amplitudes"].nbytes + file["bitstrings"].nbytes // 8
+            nbytes = (
+                file["sums" if "sums" in file else "amplitudes"].nbytes
+                + file["bitstrings"].nbytes // 8
+            )
             finished = file.attrs["slices_asked"] == file.attrs["slices_summed"]
             return bool(finished), nbytes + 2 * file["counts"].nbytes
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError):
@@ -125,24 +135,30 @@ def _result_of(file: h5py.File, source: str, file_bytes: int) -> Result:
             f"{source}: the result has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}; upgrade matnc"
         )
-    of_points = ("parameters", "points") if version > 1 else ()
-    for name in ("plan", "bitstrings", "counts", "amplitudes", *of_points):
+    of_points = ("parameters", "points") if version == 2 or "points_sha256" in file.attrs else ()
+    of_values = ("sums", "qubits") if version == 3 else ("amplitudes",)
+    for name in ("plan", "bitstrings", "counts", *of_values, *of_points):
         _require(isinstance(file.get(name), h5py.Dataset), f"it has no /{name}")
         _require(
             file[name].nbytes <= 1000 * file_bytes, f"/{name} is larger than the file can hold"
         )
     plan = plan_from_json(file["plan"][()], f"{source}, /plan")
     _require(plan.digest() == file.attrs["plan_sha256"], "the plan does not match its hash")
-    bitstrings = _bitstrings_of(file, len(plan.outputs))
+    qubits = tuple(map(int, file["qubits"][...])) if version == 3 else None
+    unmeasured = int(file.attrs["unmeasured"]) if qubits else 0
+    if qubits is not None:
+        fits = len(qubits) + len(plan.open) == len(plan.outputs) and unmeasured >= 0
+        _require(fits and len(plan.open) in (0, unmeasured), "/qubits does not fit the plan")
+    bitstrings = _bitstrings_of(file, len(qubits or plan.outputs), qubits)
     points = _points_of(file) if of_points else None
     slices = plan.slices * (1 if points is None else len(points))
     asked, summed = (_slices_of(file.attrs[f"slices_{key}"], slices) for key in ("asked", "summed"))
     _require(not summed - asked, "slices are summed that were not asked for")
 
-    stored = file["amplitudes"]
+    stored = file[of_values[0]]
     shape = amplitudes_shape(plan, len(bitstrings), points)
-    _require(stored.shape == shape, f"/amplitudes has shape {stored.shape}, not {shape}")
-    _require(stored.dtype == np.complex128, "/amplitudes is not complex128")
+    _require(stored.shape == shape, f"{stored.name} has shape {stored.shape}, not {shape}")
+    _require(stored.dtype == np.complex128, f"{stored.name} is not complex128")
     amplitudes = stored[...]
     _require(bool(np.isfinite(amplitudes).all()), "some amplitudes are not finite")
     dtype = str(file.attrs["dtype"])
@@ -151,7 +167,17 @@ def _result_of(file: h5py.File, source: str, file_bytes: int) -> Result:
     in_use = int(file.attrs["qubits_in_use"]) if "qubits_in_use" in file.attrs else None
     _require(0 <= (in_use or 0) <= bitstrings.num_bits, f"it has {in_use} qubits in use")
     return Result(
-        bitstrings, amplitudes, plan, circuit_digest, dtype, asked, summed, in_use, points=points
+        bitstrings,
+        amplitudes,
+        plan,
+        circuit_digest,
+        dtype,
+        asked,
+        summed,
+        in_use,
+        {},
+        points,
+        unmeasured,
     )
 
 
@@ -164,7 +190,7 @@ def _points_of(file: h5py.File) -> Points:
     return points
 
 
-def _bitstrings_of(file: h5py.File, num_bits: int) -> Bitstrings:
+def _bitstrings_of(file: h5py.File, num_bits: int, qubits: tuple[int, ...] | None) -> Bitstrings:
     text, stored = file["bitstrings"], file["counts"]
     _require(text.ndim == 1 and len(text) > 0, "/bitstrings is not a list")
     _require(text.dtype == f"S{num_bits}", f"/bitstrings does not hold {num_bits} bits a row")
@@ -177,7 +203,7 @@ def _bitstrings_of(file: h5py.File, num_bits: int) -> Bitstrings:
     counts = stored[...].astype(np.int64, copy=False)
     _require(counts.min() >= 0, "some counts are negative")
     given, rounded = None if (counts == 1).all() else counts, "bitstrings_rounded" in file.attrs
-    bitstrings = Bitstrings(words, num_bits, given, rounded=rounded)
+    bitstrings = Bitstrings(words, num_bits, given, rounded=rounded, qubits=qubits)
     matches = bitstrings.digest() == file.attrs["bitstrings_sha256"]
     _require(matches, "the bitstrings do not match their hash")
     return bitstrings

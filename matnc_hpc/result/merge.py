@@ -30,7 +30,7 @@ def merge_files(paths: Sequence[PathLike]) -> Result:
                 "counted twice; leave one of the two out"
             )
         seen.append((path, part.summed))
-        np.add(total.amplitudes, part.amplitudes, out=total.amplitudes)
+        np.add(total.sums, part.sums, out=total.sums)
         coarser = "complex64" if "complex64" in (total.dtype, part.dtype) else "complex128"
         total = replace(total, summed=total.summed | part.summed, dtype=coarser)
     return replace(total, asked=SliceSet.of((0, total.slices)))

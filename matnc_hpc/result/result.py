@@ -22,7 +22,7 @@ class Result:
     """One row for each input row, in input order. A checkpoint is a result with slices to go."""
 
     rows: Bitstrings
-    amplitudes: NDArray[np.complex128]  # (rows,), or (rows, 2^open qubits); a sweep's points first
+    sums: NDArray[np.complex128]  # (rows,), or (rows, 2^open qubits); a sweep's points first
     plan: Plan
     circuit_digest: str
     dtype: str  # the precision of the kernels
@@ -31,6 +31,31 @@ class Result:
     qubits_in_use: int | None = None  # XEB's n; None where the file does not say
     figures: dict[str, Any] = field(default_factory=dict)  # of the call that made it; never saved
     points: Points | None = None
+    unmeasured: int = 0  # the qubits of its light cone that a marginal sums over
+
+    @property
+    def is_marginal(self) -> bool:
+        """It holds probabilities, and `sums` are only the way to them."""
+        return self.rows.qubits is not None
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        """The qubit that each bit of a bitstring is for."""
+        return self.rows.qubits or tuple(range(self.rows.num_bits))
+
+    @property
+    def amplitudes(self) -> NDArray[np.complex128]:
+        if self.is_marginal:
+            raise InputError("this result holds no amplitudes; take its probabilities")
+        return self.sums
+
+    @property
+    def probabilities(self) -> NDArray[np.float64]:
+        if not self.is_marginal:
+            return np.abs(self.sums) ** 2
+        if self.partial:
+            raise InputError(f"{self.partial_note()}. It has no probabilities until it is whole")
+        return probabilities_of(self.sums, self.plan, self.unmeasured)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -61,7 +86,7 @@ class Result:
 
         return replace(
             self,
-            amplitudes=self.amplitudes[point],
+            sums=self.sums[point],
             asked=own(self.asked),
             summed=own(self.summed),
             figures={},
@@ -70,7 +95,7 @@ class Result:
 
     @cached_property
     def bitstrings(self) -> list[str]:
-        """By qubit, qubit 0 first."""
+        """A bit for each of `qubits`."""
         return [row.decode() for row in self.rows.to_ascii().tolist()]
 
     @property
@@ -83,21 +108,25 @@ class Result:
         facts = [
             f"{counted(len(self.rows), 'bitstring')} of {counted(self.rows.num_bits, 'qubit')}"
         ]
-        facts += [f"open qubits {self.open_qubits}"] if self.plan.open else []
+        facts += [f"open qubits {self.open_qubits}"] if self.open_qubits else []
+        facts += [f"probabilities on {self.qubits}"] if self.is_marginal else []
         if self.is_sweep:
-            facts.append(f"the first of {counted(len(self.amplitudes), 'point')}")
+            facts.append(f"the first of {counted(len(self.sums), 'point')}")
         facts += [self.partial_note()] if self.partial else []
         lines = [f"Result: {', '.join(facts)}"]
-        shown = self.amplitudes[0] if self.is_sweep else self.amplitudes
+        if self.is_marginal and self.partial:
+            return lines[0]
+        shown: Any = self.probabilities if self.is_marginal else self.sums
+        shown = shown[0] if self.is_sweep else shown
         for bits, values in zip(first, shown, strict=False):
-            more = " ..." if self.plan.open else ""
+            more = " ..." if self.open_qubits else ""
             lines.append(f"  {bits.decode()}  {values.flat[0]:+.6e}{more}")
         return "\n".join(lines + ["  ..."] * (len(self.rows) > SHOWN_ROWS))
 
     @property
     def open_qubits(self) -> tuple[int, ...]:
         """The qubits of the second axis, highest bit first."""
-        return self.plan.open_qubits
+        return () if self.is_marginal else self.plan.open_qubits
 
     @property
     def pending(self) -> SliceSet:
@@ -122,18 +151,29 @@ class Result:
 
     def own_amplitudes(self) -> NDArray[np.complex128]:
         """The amplitude of each bitstring as it is written, its open qubits' bits included."""
-        if not self.plan.open:
+        if not self.open_qubits:
             return self.amplitudes
         columns = np.zeros(len(self.rows), np.uint64)
         for qubit in self.open_qubits:
             columns <<= 1
             columns |= (self.rows.words[:, qubit // 64] >> (63 - qubit % 64)) & 1
-        return self.amplitudes[..., np.arange(len(columns)), columns]
+        return self.sums[..., np.arange(len(columns)), columns]
 
 
 def amplitudes_shape(plan: Plan, k: int, points: Points | None) -> tuple[int, ...]:
     shape = (k, 1 << len(plan.open)) if plan.open else (k,)
     return (len(points), *shape) if points is not None and points.swept else shape
+
+
+def probabilities_of(
+    sums: NDArray[np.complex128], plan: Plan, unmeasured: int
+) -> NDArray[np.float64]:
+    """Of a marginal. Its unmeasured qubits are open, or else its network is doubled."""
+    if unmeasured and not plan.open:
+        return np.maximum(sums.real, 0.0)  # rounding can take a zero below 0
+    parts = np.ascontiguousarray(sums).view(np.float64)
+    parts = parts if plan.open else parts.reshape(*sums.shape, 2)
+    return np.asarray(np.einsum("...i,...i->...", parts, parts))
 
 
 def same_points(one: Points | None, other: Points | None) -> bool:

@@ -87,7 +87,7 @@ def test_files_are_read_without_a_lock(tmp_path):
 @pytest.mark.parametrize(
     ("name", "value", "words"),
     [
-        ("format_version", 3, "upgrade"),
+        ("format_version", 4, "upgrade"),
         ("slices_summed", json.dumps([[0, 5]]), "no slices 0:5"),
         ("slices_summed", json.dumps([[0, 2], [1, 3]]), "overlap"),
         ("slices_asked", json.dumps([[0, 1]]), "not asked"),

@@ -255,7 +255,7 @@ class _Experiment:
                 "jobs": jobs,
                 "jobs_run": len(ran),
                 "jobs_skipped": len(jobs) - len(ran),
-                "amplitudes": sum(job["amplitudes"] for job in jobs),
+                "amplitudes": sum(job.get("amplitudes", 0) for job in jobs),
                 "macs": sum(figures["macs"] for figures in ran.values()),
                 "ranks": world.size,
                 "threads": context.threads,

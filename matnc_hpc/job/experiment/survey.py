@@ -15,6 +15,7 @@ from matnc_hpc.job.context import Context
 from matnc_hpc.job.experiment.pairing import Job
 from matnc_hpc.job.experiment.watch import Watch
 from matnc_hpc.job.experiment.workers import hand_to_workers, worker_count
+from matnc_hpc.job.figures import result_size
 from matnc_hpc.job.inputs import Inputs, least_memory, over_memory
 from matnc_hpc.job.planning import for_ranks
 from matnc_hpc.job.rounds import work_together
@@ -125,7 +126,7 @@ class Survey:
             assert checkpoint is not None
             checkpoint.tidy()
             finished = {
-                "amplitudes": found.amplitudes.size,
+                **result_size(found),
                 "width": found.plan.width,
                 "slices": found.slices,
                 "dtype": found.dtype,

@@ -1,0 +1,120 @@
+"""Expectation values, and probabilities on some of the qubits."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matnc_hpc.api.context import open_context
+from matnc_hpc.api.jobs import BitOrder
+from matnc_hpc.bitstrings import BitstringSource
+from matnc_hpc.errors import InputError
+from matnc_hpc.job.expect.inputs import ExpectRequest
+from matnc_hpc.job.expect.run import PreparedExpect, expect
+from matnc_hpc.job.inputs import LATER, Request
+from matnc_hpc.job.prepared import prepare, read_everywhere
+from matnc_hpc.job.reach import plan_in_reach
+from matnc_hpc.job.run import Destination
+from matnc_hpc.options import DEFAULT_INTERVAL
+from matnc_hpc.plan import Plan
+from matnc_hpc.result import probabilities_of
+from matnc_hpc.textfile import FilePath
+from matnc_hpc.units import counted
+
+
+def expectation(
+    circuit: object,
+    observable: object,
+    *,
+    parameters: Any = None,
+    terms: bool = False,
+    output: FilePath | None = None,
+    checkpoint_every: float = DEFAULT_INTERVAL,
+    force: bool = False,
+    comm: Any = None,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> Any:
+    """<psi|H|psi> as a float, or an array with one for each point of a sweep.
+
+    `observable` is a sum of Pauli strings: a path, text such as "0.5 X0 Z3", a dict such as
+    {"X0 Z3": 0.5}, a SparsePauliOp, a PauliSum or a QubitOperator. With `terms`, a last axis holds
+    the value of each string, without its coefficient.
+
+    With an `output` the values also go into that CSV file, and the same call resumes a run that
+    was cut short.
+    """
+    request = ExpectRequest(circuit, observable, parameters)
+    file = None if output is None else Destination(Path(output), None, checkpoint_every, force)
+    with open_context(options, comm, progress) as context:
+        return expect(request, context, file, terms).answer(terms)
+
+
+class PreparedExpectation:
+    """Call it with the parameters. `close()`, or leaving a `with` block, frees its memory."""
+
+    def __init__(self, prepared: PreparedExpect, closing: contextlib.ExitStack) -> None:
+        self._prepared: PreparedExpect | None = prepared
+        self._closing = closing
+        self.parameters = prepared.inputs.names
+
+    def __call__(self, parameters: Any = None, *, terms: bool = False) -> Any:
+        if self._prepared is None:
+            raise InputError("this prepared expectation value is closed; prepare another")
+        return self._prepared.at(parameters).answer(terms)
+
+    def close(self) -> None:
+        self._prepared = None
+        self._closing.close()
+
+    def __enter__(self) -> "PreparedExpectation":
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Prepared expectation value of {counted(len(self.parameters), 'parameter')}>"
+
+
+def prepare_expectation(
+    circuit: object, observable: object, *, comm: Any = None, **options: Any
+) -> PreparedExpectation:
+    """`expectation` as a function of the parameters, for an optimiser to call as often as it likes.
+
+    Light cones, plans and programs are made once, here.
+    """
+    with contextlib.ExitStack() as closing:
+        context = closing.enter_context(open_context(options, comm))
+        prepared = PreparedExpect(ExpectRequest(circuit, observable, LATER), context)
+        closing.callback(prepared.close)
+        return PreparedExpectation(prepared, closing.pop_all())
+
+
+def probabilities(
+    circuit: object,
+    bitstrings: BitstringSource | None = None,
+    *,
+    qubits: Iterable[int] | None = None,
+    parameters: Any = None,
+    bit_order: BitOrder | None = None,
+    plan: Plan | FilePath | None = None,
+    comm: Any = None,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> NDArray[np.float64]:
+    """The probability of each bitstring on these `qubits`, whatever the others hold.
+
+    With no `bitstrings`, of all settings in turn, the first qubit as the highest bit. The qubits
+    are by default those that the circuit measures, in rising order, or else all.
+    """
+    request = Request(circuit, bitstrings, bit_order, (), plan, parameters, "probabilities", qubits)
+    with open_context(options, comm, progress) as context:
+        inputs, context = read_everywhere(request, context)
+        found = plan_in_reach(inputs, context, context.world.size)
+        with prepare(inputs, found, context) as prepared, context.observer.phase("contracting"):
+            sums = prepared.amplitudes(inputs.network, inputs.points)
+    return probabilities_of(sums, found, inputs.unmeasured)

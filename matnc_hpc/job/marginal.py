@@ -1,0 +1,70 @@
+"""What probabilities on some of the qubits change in a job: its rows and its network."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.circuit import Circuit
+from matnc_hpc.errors import InputError, OverMemory
+from matnc_hpc.job.context import Context
+from matnc_hpc.job.sweep import RESULT_COPIES
+from matnc_hpc.network import build_network
+from matnc_hpc.observables import MarginalCone
+from matnc_hpc.options import MAX_AMPLITUDES
+from matnc_hpc.units import counted
+
+ALWAYS_OPENED = 4  # so few open qubits cost little more than the second half of a doubled network
+CHEAP_MACS = 1e8
+ROW_BYTES = 64  # the least that a job takes for each
+
+
+def checked_qubits(qubits: Any, circuit: Circuit) -> tuple[int, ...]:
+    """By default those that the circuit measures, or else all."""
+    if qubits is None:
+        measured = sorted({qubit for qubit in circuit.measured if qubit is not None})
+        return tuple(measured or range(circuit.num_qubits))
+    listed = list(qubits) if isinstance(qubits, Iterable) else [qubits]
+    for qubit in listed:
+        if not isinstance(qubit, Integral) or not 0 <= int(qubit) < circuit.num_qubits:
+            raise InputError(
+                f"there is no qubit {qubit!r}; choose from 0 to {circuit.num_qubits - 1}"
+            )
+    if not listed or len(set(listed)) < len(listed):
+        raise InputError(f"the qubits are {listed}; give one or more, and each once")
+    return tuple(map(int, listed))
+
+
+def all_settings(qubits: tuple[int, ...], memory: int) -> Bitstrings:
+    """
+    >>> all_settings((7, 2), 1000).to_ascii().tolist()
+    [b'00', b'01', b'10', b'11']
+    """
+    count = 1 << len(qubits)
+    if count > MAX_AMPLITUDES:
+        raise InputError(
+            f"{counted(len(qubits), 'qubit')} have 2^{len(qubits)} settings, too many to list; "
+            "give the bitstrings that are wanted, or fewer --qubits"
+        )
+    if count * ROW_BYTES > memory:
+        raise OverMemory(count * ROW_BYTES, f"all {count:,} settings of the qubits")
+    words = np.arange(count, dtype=np.uint64) << np.uint64(64 - len(qubits))
+    return Bitstrings(words[:, None], len(qubits), qubits=qubits)
+
+
+def is_cheaper_opened(cone: MarginalCone, rows: int, points: int, context: Context) -> bool:
+    """Whether to leave the unmeasured qubits open, rather than double the network."""
+    from matnc_hpc.search.rough import rough_macs
+
+    opened, width = len(cone.unmeasured), context.options.max_width
+    free = context.memory - context.machine().process_bytes
+    if RESULT_COPIES * 16 * rows * points << opened > free // 2:
+        return False
+    if width is not None and opened > width:
+        return False
+    if opened <= ALWAYS_OPENED:
+        return True
+    macs = rough_macs(build_network(cone.circuit, cone.unmeasured), rows, CHEAP_MACS)
+    return macs <= rough_macs(build_network(cone.doubled()), rows, min(macs, CHEAP_MACS))

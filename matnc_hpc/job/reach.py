@@ -1,0 +1,73 @@
+"""Refusing a job that no one would wait for, in a moment and not after a whole search."""
+
+import math
+from dataclasses import replace
+
+from matnc_hpc.errors import InputError
+from matnc_hpc.job.context import Context
+from matnc_hpc.job.inputs import Inputs
+from matnc_hpc.job.planning import search_plan
+from matnc_hpc.job.prepared import plan_for
+from matnc_hpc.plan import Plan, plan_cost
+from matnc_hpc.program import core_costs
+from matnc_hpc.units import counted, format_seconds
+
+REACH_SECONDS = 30 * 86400.0
+GLANCE_SECONDS = 1.0  # of search
+MOST_GAIN = 100.0  # that a whole search is trusted to make on that
+
+
+def least_seconds(macs: float, context: Context, ranks: int) -> float:
+    """At the kernels' best rate."""
+    return macs * core_costs().mac_seconds / (context.threads * ranks)
+
+
+def plan_in_reach(
+    inputs: Inputs, context: Context, ranks: int, what: str = "the job", rough: float | None = None
+) -> Plan:
+    """`plan_for`, unless the run would be too long. `rough` is `rough_macs`, if that is known."""
+    from matnc_hpc.search.rough import rough_macs
+
+    if inputs.saved:
+        return plan_for(inputs, context, ranks)
+    options, points = context.options, inputs.num_points
+    reach = context.world.broadcast(REACH_SECONDS / least_seconds(points, context, ranks))
+    if options.plan_time is None and options.plan_trials is None:
+        rough = rough_macs(inputs.network, inputs.k, reach) if rough is None else rough
+        # A search has not been seen to take the square root of a cost that large.
+        macs = _glance(inputs, context, rough) if reach < rough < reach * reach else rough
+        if macs > MOST_GAIN * reach:
+            raise _out_of_reach(what, macs * points, context, ranks)
+    plan = plan_for(inputs, context, ranks)
+    if (macs := plan_cost(plan, inputs.k).macs) > reach:
+        raise _out_of_reach(what, macs * points, context, ranks)
+    return plan
+
+
+def _glance(inputs: Inputs, context: Context, rough: float) -> float:
+    """The MACs after a short search, with no bound on memory."""
+    options = replace(
+        context.options,
+        plan_time=GLANCE_SECONDS,
+        objective="macs",
+        memory=None,
+        max_width=60,
+        team=None,
+    )
+    try:
+        plan = search_plan(inputs.network, inputs.k, replace(context, options=options), 1)
+    except InputError:
+        return rough
+    context.alarm.check_together(context.world)
+    return min(rough, plan_cost(plan, inputs.k).macs)
+
+
+def _out_of_reach(what: str, macs: float, context: Context, ranks: int) -> InputError:
+    cost = f"{macs:.2g} MACs, or {format_seconds(least_seconds(macs, context, ranks))}"
+    return InputError(
+        f"{what} is out of reach: the best plan found takes "
+        f"{cost if macs < math.inf else 'over 1e308 MACs'} on "
+        f"{counted(context.threads * ranks, 'core')}, and the limit is "
+        f"{format_seconds(REACH_SECONDS)}. A shallower circuit or fewer qubits would narrow its "
+        "light cone; near the limit, more MPI ranks, --memory or --plan-time can do"
+    )
