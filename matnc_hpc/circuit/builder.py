@@ -76,6 +76,8 @@ class CircuitBuilder:
             check_gate_count(len(self._gates))
         elif isinstance(gate.family, Waves):
             self._phase_angle += gate.angles[0] * float(gate.family.frequencies[0, 0])
+        elif gate.family:
+            raise InputError(f"'{gate.name}' has parameters and no qubit: make it a global phase")
         else:
             self._phase *= complex(gate.matrix[0, 0])
 

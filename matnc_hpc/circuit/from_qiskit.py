@@ -1,8 +1,8 @@
 """Qiskit's circuits. A gate is Qiskit's matrix, whose lowest bit is the gate's first qubit."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import circuit as qk
@@ -23,6 +23,7 @@ from matnc_hpc.circuit.qiskit_parameters import angle_of, is_open, number_of
 from matnc_hpc.errors import InputError
 
 _STANDARD = {gate.base_class for gate in library.get_standard_gate_name_mapping().values()}
+_STANDARD_GATES = {kind for kind in _STANDARD if issubclass(kind, qk.Gate)}
 _ROTATIONS = {"r", "rx", "ry", "crx", "cry", "rxx", "ryy", "rzx", "xx_plus_yy", "xx_minus_yy"}
 # Their definitions are numerical or approximate, where their matrices are exact.
 _MATRIX_GATES = (library.UnitaryGate, library.HamiltonianGate, library.PauliEvolutionGate)
@@ -42,8 +43,7 @@ _BY_NAME: dict[tuple[str, int, int], Callable[..., Any]] = {
 }
 
 
-@dataclass(frozen=True)
-class _Wires:
+class _Wires(NamedTuple):
     """Where an operation acts, in the numbering of the whole circuit."""
 
     qubits: tuple[int, ...]
@@ -52,15 +52,15 @@ class _Wires:
 
     def inner(self, circuit: Any, instruction: Any) -> "_Wires":
         compose.check_nesting(self.depth)
-        qubits = tuple(self.qubits[circuit.find_bit(bit).index] for bit in instruction.qubits)
-        clbits = tuple(self.clbits[circuit.find_bit(bit).index] for bit in instruction.clbits)
+        qubits = tuple([self.qubits[circuit.find_bit(bit).index] for bit in instruction.qubits])
+        clbits = tuple([self.clbits[circuit.find_bit(bit).index] for bit in instruction.clbits])
         return _Wires(qubits, clbits, self.depth + 1)
 
     def at(self, places: Iterable[int]) -> "_Wires":
-        return replace(self, qubits=tuple(self.qubits[place] for place in places))
+        return self._replace(qubits=tuple(self.qubits[place] for place in places))
 
     def without(self, controls: int) -> "_Wires":
-        return replace(self, qubits=self.qubits[controls:])
+        return self._replace(qubits=self.qubits[controls:])
 
 
 def from_qiskit(
@@ -87,6 +87,8 @@ def from_qiskit(
 
 
 def _steps(op: Any, wires: _Wires) -> Iterable[Step]:
+    if len(wires.qubits) == 1 and getattr(op, "base_class", None) in _STANDARD_GATES:
+        return [_standard(op, wires.qubits)]  # as most are
     if isinstance(op, qk.Barrier | qk.Delay):
         return ()
     if isinstance(op, qk.Measure):

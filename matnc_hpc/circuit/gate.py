@@ -79,8 +79,10 @@ def without_rounding_noise(rows: ArrayLike, angles: Sequence[float]) -> Matrix:
     Entries as small as that are real where an angle is itself tiny, and are then kept.
     """
     matrix = np.array(rows, np.complex128, order="C")
-    if not any(0 < abs(angle) < _SMALL_ANGLE for angle in angles):
-        parts = matrix.view(np.float64)
+    parts = matrix.view(np.float64)
+    is_noisy = min(map(abs, filter(None, parts.ravel().tolist())), default=1) < 4 * _EPSILON
+    if is_noisy and not any(0 < abs(angle) < _SMALL_ANGLE for angle in angles):
         parts[np.abs(parts) < 2 * _EPSILON * np.abs(matrix).repeat(2, axis=1)] = 0
         matrix[np.abs(matrix) < 2 * _EPSILON] = 0
-    return as_matrix(matrix)
+    matrix.flags.writeable = False
+    return matrix

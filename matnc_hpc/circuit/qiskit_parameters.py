@@ -1,5 +1,6 @@
 """Qiskit's parameters and their expressions, and the gates that depend on them."""
 
+import math
 from functools import cache, partial
 from typing import Any
 
@@ -24,7 +25,7 @@ def number_of(value: Any) -> float:
         number = float(value)
     except (TypeError, RuntimeError):
         raise InputError(f"'{value}' must be a real number here: give it a value first") from None
-    if not np.isfinite(number):
+    if not math.isfinite(number):
         raise InputError(f"an angle is {number}: it must be a finite number")
     return number
 

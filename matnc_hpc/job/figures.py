@@ -27,7 +27,7 @@ def run_figures(
         "slices": result.slices,
         **({} if result.points is None else {"points": points}),
         "team": plan.team_size,
-        "sent": program.sent,
+        "sent": program.sent * points,
         "memory_bytes": program.memory_bytes,
         "ranks": ranks,
         "threads": context.threads,

@@ -74,7 +74,7 @@ class Inputs:
     network: Network
     rows: Bitstrings | RandomBitstrings  # planning need not draw random ones
     saved: SavedPlan | None = None
-    circuit_digest: str = ""
+    circuit_digest: str = ""  # only for a result that goes into a file
     qubits_in_use: int | None = None
     reader_bytes: int = 0  # that a library keeps for having read the circuit
     points: Points | None = None
@@ -162,10 +162,9 @@ def inputs_of(
         else:
             network = network_of(cone.doubled(), (), saved, is_marginal=True)
         in_use, others = len(set(rows.qubits) & set(circuit.used_qubits)), len(cone.unmeasured)
-        return Inputs(network, rows, saved, circuit.digest(), in_use, library_bytes, points, others)
+        return Inputs(network, rows, saved, "", in_use, library_bytes, points, others)
     network = network_of(circuit, open_qubits, saved)
-    in_use = len(circuit.used_qubits)
-    return Inputs(network, rows, saved, circuit.digest(), in_use, library_bytes, points)
+    return Inputs(network, rows, saved, "", len(circuit.used_qubits), library_bytes, points)
 
 
 def read_bitstrings(

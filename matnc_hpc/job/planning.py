@@ -6,14 +6,31 @@ from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import Inputs, SavedPlan, least_memory, over_memory
 from matnc_hpc.job.sweep import ranks_per_point
-from matnc_hpc.network import Network
+from matnc_hpc.network import Network, coarsened
 from matnc_hpc.plan import Plan, plan_cost
 from matnc_hpc.program import Forecast, core_costs
 from matnc_hpc.units import counted, format_seconds
 
 EXTRA_ROW_BYTES = 24  # a count and a known amplitude, which a later run's file may bring
+TENSOR_MACS = 1 << 19  # as long as it takes to plan one tensor and lay it out (`bench/sweeps.py`)
+MOST_FUSED_TENSORS = 5000
 LONG_RUN_SECONDS = 1800.0
 AMPLE_SHARE = 0.02  # of a long run; a search that took less is worth repeating with more
+
+
+def fused_if_tiny(inputs: Inputs, context: Context) -> Inputs:
+    """For a job that is contracted once, shows its plan to nobody, and asks nothing of it."""
+    options, network = context.options, inputs.network
+    asked = options.max_width, options.plan_time, options.plan_trials, options.team
+    if inputs.saved or network.tape or asked != (None,) * len(asked) or context.world.size > 1:
+        return inputs
+    if len(network.inputs) > MOST_FUSED_TENSORS:
+        return inputs
+    from matnc_hpc.search.rough import rough_macs
+
+    cheap = TENSOR_MACS * len(network.inputs)
+    fused = coarsened(network, lambda shape: rough_macs(shape, inputs.k, cheap) <= cheap)
+    return replace(inputs, network=fused)
 
 
 def search_for(inputs: Inputs, context: Context, ranks: int) -> Plan:

@@ -13,7 +13,7 @@ from matnc_hpc.circuit import Points
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import Inputs, Request, least_memory, over_memory, read_inputs
-from matnc_hpc.job.planning import for_ranks, search_for, slice_seconds
+from matnc_hpc.job.planning import for_ranks, fused_if_tiny, search_for, slice_seconds
 from matnc_hpc.job.process import return_freed_memory
 from matnc_hpc.job.rounds import Amplitudes, Pace, run_rounds
 from matnc_hpc.job.sweep import by_point, spread_program
@@ -207,6 +207,7 @@ def prepare(inputs: Inputs, plan: Plan, context: Context, profile: bool = False)
 
 def contract(inputs: Inputs, context: Context) -> Amplitudes:
     """The amplitudes in input order, on every rank, with no file."""
+    inputs = fused_if_tiny(inputs, context)
     plan = plan_for(inputs, context, context.world.size)
     with prepare(inputs, plan, context) as prepared, context.observer.phase("contracting"):
         return prepared.amplitudes(inputs.network, inputs.points)

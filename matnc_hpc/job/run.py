@@ -147,7 +147,7 @@ def read_job(
         )
     circuit, library_bytes = read_circuit_of(request.circuit)
     saved = saved_plan(request.plan)
-    points = points_of(circuit.parameters, request.parameters)
+    digest, points = circuit.digest(), points_of(circuit.parameters, request.parameters)
     count = 1 if points is None else len(points)
     if points is not None and points.swept and is_text(destination.path):
         raise InputError(f"{destination.path}: text cannot hold a sweep; write an .h5 file")
@@ -161,7 +161,7 @@ def read_job(
         if isinstance(rows, RandomBitstrings) and rows.k == len(found.rows):
             rows = random_bitstrings(rows.k, circuit.num_qubits, context.options.seed)
         differences = {
-            "another circuit": found.circuit_digest != circuit.digest(),
+            "another circuit": found.circuit_digest != digest,
             "other bitstrings": not isinstance(rows, Bitstrings)
             or found.rows.digest() != rows.digest(),
             "other parameters": not same_points(found.points, points),
@@ -179,7 +179,7 @@ def read_job(
                 "slices are done"
             )
     inputs = inputs_of(circuit, request.open_qubits, rows, saved, library_bytes, points, context)
-    return inputs, checkpoint
+    return replace(inputs, circuit_digest=digest), checkpoint
 
 
 def _check_destination(request: Request, destination: Destination) -> None:

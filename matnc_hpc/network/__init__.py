@@ -1,7 +1,8 @@
 """The tensor network of a circuit or of an einsum expression, simplified."""
 
 from matnc_hpc.network.build import build_network
+from matnc_hpc.network.coarse import coarsened
 from matnc_hpc.network.einsum import EinsumNetwork, einsum_network
 from matnc_hpc.network.network import Network
 
-__all__ = ["EinsumNetwork", "Network", "build_network", "einsum_network"]
+__all__ = ["EinsumNetwork", "Network", "build_network", "coarsened", "einsum_network"]

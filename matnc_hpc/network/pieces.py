@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from matnc_hpc.circuit import Circuit, Gate
 from matnc_hpc.circuit.doubled import Doubled
-from matnc_hpc.network.tensor import Array, Tensor, einsum, zero_state
+from matnc_hpc.network.tensor import Array, Tensor, zero_state
 
 MAX_DENSE_CONTROLS = 2  # more than these go through a chain of carries
 _SWAPPED = [0, 2, 1, 3]
@@ -85,8 +85,17 @@ def _apply(gate: Gate, form: str, wires: list[int], fresh: Iterator[int]) -> Ite
         wires[qubit] = index
     if form != "swap":
         indices = tuple(dict.fromkeys(before + after))
-        array = _matrix(gate).reshape((2,) * (2 * len(before)))
-        yield Tensor(indices, einsum(indices, (after + before, array)))
+        yield Tensor(indices, _matrix(gate).take(_entries(form)))
+
+
+@lru_cache(maxsize=16)
+def _entries(form: str) -> NDArray[np.int32]:
+    """Which of the matrix's entries stands at each place of the tensor."""
+    before = list(range(len(form)))
+    after = [wire + len(form) * (way == "g") for wire, way in enumerate(form)]
+    after = before[::-1] if form == "xx" else after
+    numbers = np.arange(4 ** len(form), dtype=np.int32).reshape((2,) * (2 * len(form)))
+    return np.einsum(numbers, after + before, list(dict.fromkeys(before + after))).copy()
 
 
 def _carry_chain(

@@ -17,6 +17,7 @@ PATIENCE = 12  # further slices in a row that save no memory, before a tree is g
 LARGEST_SHARE = 0.8  # of the free memory, that one tensor or table may start with
 LEANER_BITS = 1  # a program's leaner variants take a forecast each, and do not halve its memory
 NOTABLE_SHARE = 0.01  # of the run
+TINY_BITS = 23  # log2 of the MACs that take about a millisecond
 FORECAST_SECONDS = 1e-3  # that a forecast takes, for each tensor
 
 
@@ -76,6 +77,14 @@ class Evaluator:
     def rough_seconds(self, macs: float) -> float:
         """The least time that so many MACs, or the annealer's cost, take on all MPI ranks."""
         return macs * core_costs().mac_seconds / (self.machine.threads * self.ranks)
+
+    def needs_no_forecast(self, macs: float) -> bool:
+        """Whether an unsliced tree of so few MACs is over sooner than one, and surely fits."""
+        is_free = self.ranks == 1 and self.options.max_width is None and self.options.team is None
+        # No tensor or table has more entries than the step that makes it has MACs.
+        return is_free and math.log2(macs + 1) < min(
+            TINY_BITS, self.bits_of(self.options.memory) - 4
+        )
 
     def fits(self, evaluation: Evaluation) -> bool:
         return self.options.memory is None or evaluation.memory_bytes <= self.options.memory

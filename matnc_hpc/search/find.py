@@ -58,6 +58,8 @@ def find_plan(
 
     evaluations: list[Evaluation] = []
     wanted = options.plan_time is not None or options.plan_trials is not None
+    if not wanted and world.size == 1 and evaluator.needs_no_forecast(min(macs)):
+        return quick
     if not wanted and evaluator.rough_seconds(min(macs)) < TRIVIAL_SECONDS:
         evaluations += filter(None, [evaluator.fit(quick)])
     trivial = bool(evaluations) and evaluations[0].seconds < TRIVIAL_SECONDS

@@ -1,0 +1,103 @@
+"""Fuses a small network's tensors further than planning would want them.
+
+Planning and laying out a program take about as long for a tensor as a million MACs do. A job of
+fewer MACs than that for each tensor is over sooner with a few large tensors than many small ones.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from matnc_hpc.network.merge import network_of
+from matnc_hpc.network.network import Network
+from matnc_hpc.network.tensor import Tensor
+
+RANKS = (4, 7, 10)  # of each pass; the early ones keep most products tiny (`bench/sweeps.py`)
+PARTNERS_PER_INDEX = 4
+
+Fusion = tuple[int, int, int]  # the first tensor absorbs the second; a mask of the indices left
+
+
+def coarsened(network: Network, accepts: Callable[[Network], bool]) -> Network:
+    """The same amplitudes from fewer tensors, if `accepts` their indices. It has no recipe."""
+    masks, fusions = _fusions(network)
+    inputs = tuple(map(_indices_in, masks))
+    if not fusions or not accepts(Network(inputs, (), network.outputs, network.open)):
+        return network
+    tensors = dict(enumerate(map(Tensor, network.inputs, network.arrays)))
+    try:
+        with np.errstate(all="raise"):
+            for first, second, kept in fusions:
+                tensors[first] = _product(tensors[first], tensors.pop(second), kept)
+    except FloatingPointError:  # the engine knows which amplitudes that affects, and warns
+        return network
+    fused = network_of(list(tensors.values()), network.outputs)
+    opened = tuple(fused.outputs[network.outputs.index(index)] for index in network.open)
+    return replace(
+        fused, open=opened, exponent=network.exponent, is_expectation=network.is_expectation
+    )
+
+
+def _fusions(network: Network) -> tuple[list[int], list[Fusion]]:
+    """In each pass, every tensor takes the neighbour that leaves it the fewest indices."""
+    masks = {n: sum(1 << index for index in indices) for n, indices in enumerate(network.inputs)}
+    holders: dict[int, set[int]] = defaultdict(set)
+    for tensor, indices in enumerate(network.inputs):
+        for index in indices:
+            holders[index].add(tensor)
+    outputs = frozenset(network.outputs)
+    bonds = sum(1 << i for i, on in holders.items() if len(on) == 2 and i not in outputs)
+    legs, fusions = dict(enumerate(network.inputs)), []
+    for rank in RANKS:
+        waiting = sorted(masks, key=lambda tensor: len(legs[tensor]))
+        for tensor in waiting:
+            if (mask := masks.get(tensor)) is None:
+                continue
+            best, partner, kept = rank + 1, -1, 0
+            for index in legs[tensor]:
+                for other in itertools.islice(holders[index], PARTNERS_PER_INDEX):
+                    left = (mask | masks[other]) ^ (mask & masks[other] & bonds)
+                    if left.bit_count() < best and other != tensor:
+                        best, partner, kept = left.bit_count(), other, left
+            if partner < 0:
+                continue
+            for index in legs.pop(partner):
+                (on := holders[index]).remove(partner)
+                on.add(tensor)
+                if len(on) == 2 and index not in outputs:
+                    bonds |= 1 << index
+            del masks[partner]
+            masks[tensor], legs[tensor] = kept, _indices_in(kept)
+            fusions.append((tensor, partner, kept))
+            waiting.append(tensor)
+    return list(masks.values()), fusions
+
+
+def _indices_in(mask: int) -> tuple[int, ...]:
+    indices = []
+    while mask:
+        indices.append(index := mask.bit_length() - 1)
+        mask ^= 1 << index
+    return tuple(indices)
+
+
+def _product(left: Tensor, right: Tensor, kept: int) -> Tensor:
+    """As a stack of matrix products, one for each setting of the shared indices that are kept."""
+    rows = [index for index in left.indices if index not in right.indices]
+    columns = [index for index in right.indices if index not in left.indices]
+    shared = [index for index in left.indices if index in right.indices]
+    stacked = [index for index in shared if kept >> index & 1]
+    summed = [index for index in shared if not kept >> index & 1]
+
+    def matrices(tensor: Tensor, down: list[int], across: list[int]) -> np.ndarray:
+        moved = tensor.array.transpose(list(map(tensor.indices.index, stacked + down + across)))
+        return moved.reshape(-1, 1 << len(down), 1 << len(across))
+
+    first, second = matrices(left, rows, summed), matrices(right, summed, columns)
+    indices = (*stacked, *rows, *columns)
+    return Tensor(
+        indices, (first @ second if summed else first * second).reshape((2,) * len(indices))
+    )
