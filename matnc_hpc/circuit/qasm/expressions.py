@@ -56,7 +56,7 @@ class Evaluator:
     def integer(self, node: Any) -> int:
         if type(node) is ast.IntegerLiteral:
             return node.value
-        value = self.number(node)
+        value = as_number(self._undoubted(node))
         if isinstance(value, int) or (isinstance(value, float) and value.is_integer()):
             return int(value)
         raise InputError(f"found {describe(value)} where a fixed whole number is needed")
@@ -134,6 +134,8 @@ class Evaluator:
                 return self._indexed(self.value(node.collection), node.index)
             case ast.FunctionCall():
                 return self.call(node)
+            case ast.Cast(type=ast.IntType() | ast.UintType()):
+                return self.converted(self._undoubted(node.argument), node.type)
             case ast.Cast():
                 return self.converted(self.value(node.argument), node.type)
             case ast.ArrayLiteral() | ast.DiscreteSet():
@@ -154,6 +156,14 @@ class Evaluator:
                 return len(_items(value))
         raise InputError("this call needs a pulse calibration; matnc reads gates only")
 
+    def _undoubted(self, node: Any) -> Any:
+        """Where a whole number is asked for, the arithmetic of whole numbers surprises nobody."""
+        earlier, self.doubts = self.doubts, []
+        try:
+            return self.value(node)
+        finally:
+            self.doubts = earlier
+
     def _unary(self, symbol: str, value: Any) -> Any:
         if symbol in arithmetic.UNARY:
             return apply(symbol, arithmetic.UNARY[symbol], as_number(value))
@@ -168,10 +178,13 @@ class Evaluator:
         left, right = as_number(first), self.number(node.rhs)
         result = apply(symbol, arithmetic.BINARY[symbol], left, right)
         if type(result) is int:
-            if symbol == "/" and left % right and _is_literal(node.lhs) and _is_literal(node.rhs):
+            if symbol == "/" and left % right:
                 self.doubts.append(
                     f"{left:.15g}/{right:.15g} divides whole numbers and is {result:.15g}: "
                     f"write {float(left)}/{right:.15g} for the fraction"
+                    if is_literal(node)
+                    else f"a division of whole numbers, here {left:.15g}/{right:.15g}, drops its "
+                    "remainder: write float(a)/b for the fraction, or int(a/b) if that is meant"
                 )
             elif symbol == "^":
                 self.doubts.append("'^' is the exclusive or: write '**' for a power")
@@ -224,6 +237,8 @@ class Evaluator:
 def as_number(value: Any) -> Any:
     if type(value) in _NUMBERS:
         return value
+    if isinstance(value, float):
+        return float(value)
     if isinstance(value, Bits):
         return apply("int", arithmetic.BINARY["+"], value.number(), 0)
     raise InputError(f"found {describe(value)} where a number is needed")
@@ -262,8 +277,13 @@ def _joined(left: Any, right: Any) -> Any:
     return _like(left, [*left.items, *right.items])
 
 
-def _is_literal(node: Any) -> bool:
-    return isinstance(getattr(node, "expression", node), ast.IntegerLiteral)
+def is_literal(node: Any) -> bool:
+    """Whether it is made of numbers alone, with no name in it."""
+    if isinstance(node, ast.BinaryExpression):
+        return is_literal(node.lhs) and is_literal(node.rhs)
+    if isinstance(node, ast.UnaryExpression):
+        return is_literal(node.expression)
+    return isinstance(node, ast.IntegerLiteral | ast.FloatLiteral)
 
 
 def _sign(step: int) -> int:

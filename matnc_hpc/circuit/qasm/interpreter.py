@@ -13,12 +13,13 @@ from matnc_hpc.circuit.compose import Measurement, Reset, check_nesting
 from matnc_hpc.circuit.qasm import library, operations
 from matnc_hpc.circuit.qasm.census import walk
 from matnc_hpc.circuit.qasm.classical import ClassicalInterpreter, Jump
-from matnc_hpc.circuit.qasm.formula import Angle
+from matnc_hpc.circuit.qasm.expressions import is_literal
+from matnc_hpc.circuit.qasm.formula import Angle, Formula
 from matnc_hpc.circuit.qasm.library import Definition
 from matnc_hpc.circuit.qasm.operations import Call, Composite, Operation
 from matnc_hpc.circuit.qasm.pragmas import gate_of_pragma
 from matnc_hpc.circuit.qasm.program import TOO_DEEP, Instruction, Program
-from matnc_hpc.circuit.qasm.rounding import WHOLE_ZERO, with_constants_gathered
+from matnc_hpc.circuit.qasm.rounding import Scalable, Whole, with_constants_gathered
 from matnc_hpc.circuit.qasm.source import Opaque
 from matnc_hpc.circuit.qasm.values import Bit, Bits, Qubits
 from matnc_hpc.errors import InputError
@@ -160,7 +161,8 @@ class Interpreter(ClassicalInterpreter):
             )
         operands = [self.qubits(operand) for operand in node.qubits]
         self.doubts.clear()
-        angles = tuple([self._angle(argument) for argument in arguments])
+        scalable = bool(node.modifiers) and definition.depth == 0
+        angles = tuple([self._angle(argument, scalable) for argument in arguments])
         self.warn_of_doubts()
         counts = [self._controls(modifier) for modifier in node.modifiers]
         controls = sum(counts)
@@ -174,15 +176,21 @@ class Interpreter(ClassicalInterpreter):
         op = definition.make(angles, len(operands) - controls)
         if node.modifiers and isinstance(op, Composite) and op.resets:
             raise InputError(f"'{name}' resets a qubit, so it takes no modifier; {UNITARY_ONLY}")
-        for modifier, count in zip(reversed(node.modifiers), reversed(counts), strict=True):
+        modifiers = list(zip(node.modifiers, counts, strict=True))
+        if definition is _GPHASE and isinstance(angles[0], Scalable):
+            innermost, count = modifiers[-1]
+            if innermost.modifier.name == "ctrl" and count:
+                op = operations.controlled_phase(angles[0], count)
+                modifiers.pop()
+        for modifier, count in reversed(modifiers):
             op = self._modified(op, modifier, count, name)
         self._broadcast(name, op, operands)
 
-    def _angle(self, node: Any) -> Angle:
+    def _angle(self, node: Any, scalable: bool) -> Angle:
         angle = self.angle(node)
-        if self.version == 2 or self.scope is self.globals or type(angle) is not float:
+        if self.version == 2 or self.scope is self.globals or isinstance(angle, Formula):
             return angle
-        return with_constants_gathered(node, angle, self.scope.value)
+        return with_constants_gathered(node, angle, self.scope, scalable)
 
     def _controls(self, modifier: ast.QuantumGateModifier) -> int:
         if not modifier.modifier.name.endswith("ctrl"):
@@ -197,8 +205,9 @@ class Interpreter(ClassicalInterpreter):
             return operations.controlled(op, (int(kind == "ctrl"),) * controls)
         self.doubts.clear()
         exponent = self.angle(modifier.argument)
-        if self.doubts:
+        if self.doubts and is_literal(modifier.argument):
             raise InputError(f"in the exponent of '{name}', {self.doubts[0]}")
+        self.warn_of_doubts()
         return operations.power(op, exponent, name)
 
     def _broadcast(self, name: str, op: Operation, operands: Sequence[Qubits]) -> None:
@@ -253,8 +262,8 @@ class Interpreter(ClassicalInterpreter):
     def _instance(
         self, node: Any, gates: dict[str, Definition], angles: tuple[Angle, ...], _: int
     ) -> Composite:
-        angles = tuple([float(a) or WHOLE_ZERO if type(a) is int else a for a in angles])
-        key = (node.name.name, *[(a, str(a), a is WHOLE_ZERO) if a == 0 else a for a in angles])
+        angles = tuple([Whole(a) if type(a) is int else a for a in angles])
+        key = (node.name.name, *[(a, type(a), a == 0 and str(a)) for a in angles])
         if key not in self._instances:
             outer = self._instructions, self.gates, self.gate_count, self._in_gate
             self._instructions, self.gates, self.gate_count, self._in_gate = [], gates, 0, True

@@ -15,6 +15,7 @@ from matnc_hpc.circuit.qasm.formula import Formula, real
 from matnc_hpc.circuit.qasm.inputs import Angles
 from matnc_hpc.circuit.qasm.matrices import KINDS
 from matnc_hpc.circuit.qasm.operations import (
+    BRANCH_CUT,
     Composite,
     Controlled,
     Dense,
@@ -28,7 +29,6 @@ from matnc_hpc.circuit.qasm.operations import (
 # Under a single control, these are gates of two qubits with names of their own.
 _HAVE_A_CONTROLLED_TWIN = {"x", "y", "z", "h", "s", "sdg", "sx", "p", "u", "u1", "u3"}
 _HAVE_A_CONTROLLED_TWIN |= {"rx", "ry", "rz"}
-_BRANCH_CUT = math.pi * 1e-12  # past -π, so that a rounded eigenvalue -1 always has the angle +π
 _NOISE = 1e-14  # of a matrix that was diagonalised, per unit of the exponent
 _MOST_REPEATS = 16  # a higher power of a gate that varies is one matrix
 
@@ -84,7 +84,9 @@ class Lowering:
             family = evolution(*_spectrum(_product(gates, count)))
             return [varying_gate("unitary", targets, family, exponent)]
         if isinstance(exponent, float) and not angles:
-            return [Gate("unitary", targets, _matrix_power(_product(gates, count), exponent))]
+            fixed = [angle for gate in gates for angle in gate.params]
+            matrix = without_rounding_noise(_product(gates, count), fixed)
+            return [Gate("unitary", targets, _matrix_power(matrix, exponent))]
         if isinstance(exponent, float) and exponent.is_integer() and abs(exponent) <= _MOST_REPEATS:
             return (gates if exponent > 0 else compose.inverted(gates)) * int(abs(exponent))
         family = Pointwise(partial(_power_at, gates, count), len(angles) + 1, 1 << count)
@@ -159,5 +161,5 @@ def _spectrum(matrix: Matrix) -> tuple[Reals, Matrix]:
 
     triangle, vectors = schur(matrix, output="complex")
     angles = np.angle(triangle.diagonal())
-    angles[angles < _BRANCH_CUT - math.pi] += math.tau
+    angles[angles < BRANCH_CUT - math.pi] += math.tau
     return angles, vectors

@@ -16,6 +16,7 @@ from matnc_hpc.circuit.gate import Matrix, as_matrix
 from matnc_hpc.circuit.qasm.formula import Angle, Formula, apply
 from matnc_hpc.circuit.qasm.matrices import KINDS
 
+BRANCH_CUT = math.pi * 1e-12  # past -π, so that a rounded eigenvalue -1 always has the angle +π
 _ENTRIES_PER_GATE = 64  # a dense matrix counts against the limit on gates by its memory
 _INVERSES = {"s": "sdg", "sdg": "s", "t": "tdg", "tdg": "t", "sx": "sxdg", "sxdg": "sx"}
 _OWN_INVERSES = {"id", "x", "y", "z", "h", "swap", "ecr"}
@@ -101,11 +102,17 @@ def definition(name: str, qubits: int, calls: list[Call], resets: tuple[int, ...
     phase: Angle = 0.0
     body = []
     for call in calls:
-        if isinstance(call.operation, Composite) and not call.qubits:
-            phase = _within_a_turn(apply("+", operator.add, phase, call.operation.phase))
+        if not call.qubits and (own := _phase_of(call.operation)) is not None:
+            phase = _within_a_turn(apply("+", operator.add, phase, own))
         else:
             body.append(Call(_with_real_angles(call.operation), call.qubits))
     return replace(composite(name, qubits, body, phase), resets=resets)
+
+
+def controlled_phase(angle: Angle, controls: int) -> Operation:
+    """`ctrl @ gphase`, as a phase gate on the last control."""
+    gate = composite("gphase", 1, [Call(Named("p", (angle,)), (0,))])
+    return controlled(gate, (1,) * (controls - 1))
 
 
 def controlled(op: Operation, values: tuple[int, ...]) -> Operation:
@@ -156,12 +163,24 @@ def power(op: Operation, exponent: Angle, name: str) -> Operation:
     return Power(op, exponent)
 
 
+def _phase_of(op: Operation) -> Angle | None:
+    """Of `gphase` and its powers. None where an input decides which power is the principal one."""
+    if not isinstance(op, Power):
+        return op.phase if isinstance(op, Composite) else None
+    phase = _phase_of(op.base)
+    if phase is None or isinstance(phase, Formula):
+        return None
+    phase %= math.tau
+    principal = phase - math.tau if phase > math.pi + BRANCH_CUT else phase
+    return _times(principal, op.exponent)
+
+
 def _with_real_angles(op: Operation) -> Operation:
     """So that the inverse of a definition has -0.0 for each 0."""
     if isinstance(op, Controlled):
         return Controlled(_with_real_angles(op.base), op.values)
     if isinstance(op, Named):
-        return Named(op.name, tuple([float(a) if type(a) is int else a for a in op.angles]))
+        return Named(op.name, tuple([a if isinstance(a, Formula) else float(a) for a in op.angles]))
     return op
 
 
@@ -184,6 +203,8 @@ def _negated(angle: Angle) -> Angle:
 
 
 def _times(angle: Angle, factor: Angle) -> Angle:
+    if isinstance(factor, Formula) and not isinstance(angle, Formula):
+        angle = float(angle)  # a formula holds plain numbers only
     return apply("*", operator.mul, angle, factor)
 
 

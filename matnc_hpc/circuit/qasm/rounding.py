@@ -6,53 +6,75 @@ on disk were made with the constants of a product gathered first, so that `pi * 
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from openqasm3 import ast
 
 from matnc_hpc.circuit.qasm.arithmetic import BINARY
-from matnc_hpc.circuit.qasm.values import CONSTANTS
+from matnc_hpc.circuit.qasm.values import CONSTANTS, Scope
 
-WHOLE_ZERO = float(0)  # a parameter given as `0`, told by identity: unlike `0.0` it has no sign
 _ROUNDING = 1e-14
+
+
+class Whole(float):
+    """A parameter that was given as a whole number. Its zero has no sign."""
 
 
 class _Multiple(NamedTuple):
     base: float
     factor: float = 1
     divisor: int = 1
+    place: int | None = None  # among the scope's variables, where `base` is one of them
 
     def value(self) -> float:
         if self.base:
             return self.factor * self.base / self.divisor
-        if self.base is WHOLE_ZERO or isinstance(self.base, int):
-            return WHOLE_ZERO
+        if isinstance(self.base, Whole | int):
+            return Whole(0)
         is_product = isinstance(self.factor, float) or abs(self.factor) != 1
         return self.base if is_product else self.factor * self.base / self.divisor
 
 
-def with_constants_gathered(node: Any, angle: float, value_of: Callable[[str], Any]) -> float:
+class Scalable(float):
+    """An angle that depends on a variable. What `inv` and `pow` do to it joins its constants."""
+
+    multiple: _Multiple
+
+    def __neg__(self) -> float:
+        return _scalable(_negated(self.multiple))
+
+    def __mul__(self, factor: float) -> float:
+        return _scalable(_combined("*", self.multiple, factor))
+
+
+def _scalable(multiple: _Multiple) -> Scalable:
+    angle = Scalable(multiple.value())
+    angle.multiple = multiple
+    return angle
+
+
+def with_constants_gathered(node: Any, angle: float, scope: Scope, scalable: bool) -> float:
     """`angle` is the value of `node`, taken from left to right."""
     try:
-        gathered = _plain(_gathered(node, value_of))
+        gathered = _gathered(node, scope)
+        if not math.isclose(_plain(gathered), angle, rel_tol=_ROUNDING):
+            return angle
     except (ArithmeticError, LookupError):
         return angle
-    return gathered if math.isclose(gathered, angle, rel_tol=_ROUNDING) else angle
+    return _scalable(gathered) if scalable and isinstance(gathered, _Multiple) else _plain(gathered)
 
 
-def _gathered(node: Any, value_of: Callable[[str], Any]) -> Any:
+def _gathered(node: Any, scope: Scope) -> Any:
     match node:
         case ast.IntegerLiteral() | ast.FloatLiteral():
             return node.value
-        case ast.Identifier() if type(value := value_of(node.name)) in (int, float):
-            return value if value is CONSTANTS.get(node.name) else _Multiple(value)
+        case ast.Identifier() if type(value := scope.value(node.name)) in (int, float, Whole):
+            is_constant = value is CONSTANTS.get(node.name)
+            return value if is_constant else _Multiple(value, place=scope.place(node.name))
         case ast.UnaryExpression() if node.op.name == "-":
-            inner = _gathered(node.expression, value_of)
-            return inner._replace(factor=-inner.factor) if isinstance(inner, _Multiple) else -inner
+            return _negated(_gathered(node.expression, scope))
         case ast.BinaryExpression() if node.op.name in ("+", "-", "*", "/"):
-            left, right = _gathered(node.lhs, value_of), _gathered(node.rhs, value_of)
-            return _combined(node.op.name, left, right)
+            return _combined(node.op.name, _gathered(node.lhs, scope), _gathered(node.rhs, scope))
     raise LookupError
 
 
@@ -60,15 +82,34 @@ def _combined(symbol: str, left: Any, right: Any) -> Any:
     if symbol == "*" and isinstance(right, _Multiple):
         left, right = right, left
     if isinstance(left, _Multiple) and not isinstance(right, _Multiple):
-        base, factor, divisor = left
+        base, factor, divisor, place = left
         if symbol == "*":
-            return _Multiple(base, factor * right / divisor)
+            return _Multiple(base, factor * right / divisor, 1, place)
         if symbol == "/" and all(isinstance(n, int) for n in (factor, right)) and divisor == 1:
-            return _Multiple(base, factor, right)
+            return _Multiple(base, factor, right, place)
         if symbol == "/":
-            return _Multiple(base, factor / (divisor * right))
+            return _Multiple(base, factor / (divisor * right), 1, place)
     value = BINARY[symbol](_plain(left), _plain(right))
-    return _Multiple(value) if _Multiple in (type(left), type(right)) else value
+    if _Multiple not in (type(left), type(right)):
+        return value
+    if symbol in "+-" and value == 0 and _plain(left) != 0:
+        return _cancelled(left, right if symbol == "+" else _negated(right))
+    return _Multiple(value)
+
+
+def _cancelled(*terms: Any) -> _Multiple:
+    """The zero of a sum. With `a` declared first, `b - a` was taken as `-(a - b)`."""
+    variables = [term for term in terms if getattr(term, "place", None) is not None]
+    if len({term.place for term in variables}) < 2:
+        return _Multiple(0.0, 1.0)  # as a product, it keeps its sign
+    if all(isinstance(term.base, Whole | int) for term in variables):
+        return _Multiple(0)
+    first = min(variables, key=lambda term: term.place)
+    return _Multiple(-0.0 if (first.factor, first.divisor) == (-1, 1) else 0.0)
+
+
+def _negated(value: Any) -> Any:
+    return value._replace(factor=-value.factor) if isinstance(value, _Multiple) else -value
 
 
 def _plain(value: Any) -> Any:

@@ -99,6 +99,10 @@ class Scope:
             return CONSTANTS[name]
         raise InputError(f"'{name:.80}' is not defined: declare it before this line")
 
+    def place(self, name: str) -> int | None:
+        """Where it stands among this scope's own variables."""
+        return list(self._variables).index(name) if name in self._variables else None
+
     def assignable(self, name: str) -> Variable:
         scope: Scope | None = self
         while scope and name not in scope._variables:

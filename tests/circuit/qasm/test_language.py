@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
         (QASM3, "floor(2.7) + ceiling(0.2) + mod(7, 4) + 7 % 5 + popcount(11)", 11),
         (QASM3, "0x1_0 - 0b11 - 0o7 + (1 << 2) + (6 & 3) + (4 | 1) + 1_0.5e-1", 18.05),
         (QASM3, 'int(2.9) + float(1) / 4 + uint[3]("110") + real(2im * 2im) + +1', 5.25),
-        (QASM3, "n / 2 + (n > 2) + values[1, -1] + sizeof(values, 1)", 8.5),
+        (QASM3, "int(n / 2) + (n > 2) + values[1, -1] + sizeof(values, 1)", 8.5),
         (
             QASM3,
             "angle(1.5 * pi) + angle[2](1.4) + float[32](0.1)",
