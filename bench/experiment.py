@@ -18,7 +18,7 @@ from pathlib import Path
 from harness import CORES, DATA, ROOT, hardware, markdown, matnc, publish
 
 RELEASE = "0eba9d0"  # the last commit with a command for each circuit
-PUBLISHED_XEB, CIRCUITS = 0.799616, 50
+PUBLISHED_XEB, CIRCUITS = 0.799619, 50  # from the published amplitudes
 FUSED_SIZES = (2, 3, 4, 5)
 
 

@@ -1,6 +1,7 @@
 """The cost of a whole job, from a little of its real work."""
 
 import time
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
 
@@ -71,12 +72,14 @@ def estimate(
     cores: int | None = None,
     fidelity: float | None = None,
     device_seconds: float | None = None,
+    adapt: Callable[[Inputs], Inputs] = lambda inputs: inputs,
 ) -> Estimate:
     """For so many cores like these; by default those in use, or as many as one team needs."""
     check_number("cores", cores, Integral, 1)
     check_device(fidelity, device_seconds)
     context = replace(context, threads=min(context.threads, cores or context.threads))
     inputs, context = read_everywhere(request, context)
+    inputs = adapt(inputs)  # as an experiment's run does
     team = context.options.team or (inputs.saved.plan.team_size if inputs.saved else None)
     ranks = cores // context.threads if cores else whole_teams(context.world.size, team)
     with prepare(inputs, plan_for(inputs, context, ranks), context) as prepared:

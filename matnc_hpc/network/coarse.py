@@ -11,11 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from matnc_hpc.network.merge import network_of
+from matnc_hpc.network.merge import merged, network_of
 from matnc_hpc.network.network import Network
+from matnc_hpc.network.recipe import with_merges
 from matnc_hpc.network.tensor import Tensor
 
 RANKS = (4, 7, 10)  # of each pass; the early ones keep most products tiny (`bench/sweeps.py`)
+RECIPE_RANKS = (4, 5)  # for deep circuits, whose quick trees grow wide with more
 PARTNERS_PER_INDEX = 4
 
 Fusion = tuple[int, int, int]  # the first tensor absorbs the second; a mask of the indices left
@@ -41,7 +43,21 @@ def coarsened(network: Network, accepts: Callable[[Network], bool]) -> Network:
     )
 
 
-def _fusions(network: Network) -> tuple[list[int], list[Fusion]]:
+def coarsened_by_recipe(network: Network) -> Network:
+    """Of a circuit without parameters. Its recipe holds the fusions, so its plans can be saved."""
+    places: dict[int, int] = {}
+    merges = []
+    for first, second, _ in _fusions(network, RECIPE_RANKS)[1]:
+        # A product takes the place of its later factor, which keeps nearest to the order of time.
+        early, places[first] = sorted(places.get(tensor, tensor) for tensor in (first, second))
+        merges.append((places[first], early))
+    tensors = list(map(Tensor, network.inputs, network.arrays))
+    fused = network_of(merged(tensors, network.outputs, merges), network.outputs)
+    opened = tuple(fused.outputs[network.outputs.index(index)] for index in network.open)
+    return replace(fused, open=opened, recipe=with_merges(network, merges, fused))
+
+
+def _fusions(network: Network, ranks: tuple[int, ...] = RANKS) -> tuple[list[int], list[Fusion]]:
     """In each pass, every tensor takes the neighbour that leaves it the fewest indices."""
     masks = {n: sum(1 << index for index in indices) for n, indices in enumerate(network.inputs)}
     holders: dict[int, set[int]] = defaultdict(set)
@@ -51,7 +67,7 @@ def _fusions(network: Network) -> tuple[list[int], list[Fusion]]:
     outputs = frozenset(network.outputs)
     bonds = sum(1 << i for i, on in holders.items() if len(on) == 2 and i not in outputs)
     legs, fusions = dict(enumerate(network.inputs)), []
-    for rank in RANKS:
+    for rank in ranks:
         waiting = sorted(masks, key=lambda tensor: len(legs[tensor]))
         for tensor in waiting:
             if (mask := masks.get(tensor)) is None:

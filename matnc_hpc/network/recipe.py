@@ -44,6 +44,15 @@ def write_recipe(
     }
 
 
+def with_merges(network: Network, merges: Sequence[Merge], outcome: Network) -> Recipe:
+    """The network's recipe, and after it merges that are given by the numbers of its tensors."""
+    words = network.recipe["merges"].split()
+    absorbed = set(map(int, words[1::2]))
+    pieces = [n for n in range(len(network.inputs) + len(absorbed)) if n not in absorbed]
+    words += [str(pieces[tensor]) for merge in merges for tensor in merge]
+    return network.recipe | {"merges": " ".join(words), "structure": _structure(outcome)}
+
+
 def read_forms(recipe: Recipe, circuit: Circuit) -> list[str]:
     """The recipe's forms, once it is known to be for this circuit."""
     _check_fields(recipe)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -17,10 +19,11 @@ class Experiment:
         for name in "cs":
             (folder / name).mkdir()
 
-    def add(self, *numbers, qubits=6, layers=4):
+    def add(self, *numbers, qubits=6, layers=4, cz=False):
         for r in numbers:
             circuit = self.folder / f"c/{r}.qsim"
-            circuit.write_text(brickwork(qubits, layers, r))
+            text = brickwork(qubits, layers, r)
+            circuit.write_text(re.sub(r"fs (\d+ \d+) .*", r"cz \1", text) if cz else text)
             places = np.random.default_rng(r).choice(1 << qubits, 12, replace=False)
             (self.folder / f"s/{r}.txt").write_text("".join(f"{p:0{qubits}b}\n" for p in places))
             self.expected[r] = state_vector(read_circuit(circuit))[places]

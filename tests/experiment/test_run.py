@@ -112,6 +112,18 @@ def test_estimate_prices_every_job_and_writes_nothing(experiment, capsys):
     assert matnc_hpc.estimate("c/{r}.qsim", 9, threads=1, cores=2).macs == ran["macs"]
 
 
+def test_a_fused_jobs_plan_can_be_used_again(experiment):
+    experiment.add(3, qubits=10, layers=16, cz=True)
+    *_, result, _ = matnc_hpc.run(*experiment.inputs, "out/{r}.h5")
+    experiment.check()
+    assert len(result.plan.inputs) < len(matnc_hpc.make_plan("c/3.qsim", 12).inputs) / 2
+    again = matnc_hpc.amplitudes("c/3.qsim", "s/3.txt", plan=result.plan)
+    assert_close(again, experiment.expected[3])
+    assert matnc_hpc.estimate(*experiment.inputs).jobs[2]["macs"] == result.figures["macs"]
+    opened = matnc_hpc.run(*experiment.inputs, "open/{r}.h5", open_qubits=[4, 1])[2]
+    assert_close(opened.own_amplitudes(), experiment.expected[3])
+
+
 def entry(seconds, structure=None, k=10, has_team=False):
     quick = seconds < 1
     fields = structure or str(seconds), 9, 9, k, seconds, quick, quick, False, has_team, None, None

@@ -14,6 +14,7 @@ from matnc_hpc.job import timing
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.estimate import Estimate, check_device, estimate
 from matnc_hpc.job.experiment.dealing import deal, plan_groups, split_by_size
+from matnc_hpc.job.experiment.fusing import fused
 from matnc_hpc.job.experiment.pairing import jobs_of
 from matnc_hpc.job.experiment.survey import Entry, Survey, naming
 from matnc_hpc.job.experiment.watch import Watch
@@ -56,7 +57,7 @@ def estimate_experiment(
     watch, began = Watch(context), time.monotonic()
     survey = Survey(
         jobs,
-        lambda job, alone: (read_inputs(job.request(request), alone), None),
+        lambda job, alone: (fused(read_inputs(job.request(request), alone), alone.options), None),
         watch,
         context,
         ranks if cores else 0,  # any team divides 0: by default each job gets the ranks for its own
@@ -139,10 +140,10 @@ def _time_some(
 
     def time_one(number: int, context: Context, cores: int | None) -> tuple[Estimate, float]:
         job = entries[number].job
+        context = replace(context, started=time.monotonic())
+        adapt = partial(fused, options=context.options)
         with naming(job):
-            found = estimate(
-                job.request(request), replace(context, started=time.monotonic()), cores
-            )
+            found = estimate(job.request(request), context, cores, adapt=adapt)
         return found, watch.planning_seconds
 
     for place, number in enumerate(numbers):

@@ -12,6 +12,7 @@ from matnc_hpc.job.checkpoint import Checkpoint
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.experiment.dealing import deal, plan_groups, progress_weights, split_by_size
 from matnc_hpc.job.experiment.folders import folders_for
+from matnc_hpc.job.experiment.fusing import fused
 from matnc_hpc.job.experiment.pairing import Job, jobs_of
 from matnc_hpc.job.experiment.plans import SharedPlans
 from matnc_hpc.job.experiment.results import Results
@@ -88,7 +89,10 @@ class _Experiment:
         return self._results(checked)
 
     def _read(self, job: Job, context: Context) -> tuple[Inputs, Checkpoint]:
-        return read_job(job.request(self._request), self._destination_of(job), context)
+        inputs, checkpoint = read_job(
+            job.request(self._request), self._destination_of(job), context
+        )
+        return fused(inputs, context.options), checkpoint
 
     def _destination_of(self, job: Job) -> Destination:
         assert job.output is not None
@@ -201,14 +205,14 @@ class _Experiment:
 
     def _run_job(self, number: int, context: Context) -> Figures | None:
         job = self._entries[number].job
-        kept: Any = self._survey.take(number)
+        kept = self._survey.take(number)
         with naming(job):
             result = run(
                 job.request(self._request),
                 self._destination_of(job),
                 replace(context, started=time.monotonic()),
                 self._profile,
-                read=kept and (lambda: kept),
+                read=lambda: kept or self._read(job, context),
                 planner=partial(self._plans.plan, number),
             )
         return None if result is None else result.figures
