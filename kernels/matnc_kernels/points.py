@@ -129,6 +129,7 @@ def contract_points(
     marks[0] is the next point, shared by all threads; marks[1 + p] is set if point p is in doubt.
     """
     control, single, doubts = worker.code.control, places.real_bytes == 4, 0
+    thread: Any = np.int64(0)  # a literal would have Numba compile `work` a second time
     point = claim(marks, 0)
     while point < len(values) and not peek(control, STOP):
         _fill(steps, values[point], given[point], worker.pool)
@@ -137,7 +138,7 @@ def contract_points(
         else:
             underflowed = _load(places, worker.pool, worker.doubles, TINY_64)
         control[CLAIMED] = control[FINISHED] = control[UNDERFLOWED] = 0
-        work(worker.code, tasks, np.int64(0), worker.stack)
+        work(worker.code, tasks, thread, worker.stack)
         underflowed |= control[UNDERFLOWED] != 0
         if single:
             marks[1 + point] = _store(places, worker.singles, underflowed, amplitudes[point])

@@ -31,7 +31,7 @@ _rotations: dict[object, Family] = {}
 
 def expression_of(value: Any) -> Expression:
     if not isinstance(value, sympy.Basic) or not value.free_symbols:
-        return as_expression(complex(value))
+        return as_expression(_number(value))
     if isinstance(value, sympy.Symbol):
         return parameter(value.name)
     if value.is_Add or value.is_Mul:
@@ -78,6 +78,12 @@ def pointwise_gate(op: Any, name: str, qubits: tuple[int, ...]) -> Gate:
     names = sorted(cirq.parameter_names(op))
     family = Pointwise(functools.partial(_matrix_at, op, name, names), len(names), 1 << len(qubits))
     return varying_gate(name, qubits, family, *map(parameter, names))
+
+
+@functools.lru_cache(maxsize=256, typed=True)
+def _number(value: Any) -> complex:
+    """SymPy is slow at this, and every rotation in radians holds 1 / pi."""
+    return complex(value)
 
 
 def _some_point(names: list[str]) -> dict[Any, Any]:

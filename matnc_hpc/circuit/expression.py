@@ -106,7 +106,7 @@ class Evaluator:
 
     def __init__(self, columns: Mapping[str, Reals], count: int) -> None:
         self._count = count
-        self._known: dict[str | Call, Any] = {**columns}  # expressions share their calls
+        self._known: dict[str | Call, Any] = dict(columns.items())  # expressions share their calls
 
     def angle(self, expression: Expression) -> Reals:
         with np.errstate(all="ignore"):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import cirq
+import numpy as np
 
 from matnc_hpc.circuit import cirq_symbols, compose
 from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count, located
@@ -66,10 +67,14 @@ class _Reader:
         self.keys: dict[str, list[_Bit]] = {}  # what is measured under each key
         self.flipped: dict[int, bool] = {}  # whether each qubit's first measurement inverts it
         self.symbols: set[str] = set()
+        # By identity, since Cirq takes gates as equal that differ in their angles or in rounding.
+        self._known: dict[int, tuple[Any, Gate]] = {}
 
     def steps(self, op: Any, depth: int) -> Iterable[Step]:
         compose.check_nesting(depth)
         op = op.untagged
+        if known := self._known.get(id(op.gate)):
+            return [replace(known[1], targets=self._numbers(op.qubits))]
         if isinstance(op, cirq.CircuitOperation) and op.repeat_until is None:
             if cirq.is_parameterized(op.repetitions):
                 raise InputError(
@@ -113,12 +118,21 @@ class _Reader:
         if varies:
             return [cirq_symbols.pointwise_gate(op, name, self._numbers(op.qubits))]
         compose.check_dense(name, len(op.qubits))
-        matrix = compose.checked_unitary(name, cirq.unitary(op))
+        is_power = type(op.gate).__module__.startswith("cirq.") and isinstance(
+            op.gate, cirq.EigenGate
+        )
+        rows = cirq.unitary(op)
+        matrix = (
+            rows if is_power and np.isfinite(rows).all() else compose.checked_unitary(name, rows)
+        )
         angles = tuple(float(getattr(op.gate, key)) for key in _ANGLES if hasattr(op.gate, key))
         if angles:
             matrix = without_rounding_noise(matrix, angles)
         mixes = isinstance(op.gate, _ROTATIONS)
-        return [Gate(name, self._numbers(op.qubits), matrix, angles, always_mixes=mixes)]
+        gate = Gate(name, self._numbers(op.qubits), matrix, angles, always_mixes=mixes)
+        if is_power:
+            self._known[id(op.gate)] = op.gate, gate
+        return [gate]
 
     def _controlled(
         self, base: Any, controls: Sequence[Any], values: Any, depth: int

@@ -38,8 +38,8 @@ class PointRunner:
         sources, targets = arena.map_of(list(slots))
         entries = np.concatenate([np.zeros(0, np.int64), *slots.values()], axis=None)
         root = arena.root()
-        roots = root.ctypes.data - arena.bytes.ctypes.data
-        roots += root.strides[0] * program.root_rows.astype(np.int64)
+        roots = root.strides[0] * program.root_rows.astype(np.int64)
+        roots += root.ctypes.data - arena.bytes.ctypes.data
         self._places = Places(
             machine.real_bytes,
             2 * entries[sources >> 1] + (sources & 1),

@@ -79,3 +79,13 @@ def test_an_angle_that_is_not_real_names_its_point(value):
     circuit.rx(qk.Parameter("t").log(), 0)
     with pytest.raises(InputError, match=f"at t={value:g} an angle is"):
         matnc_hpc.amplitudes(circuit, ["0"], parameters={"t": [1.0, value]})
+
+
+@pytest.mark.parametrize(
+    ("body", "frequency"), [("", 0), ("gphase(t);", 1), ("id q; rz(t) q;", -0.5)]
+)
+def test_a_parameter_that_is_unused_or_only_a_phase(body, frequency, tmp_path):
+    path = tmp_path / "phase.qasm"
+    path.write_text(f'OPENQASM 3; include "stdgates.inc"; input float t; qubit q; {body}')
+    found = matnc_hpc.amplitudes(path, ["0", "1"], parameters={"t": [0, 2]})
+    assert_allclose(found, [[1, 0], [np.exp(2j * frequency), 0]], atol=1e-6)

@@ -12,7 +12,7 @@ from matnc_hpc.circuit.qasm.formula import Angle, Formula, apply, real
 from matnc_hpc.errors import InputError
 
 _LINEAR = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
-_TABLES = (arithmetic.BINARY, arithmetic.UNARY, arithmetic.FUNCTIONS)
+_TABLES: tuple[dict[str, Any], ...] = (arithmetic.BINARY, arithmetic.UNARY, arithmetic.FUNCTIONS)
 # Some of them are lambdas, which cannot be pickled; their place can.
 _PLACES = {function: (n, key) for n, table in enumerate(_TABLES) for key, function in table.items()}
 
