@@ -97,7 +97,7 @@ class Communicator:
         self.raise_first(None)
         return value
 
-    def raise_first(self, failure: Exception | None) -> None:
+    def raise_first(self, failure: BaseException | None) -> None:
         """Raise on every rank the failure of the first rank that has one, if any has."""
         if failure is not None:
             raise failure

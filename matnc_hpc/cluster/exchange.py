@@ -5,7 +5,6 @@ Partners send their arrays in the order in which the other expects them, so one 
 """
 
 import contextlib
-import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -27,7 +26,7 @@ PATIENCE_SECONDS = 20.0  # for a partner to answer a member that is stopping
 Poll = Callable[[], None]
 Messages = deque[Request]  # those of one swap that are still under way
 
-_abandoned: list["Partners"] = []  # MPI may yet write to their buffers
+_abandoned: list[object] = []  # MPI may yet use their buffers
 
 
 class _PartnerStopped(BaseException):
@@ -112,6 +111,7 @@ class Partners:
             for word, rank in zip(words, self._ranks, strict=True)
         ]
         patience = PATIENCE_SECONDS if failed else np.inf
+        waste = np.empty(MESSAGE_BYTES, np.uint8)
         try:
             _settle(self._closings, patience)
             for bit, rank in enumerate(self._ranks):
@@ -119,11 +119,10 @@ class Partners:
                 for _ in range(-unread):
                     self._receives[bit].pop().Cancel()
                 for _ in range(unread):
-                    waste = np.empty(MESSAGE_BYTES, np.uint8)
                     _settle([self._team.receive(waste, rank, DATA_TAG)], patience)
             _settle([*told, *(one for messages in self._swaps for one in messages)], patience)
         except _NoAnswer:
-            _abandoned.append(self)
+            _abandoned.append((self, told, waste))
             return False
         return True
 
@@ -139,10 +138,7 @@ def working_with(team: Communicator, poll: Poll) -> Iterator[Partners]:
         failure = error
     if not partners.close(failure is not None) and failure:
         raise failure
-    if team.anyone(failure is not None):
-        own = None if isinstance(failure, _PartnerStopped) else failure
-        causes = team.allgather(own and _portable(own))
-        raise own or next(cause for cause in causes if cause)
+    team.raise_first(None if isinstance(failure, _PartnerStopped) else failure)
 
 
 def _messages(arrays: Iterable[NDArray[Any]]) -> Iterator[NDArray[np.uint8]]:
@@ -160,11 +156,3 @@ def _settle(requests: Iterable[Request], patience: float) -> None:
                 raise _NoAnswer
             time.sleep(nap)
             nap = min(1.5 * nap, LONGEST_NAP)
-
-
-def _portable(error: BaseException) -> BaseException:
-    """The exception, or its message where it cannot be rebuilt on another rank."""
-    try:
-        return pickle.loads(pickle.dumps(error))
-    except Exception:
-        return RuntimeError(f"{type(error).__name__}: {error}")

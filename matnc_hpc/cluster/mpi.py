@@ -121,7 +121,7 @@ class MpiCommunicator(Communicator):
         self._comm.Abort(status)
         super().abort(status)
 
-    def raise_first(self, failure: Exception | None) -> None:
+    def raise_first(self, failure: BaseException | None) -> None:
         first = self.size - int(self.largest(self.size - self.rank if failure else 0))
         if first < self.size:
             own = failure if self.rank == first else None
@@ -146,7 +146,7 @@ def _wait(request: Any, poll: Callable[[], None] | None = None) -> None:
         nap = min(2 * nap, LONGEST_NAP)
 
 
-def _portable(error: Exception, rank: int) -> Exception:
+def _portable(error: BaseException, rank: int) -> BaseException:
     """The exception, or its message where it cannot be rebuilt on another rank."""
     try:
         copy = pickle.loads(pickle.dumps(error))

@@ -45,12 +45,14 @@ def profile_segments(runner: Runner) -> list[SegmentProfile]:
     counters, visits = runner.code.counters.sum(axis=0), _visits_per_slice(runner)
     rows = []
     for number, (table, segment) in enumerate(_segments(runner)):
-        threads = 1 if segment.mode == SERIAL else runner.program.machine.threads
+        threads = (
+            1 if segment.mode == SERIAL or segment.exchange else runner.program.machine.threads
+        )
         rows.append(
             SegmentProfile(
                 name=f"{table}:{segment.level}-{segment.end_level}",
-                mode=segment.mode,
-                steps=segment.end_level - segment.level,
+                mode="exchange" if segment.exchange else segment.mode,
+                steps=sum(op.operand is not None for op in segment.ops),
                 rank=max(max(len(op.before), len(op.after)) for op in segment.ops),
                 macs=int(counters[number, MACS]),
                 nbytes=round(segment.nbytes * (counters[number, VISITS] / max(visits[number], 1))),

@@ -52,6 +52,10 @@ class Member(Communicator):
     def anyone(self, flag, poll=None):
         return any(self.allgather(flag))
 
+    def raise_first(self, failure):
+        if first := next(filter(None, self.allgather(failure)), None):
+            raise first
+
     def send(self, array, rank, tag):
         return self.wires.post(array, self.wires.sends, (self.rank, rank, tag))
 

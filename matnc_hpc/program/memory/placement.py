@@ -23,7 +23,13 @@ def aligned(nbytes: int) -> int:
 
 
 def place(buffers: Sequence[Sequence[Span]]) -> tuple[list[int], int]:
-    """Each buffer's offset, and the size of the arena. A buffer keeps its offset as it grows."""
+    """Each buffer's offset, and the size of the arena. A buffer keeps its offset as it grows.
+
+    Of three buffers in a chain, the third takes the place of the first:
+
+    >>> place([[Span(moment, moment + 1, 2**20)] for moment in range(3)])
+    ([0, 1048576, 0], 2097152)
+    """
     sizes = [aligned(max(span.nbytes for span in spans)) for spans in buffers]
     small = max(SMALL_BYTES, max(sizes) // SMALL_RATIO)
     large = [i for i, size in enumerate(sizes) if size > small]

@@ -19,7 +19,7 @@ from matnc_hpc.program.prices.core import (
     is_streamed,
     op_seconds,
 )
-from matnc_hpc.program.schedule.messages import fit_messages
+from matnc_hpc.program.schedule.messages import ADDING_THREADS, fit_messages
 from matnc_hpc.program.trees.levels import Levels
 
 SERIAL, TILES, BOTH, AMPLITUDES = "serial", "tiles", "both", "amplitudes"
@@ -119,6 +119,9 @@ def wall_seconds(segments: Sequence[ScheduledSegment], levels: Levels, threads: 
     """The predicted time of a walk, with its idle threads and their meetings."""
     seconds = 0.0
     for segment in segments:
+        if segment.exchange and segment.mode != SERIAL:
+            seconds += segment.seconds / min(threads, ADDING_THREADS)
+            continue
         if segment.mode in (SERIAL, AMPLITUDES):
             seconds += segment.seconds / (1 if segment.mode == SERIAL else threads)
             continue

@@ -92,7 +92,17 @@ def hoisted_tables(plan: Plan, tree: Tree, k: int) -> frozenset[int]:
 
 
 def cut_stems(tree: Tree, k: int, hoisted: frozenset[int]) -> dict[int, Stem]:
-    """The stem of each table that is computed, every one before those that it reads."""
+    """The stem of each table that is computed, every one before those that it reads.
+
+    Two pairs are contracted, and then with each other, so the first pair is a side table:
+
+    >>> from matnc_hpc.plan import tree_of
+    >>> plan = Plan(((0, 3), (0, 1), (1, 2), (2, 4)), (3, 4), (), ((0, 1), (2, 3), (4, 5)))
+    >>> for table, stem in cut_stems(tree_of(plan), 4, frozenset()).items():
+    ...     print(table, stem.tensors, stem.operands, stem.bits)
+    6 (3, 5, 6) (2, 4) (4, 3)
+    4 (1, 4) (0,) (3,)
+    """
     chains = {}
     pending = [tree.root]
     while pending:

@@ -42,6 +42,16 @@ class Forest:
 
 
 def grow_forest(plan: Plan, tree: Tree, stems: dict[int, Stem], bitstrings: Bitstrings) -> Forest:
+    """The reuse tree of each stem. This one meets qubit 1 first, where all the bitstrings agree:
+
+    >>> from matnc_hpc.plan import tree_of
+    >>> from matnc_hpc.program.trees.stems import cut_stems
+    >>> plan = Plan(((0, 1), (0, 2)), (1, 2), (), ((0, 1),))
+    >>> tree, bitstrings = tree_of(plan), Bitstrings.from_ascii(np.array([b"11", b"01", b"11"]))
+    >>> forest = grow_forest(plan, tree, cut_stems(tree, 3, frozenset()), bitstrings)
+    >>> forest.tries[tree.root].node_counts, forest.root_rows.tolist()
+    ([1, 2], [1, 0, 1])
+    """
     qubits = {index: qubit for qubit, index in enumerate(plan.outputs)}
     bits = stems[tree.root].bits
     keys, root_rows = distinct(select_bits(bitstrings.words, [qubits[i] for i in bits]), len(bits))
