@@ -17,7 +17,7 @@ from matnc_hpc.network.recipe import with_merges
 from matnc_hpc.network.tensor import Tensor
 
 RANKS = (4, 7, 10)  # of each pass; the early ones keep most products tiny (`bench/sweeps.py`)
-RECIPE_RANKS = (4, 5)  # for deep circuits, whose quick trees grow wide with more
+RECIPE_RANKS = (3, 4)  # more makes the quick trees of deep circuits wide (`bench/experiment.py`)
 PARTNERS_PER_INDEX = 4
 
 Fusion = tuple[int, int, int]  # the first tensor absorbs the second; a mask of the indices left

@@ -99,6 +99,17 @@ def test_python_gives_results_one_progress_and_groups(experiment):
         assert [group.linear for group in groups] == pytest.approx(linear, abs=1e-4)
 
 
+def test_objects_serve_every_job(experiment):
+    shots = iter(Path("s/10.txt").read_text().split())
+    assert_close(
+        matnc_hpc.run("c/{r}.qsim", shots, "a{r}.h5")[2].amplitudes, experiment.expected[10]
+    )
+    circuit = matnc_hpc.read_circuit("c/2.qsim")
+    assert_close(
+        matnc_hpc.run(circuit, "s/{r}.txt", "b{r}.h5")[1].amplitudes, experiment.expected[2]
+    )
+
+
 def test_estimate_prices_every_job_and_writes_nothing(experiment, capsys):
     experiment.add(3, qubits=5)
     flags = "c/{r}.qsim", "--amplitudes", 9, "-o", "out/{r}.h5", "--threads", 1

@@ -15,7 +15,7 @@ from matnc_hpc.job.context import Context
 from matnc_hpc.job.estimate import Estimate, check_device, estimate
 from matnc_hpc.job.experiment.dealing import deal, plan_groups, split_by_size
 from matnc_hpc.job.experiment.fusing import fused
-from matnc_hpc.job.experiment.pairing import jobs_of
+from matnc_hpc.job.experiment.pairing import jobs_of, reusable
 from matnc_hpc.job.experiment.survey import Entry, Survey, naming
 from matnc_hpc.job.experiment.watch import Watch
 from matnc_hpc.job.inputs import Request, read_inputs
@@ -53,6 +53,7 @@ def estimate_experiment(
     world = context.world
     context = replace(context, threads=min(context.threads, cores or context.threads))
     ranks = cores // context.threads if cores else whole_teams(world.size, context.options.team)
+    request = world.together(partial(reusable, request))
     jobs = world.from_root(lambda: jobs_of(request, output))
     watch, began = Watch(context), time.monotonic()
     survey = Survey(

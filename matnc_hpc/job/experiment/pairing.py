@@ -2,11 +2,12 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from matnc_hpc.circuit import as_circuit
 from matnc_hpc.cluster import Communicator
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.inputs import Request
@@ -38,6 +39,16 @@ class Job:
 def is_experiment(request: Request, world: Communicator) -> bool:
     """Rank 0 says, since a file with braces in its name may be on its node alone."""
     return world.from_root(lambda: bool(_patterns(request)))
+
+
+def reusable(request: Request) -> Request:
+    """With the objects that all jobs share converted once, and not used up by the first."""
+    circuit, rows = request.circuit, request.bitstrings
+    return replace(
+        request,
+        circuit=circuit if isinstance(circuit, str | os.PathLike) else as_circuit(circuit),
+        bitstrings=list(rows) if isinstance(rows, Iterator) else rows,
+    )
 
 
 def jobs_of(request: Request, output: Path | None) -> list[Job]:

@@ -13,7 +13,7 @@ from matnc_hpc.job.context import Context
 from matnc_hpc.job.experiment.dealing import deal, plan_groups, progress_weights, split_by_size
 from matnc_hpc.job.experiment.folders import folders_for
 from matnc_hpc.job.experiment.fusing import fused
-from matnc_hpc.job.experiment.pairing import Job, jobs_of
+from matnc_hpc.job.experiment.pairing import Job, jobs_of, reusable
 from matnc_hpc.job.experiment.plans import SharedPlans
 from matnc_hpc.job.experiment.results import Results
 from matnc_hpc.job.experiment.survey import Survey, naming
@@ -39,6 +39,7 @@ def run_experiment(
     with context.alarm.defer() if world.size > 1 else contextlib.nullcontext():
         if isinstance(context.options.team, int):
             check_teams(world.size, context.options.team)
+        request = world.together(partial(reusable, request))
         jobs = world.from_root(lambda: jobs_of(request, destination.path))
         destination = replace(destination, accepts_finished=True)
         return _Experiment(jobs, request, destination, context, profile).run()
@@ -205,7 +206,7 @@ class _Experiment:
 
     def _run_job(self, number: int, context: Context) -> Figures | None:
         job = self._entries[number].job
-        kept = self._survey.take(number)
+        kept: Any = self._survey.take(number)
         with naming(job):
             result = run(
                 job.request(self._request),
