@@ -34,7 +34,7 @@ LARGE = {
     "n60": ("Zuchongzhi's size, 60 qubits, depth 24", DATA / "zuchongzhi/circuit_n60_m24.qsim"),
 }
 COTENGRA_WAYS = ["slicing_reconf", "simulated_annealing"]
-NONE = Strategy(spectral=0, bisections=0, nearby=0, greedy=0)
+NONE = Strategy(spectral=0, bisections=0, nearby=0, tilted=0, greedy=0)
 MIXES = {
     "greedy": replace(NONE, greedy=1),
     "bisections": replace(NONE, bisections=1),

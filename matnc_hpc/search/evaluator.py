@@ -59,10 +59,8 @@ class Evaluator:
     def evaluate(self, plan: Plan) -> Evaluation:
         plan = slice_for_ranks(plan, self.k, self.ranks)
         plan = complete_team(plan, self.k, self.team)
-        share, counted = (
-            longest_share(plan, self.ranks),
-            plan_cost(plan, self.k, self.team.send_price),
-        )
+        share = longest_share(plan, self.ranks)
+        counted = plan_cost(plan, self.k, self.team.send_price)
         cost = counted.cost / plan.slices * share
         if self.options.objective == "macs" and self.options.memory is None:
             return Evaluation(plan, cost, self.rough_seconds(cost * self.ranks), 0)

@@ -19,7 +19,12 @@ class StemStep:
 
 
 def outline(plan: Plan, k: int) -> list[StemStep]:
-    """One entry for each tensor on the stem, from an input to the root."""
+    """One entry for each tensor on the stem, from an input to the root.
+
+    >>> plan = Plan(((0,), (0, 1, 2), (1, 3)), (2, 3), (), ((0, 1), (2, 3)))
+    >>> [(step.part, step.rows, step.rank) for step in outline(plan, 1000)]
+    [('branch', 2.0, 2), ('branch', 2.0, 1), ('branch', 4.0, 0)]
+    """
     tree = tree_of(plan)
     under = step_macs(tree, k)
     for node, (a, b) in enumerate(plan.path, len(plan.inputs)):

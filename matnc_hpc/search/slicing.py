@@ -81,7 +81,12 @@ class Slicer:
 
 
 def slice_to_fit(plan: Plan, k: int, limits: Limits) -> Plan | None:
-    """Slice until the plan is within the limits. None where no slicing of this tree will do."""
+    """Slice until the plan is within the limits. None where no slicing of this tree will do.
+
+    >>> square = Plan(((0, 1, 2), (0, 1, 2)), (), (), ((0, 1),))
+    >>> slice_to_fit(square, 1, Limits(rank=1, table=1))
+    <Plan: 2 tensors, width 1, 2^2 slices>
+    """
     slicer = Slicer(plan, k)
     while excesses := slicer.excesses(limits):
         if len(slicer.plan.sliced) + max(bits for _, bits in excesses) > MAX_SLICED:
@@ -104,7 +109,8 @@ def slice_for_memory(plan: Plan, k: int, count: int = 1) -> Plan | None:
 def slice_further(plan: Plan, k: int, machine: Machine) -> Plan:
     """A plan that needs less memory, for when the real bitstrings need more than was forecast.
 
-    That can take several indices, where none lives through all of the largest tensors.
+    That can take several indices, where none lives through all of the largest tensors. The team
+    stays as it is.
     """
     before = forecast(plan, k, machine).memory_bytes
     while smaller := slice_for_memory(plan, k):
@@ -115,7 +121,14 @@ def slice_further(plan: Plan, k: int, machine: Machine) -> Plan:
 
 
 def slice_for_ranks(plan: Plan, k: int, ranks: int) -> Plan:
-    """Slice for as long as every slice can have an MPI rank, then where it shortens the shares."""
+    """Slice for as long as every slice can have an MPI rank, then where it shortens the shares.
+
+    Teams need no rule of their own: 2^g ranks do 2^g slices in the time of one.
+
+    >>> ring = Plan(((0, 1), (1, 2), (2, 3), (3, 0)), (), (), ((0, 1), (2, 3), (4, 5)))
+    >>> slice_for_ranks(ring, 1, ranks=4).sliced
+    (0, 2)
+    """
     enough = (ranks - 1).bit_length() + (BALANCING_BITS if ranks.bit_count() > 1 else 0)
     if len(plan.sliced) >= enough:
         return plan

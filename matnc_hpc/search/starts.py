@@ -13,10 +13,16 @@ MODES = 4  # of the graph's Laplacian: room, time, and their first overtones
 AXES = MODES + 1  # and the nearness to the outputs
 # Unsliced and with the true k, every tree would turn into a state vector, which slices badly.
 MOST_WARM_BITS = 12
+TILTS = 0.2, 0.9  # in standard deviations: less leads back to the same tree, and more to a poor one
 
 
 def draw_warm_bits(rng: np.random.Generator) -> float:
     return MOST_WARM_BITS * rng.random() ** 1.5
+
+
+def draw_tilt(rng: np.random.Generator) -> NDArray[np.float64]:
+    direction = rng.normal(size=AXES)
+    return direction * rng.uniform(*TILTS) / np.hypot.reduce(direction)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +85,22 @@ class Embedding:
             ]
             tops.append(builder.chain(chains))
         builder.chain(tops)
+        return tuple(builder.steps)
+
+    def tilted_path(self, path: NDArray[np.int32], tilt: NDArray[np.float64]) -> Path:
+        """A chain in the order in which a tree's stem meets the tensors, tilted along a direction.
+
+        Annealing never moves a whole region of the network to another part of the stem; this does.
+        """
+        under = [[tensor] for tensor in range(len(self.places))]
+        for pair in path.tolist():
+            stem, side = sorted((under[node] for node in pair), key=len, reverse=True)
+            stem += side
+            under.append(stem)
+        turns = np.argsort(under[-1])
+        places = turns / turns.std() + (self.places * tilt).sum(axis=1)
+        builder = PathBuilder(len(self.places))
+        builder.chain(np.argsort(places, kind="stable").tolist())
         return tuple(builder.steps)
 
 

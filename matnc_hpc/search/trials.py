@@ -45,6 +45,8 @@ LEAST_OVERHEAD_BITS = 0.22  # that slicing adds, even to a tree that slices well
 UNSLICED_NOISE_BITS = 1.0  # that a short run may leave to gain
 TABLE_STEP = 0.5  # bits by which the limit on tables moves
 MOST_SQUEEZES = 6
+MANY_SLICED = 12  # with fewer, starts find the best local minimum without help
+STAGES = 6  # in which limits close in from that far
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,11 @@ class Candidate:
     memory_bits: float  # its footprint
     origin: Origin
     failures: int = 0  # refinements since its last gain that brought nothing
+    relatives: int = 0  # better candidates in the pool that slice much the same region
+
+    @property
+    def deeply_sliced(self) -> bool:
+        return len(self.sliced) >= MANY_SLICED
 
 
 @dataclass(frozen=True)
@@ -97,9 +104,11 @@ class Trial:
 
         limits = leaders[0].limits if leaders else self.widest
         half, slack = _rounds(HALF * passes), max(0.0, rank - limits.rank)
-        cost, _ = anneal(
-            state, model, limits, Schedule(half, HOT, WARM, LOW_PENALTY, FAIR_PENALTY, slack)
-        )
+        if slack >= MANY_SLICED:
+            cost = self._close_in(state, model, limits, slack, warm_bits, half)
+        else:
+            schedule = Schedule(half, HOT, WARM, LOW_PENALTY, FAIR_PENALTY, slack)
+            cost, _ = anneal(state, model, limits, schedule)
         if settled and cost > leaders[-1].cost + HOPELESS_BITS:
             return None
         model = model if model.timed else self._guide()
@@ -136,6 +145,17 @@ class Trial:
             parent, Schedule(_rounds(passes), temperature, FROZEN, penalty, 0.5, slack, 0.3)
         )
 
+    def loosen(self, parent: Candidate, passes: int) -> Candidate:
+        """Free many of the sliced indices at once, and let the limits close in again."""
+        share = self.rng.random()
+        kept = [index for index in parent.sliced if self.rng.random() < share]
+        state = self._state(parent.path, kept, [index for index in parent.team if index in kept])
+        model, slack = self._guide(), len(parent.sliced) - len(kept)
+        rounds = _rounds(2 * HALF * passes)
+        self._close_in(state, model, parent.limits, slack, self.rng.uniform(0, 20), rounds)
+        anneal(state, model, parent.limits, Schedule(rounds // 2, WARM, COLD, FAIR_PENALTY, 1))
+        return self._better(parent, self._settle(state, parent.limits, passes, parent.origin))
+
     def polish(self, parent: Candidate, passes: int) -> Candidate:
         """Anneal coolly on nearly the whole cost, so that cheap steps give way to costly ones."""
         floor = self._between(1e-4, 0.1)
@@ -167,6 +187,24 @@ class Trial:
         cooling = Schedule(_rounds(COOLING * passes), COLD, STILL, 1, 1)
         cost, _ = anneal(few, model, NO_LIMITS, cooling)
         return cost, footprint(few).rank
+
+    def _close_in(
+        self, state: State, model: Model, limits: Limits, slack: float, bits: float, rounds: int
+    ) -> float:
+        """Anneal in stages: the limits lose their slack, and 2^bits bitstrings grow to all."""
+        temperatures = np.geomspace(HOT, WARM, STAGES + 1)
+        penalties = np.geomspace(LOW_PENALTY, FAIR_PENALTY, STAGES + 1)
+        for stage in range(STAGES):
+            bits += (state.log_rows[-1] + 1 - bits) / (STAGES - stage)
+            left = round(slack * max(0.0, 1 - (2 * stage + 1) / STAGES))
+            schedule = Schedule(
+                -(-rounds // STAGES),
+                *temperatures[stage : stage + 2],
+                *penalties[stage : stage + 2],
+            )
+            wider = Limits(limits.rank + left, limits.table + left)
+            cost, _ = anneal(self.problem.for_fewer(state, 2**bits), model, wider, schedule)
+        return cost
 
     def _refine(self, parent: Candidate, schedule: Schedule) -> Candidate:
         state, limits = self._state(parent.path, parent.sliced, parent.team), parent.limits

@@ -6,7 +6,7 @@ import pytest
 from matnc_hpc.plan import first_fault, plan_cost, tree_of
 from matnc_hpc.search.bisection import bisection_path
 from matnc_hpc.search.greedy import front_path, greedy_path
-from matnc_hpc.search.starts import Embedding, SpectralCut
+from matnc_hpc.search.starts import Embedding, SpectralCut, draw_tilt
 from matnc_hpc.search.windows import cut_windows, join_windows
 from tests.search.networks import bare, ladder, random_network, random_tree
 
@@ -20,6 +20,7 @@ def test_every_start_is_a_whole_tree_and_prints_nothing(seed, capfd):
     embedding = Embedding(shape)
     cut = SpectralCut.draw(rng)
     paths = [front_path(shape), greedy_path(shape, 100), bisection_path(embedding, rng)]
+    paths.append(embedding.tilted_path(np.array(shape.path), draw_tilt(rng)))
     for path in [*paths, embedding.cut_path(cut), embedding.cut_path(cut.nearby(rng))]:
         assert first_fault(replace(shape, path=path)) is None
     assert capfd.readouterr() == ("", "")
