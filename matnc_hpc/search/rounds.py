@@ -217,10 +217,10 @@ class Rounds:
         evaluation = evaluator.evaluate(
             replace(self._problem.shape, path=path, sliced=candidate.sliced, team=candidate.team)
         )
-        spare = evaluator.bits_of(evaluator.options.memory) - evaluator.bits_of(
-            evaluation.memory_bytes
-        )
-        if spare < 2:  # far from the bound, the arena's fixed parts would distort the footprint
+        allowed = evaluator.bits_of(evaluator.options.memory)
+        spare = allowed - evaluator.bits_of(evaluation.memory_bytes)
+        # Far from the bound, the arena's fixed parts would make the room seem too small.
+        if spare < 2 or candidate.memory_bits + spare > self._room:
             self._room = candidate.memory_bits + spare
         self._evaluations[key] = evaluator.shrink(evaluation)
         self._evaluating += time.monotonic() - began

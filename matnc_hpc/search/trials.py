@@ -117,7 +117,7 @@ class Trial:
 
     def resume(self, plan: Plan, passes: int) -> Candidate | None:
         """Anneal a finished plan again, while the limits close in from its own."""
-        limits = self.pool[0].limits if self.pool else self.widest
+        limits = self.pool[0].limits if self.pool and self.rng.random() < 0.5 else self.widest
         state = self._state(plan.path, plan.sliced, plan.team[: self.problem.model.team_bits])
         slack = max(0, plan.width - limits.rank) + self.rng.choice([0, 2, 6])
         schedule = Schedule(

@@ -25,18 +25,17 @@ def footprint(state: State) -> Footprint:
     lower = np.where(size[left] < size[right], right, left)
     side = left + right - lower
     entries = np.exp2(np.minimum(nodes["rank"], 900.0))
-    tables = entries * np.maximum(np.ldexp(nodes["rows"], -nodes["dead"]), 1.0)
-    forks = nodes["rows"][first:] > FORKING * nodes["rows"][lower]
+    # A member forks on the rows that it makes, so those that it sends to a partner count too.
+    kept = np.maximum(np.ldexp(nodes["rows"], -nodes["dead"]), 1.0)
+    made = np.ldexp(nodes["rows"][first:], -nodes["dead"][left] - nodes["dead"][right])
+    tables, forks = entries * kept, made > FORKING * kept[lower]
 
     # Each step is credited to the top of its stem, which pointer doubling finds.
     top = np.arange(len(nodes))
     top[lower] = np.arange(first, len(nodes))
     for _ in range(len(nodes).bit_length()):
         top = top[top]
-    # A step that sums for the team holds a second node, the one that its partner sends.
-    sums = nodes["dead"][first:] > nodes["dead"][left] + nodes["dead"][right]
-    stacked = forks * entries[lower] + sums * entries[first:]
-    held = np.bincount(top[first:], tables[side] + stacked, len(nodes))
+    held = np.bincount(top[first:], tables[side] + forks * entries[lower], len(nodes))
     largest = np.zeros(len(nodes))
     np.maximum.at(largest, top, entries)
     peaks = held + largest
