@@ -14,7 +14,8 @@ from matnc_hpc.units import counted, format_seconds
 
 REACH_SECONDS = 30 * 86400.0
 GLANCE_SECONDS = 1.0  # of search
-MOST_GAIN = 100.0  # that a whole search is trusted to make on that
+WORTH_A_GLANCE = 1e13  # MACs; the whole search for less is short too
+MOST_GAIN = 1e4  # that a whole search is trusted to make on that
 
 
 def least_seconds(macs: float, context: Context, ranks: int) -> float:
@@ -33,9 +34,9 @@ def plan_in_reach(
     options, points = context.options, inputs.num_points
     reach = context.world.broadcast(REACH_SECONDS / least_seconds(points, context, ranks))
     if options.plan_time is None and options.plan_trials is None:
-        rough = rough_macs(inputs.network, inputs.k, reach) if rough is None else rough
+        rough = rough_macs(inputs.network, inputs.k, WORTH_A_GLANCE) if rough is None else rough
         # A search has not been seen to take the square root of a cost that large.
-        macs = _glance(inputs, context, rough) if reach < rough < reach * reach else rough
+        macs = _glance(inputs, context, rough) if WORTH_A_GLANCE < rough < reach * reach else rough
         if macs > MOST_GAIN * reach:
             raise _out_of_reach(what, macs * points, context, ranks)
     plan = plan_for(inputs, context, ranks)
@@ -45,21 +46,14 @@ def plan_in_reach(
 
 
 def _glance(inputs: Inputs, context: Context, rough: float) -> float:
-    """The MACs after a short search, with no bound on memory."""
-    options = replace(
-        context.options,
-        plan_time=GLANCE_SECONDS,
-        objective="macs",
-        memory=None,
-        max_width=60,
-        team=None,
-    )
+    """The MACs after a short search. Slicing for the memory can put them far above `rough`."""
+    options = replace(context.options, plan_time=GLANCE_SECONDS, objective="macs", team=None)
     try:
         plan = search_plan(inputs.network, inputs.k, replace(context, options=options), 1)
     except InputError:
         return rough
     context.alarm.check_together(context.world)
-    return min(rough, plan_cost(plan, inputs.k).macs)
+    return plan_cost(plan, inputs.k).macs
 
 
 def _out_of_reach(what: str, macs: float, context: Context, ranks: int) -> InputError:

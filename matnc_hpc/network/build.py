@@ -8,6 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from matnc_hpc.circuit import Circuit
+from matnc_hpc.circuit.doubled import Doubled
 from matnc_hpc.errors import InputError
 from matnc_hpc.network.merge import merged, network_of
 from matnc_hpc.network.network import Network
@@ -18,6 +19,7 @@ from matnc_hpc.network.tape import Recorder
 from matnc_hpc.network.tensor import Tensor
 
 _IDLE_PER_TENSOR = 10  # 16 KiB, of which a bitstring reads one entry
+_FEWEST_DITHERED = 32  # tensors; fewer gain little, and keep their exact zeros and ones
 
 
 def build_network(
@@ -48,12 +50,30 @@ def _network(
     recorder = Recorder(circuit) if circuit.parameters else None
     pieces, outputs = pieces_of(recorder.marked() if recorder else circuit, forms)
     merges = choose(pieces, outputs)
+    steps = list(merges)
+    if isinstance(circuit, Doubled):
+        for tensor, factor in _dither(len(pieces), merges):
+            steps.append((tensor, len(pieces)))
+            pieces.append(Tensor((), np.array(factor)))
     if recorder is None:
-        return network_of(merged(pieces, outputs, merges), outputs), merges
+        return network_of(merged(pieces, outputs, steps), outputs), merges
     phase = Tensor((), np.array(circuit.phase, np.complex128))
-    tensors = merged([*pieces, phase], outputs, [(0, len(pieces)), *merges], recorder=recorder)
+    tensors = merged([*pieces, phase], outputs, [(0, len(pieces)), *steps], recorder=recorder)
     network = network_of(tensors, outputs)
     return replace(network, tape=recorder.finish(network.arrays)), merges
+
+
+def _dither(pieces: int, merges: Sequence[Merge]) -> list[tuple[int, complex]]:
+    """A phase for each tensor that the merges leave. Together they make 1.
+
+    Equal gates and their inverses round alike in complex64, so that the errors of n tensors add up
+    to n roundings. Turned by unrelated phases, they add up to the square root of n.
+    """
+    tensors = sorted(set(range(pieces)).difference(second for _, second in merges))
+    if len(tensors) < _FEWEST_DITHERED:
+        return []
+    marks = np.exp(1j * np.arange(len(tensors)) ** 2)
+    return list(zip(tensors, (marks / np.roll(marks, 1)).tolist(), strict=True))
 
 
 def _idle_merges(pieces: int, idle: int) -> list[Merge]:

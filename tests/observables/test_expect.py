@@ -128,10 +128,15 @@ def test_qaoa_gives_the_closed_form():
 def test_ibms_kicked_ising_values(data):
     folder = data / "ising"
     circuit = matnc_hpc.read_circuit(folder / "kicked_ising_127.qasm")
-    for name, step in ("magnetisation", 1), ("weight10", 50):
-        angles, exact = np.loadtxt(folder / f"{name}.exact.csv", delimiter=",")[::step].T
-        found = expectation(circuit, folder / f"{name}.txt", parameters={"theta": angles}, **EXACT)
-        assert found == pytest.approx(exact, abs=1e-10)
+    # Without dithering, the roundings of equal gates add up to 9e-6 in the second.
+    for name, dtype, error in (
+        ("magnetisation", "complex128", 1e-10),
+        ("weight10", "complex64", 3e-6),
+    ):
+        angles, exact = np.loadtxt(folder / f"{name}.exact.csv", delimiter=",").T
+        at = {"theta": angles}
+        found = expectation(circuit, folder / f"{name}.txt", parameters=at, dtype=dtype)
+        assert found == pytest.approx(exact, abs=error)
 
 
 def test_a_job_out_of_reach_is_refused_with_its_cost():
