@@ -1,6 +1,6 @@
 """The sum over a range of slices, on the local cores."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from functools import partial
 from types import TracebackType
 
@@ -151,7 +151,7 @@ class Engine:
         for batch, program in wider_programs(self.program, rows):
             extra = len(program.plan.sliced) - len(self.program.plan.sliced)
             finer = [
-                block._replace(steps=range(block.steps.start << extra, block.steps.stop << extra))
+                block._replace(turns=range(block.turns.start << extra, block.turns.stop << extra))
                 for block in blocks
             ]
             runner = self._team.together(partial(Runner, program, self._network))
@@ -171,11 +171,11 @@ def _sum_blocks(
     """The sum of the root's table over some slices."""
     program = runner.program
     sums = np.zeros(runner.arena.root().shape, np.complex128)
-    steps = sum(block.steps.stop - block.steps.start for block in blocks)
+    count = sum(block.turns.stop - block.turns.start for block in blocks)
     before = runner.macs + program.hoisted_macs * (not runner.has_hoisted)
 
     def poll() -> None:
-        observer.progress(max(0, runner.macs - before) / max(1, program.slice_macs * steps))
+        observer.progress(max(0, runner.macs - before) / max(1, program.slice_macs * count))
 
     with ExitStack() as stack:
         watch = poll
@@ -185,11 +185,10 @@ def _sum_blocks(
             watch = partners.watch
             watch()
         stack.enter_context(np.errstate(invalid="ignore"))  # overflows are found afterwards
-        for steps_of_block, mask, values in blocks:
+        for turns, mask, values in blocks:
             unlike = (team.rank ^ values) & mask
-            with runner.arena.without(
-                i for j, i in enumerate(program.plan.team) if unlike >> j & 1
-            ):
-                for step in steps_of_block:
-                    sums += runner.run_slice(step * team.size + team.rank, watch)
+            left_out = [index for bit, index in enumerate(program.plan.team) if unlike >> bit & 1]
+            with runner.arena.without(left_out) if left_out else nullcontext():
+                for turn in turns:
+                    sums += runner.run_slice(turn * team.size + team.rank, watch)
     return sums

@@ -79,7 +79,7 @@ class PointRunner:
             if threads == 1 and seconds < SHORT_LIST_SECONDS:
                 doubts = self._work(0, *work)
             else:
-                doubts = self._share(threads, work, lambda n, at=first: poll((at + n) / count))
+                doubts = self._on_threads(threads, work, lambda n, at=first: poll((at + n) / count))
             if doubts:
                 doubtful += (first + np.flatnonzero(marks[1:])).tolist()
             poll((first + len(values)) / count)
@@ -88,7 +88,7 @@ class PointRunner:
     def _work(self, thread: int, *work: Any) -> int:
         return self._kernel(self._steps, self._places, self._tasks, self._workers[thread], *work)
 
-    def _share(self, threads: int, work: tuple[Any, ...], poll: Callable[..., None]) -> int:
+    def _on_threads(self, threads: int, work: tuple[Any, ...], poll: Callable[..., None]) -> int:
         """The calling thread only watches, since signal handlers run on it alone."""
         while len(self._workers) < threads:
             self._workers.append(self._worker(_aligned_copy(self._runner.arena.bytes)))

@@ -10,18 +10,18 @@ from matnc_hpc.program import Program, build_program
 
 
 class Block(NamedTuple):
-    """The slices step * 2^g + m, for the members m that have these values of these bits."""
+    """The slices turn * 2^g + m, for the members m that have these values of these bits."""
 
-    steps: range
+    turns: range
     mask: int = 0
     values: int = 0
 
 
 def blocks_of(slices: range, size: int) -> Iterator[Block]:
-    """A range of slices, for a team of that size. An end that fills no step takes several.
+    """A range of slices, for a team of that size. An end that fills no turn takes several.
 
     >>> for block in blocks_of(range(1, 18), 4):
-    ...     print(block.steps, f"{block.mask:02b} {block.values:02b}")
+    ...     print(block.turns, f"{block.mask:02b} {block.values:02b}")
     range(0, 1) 11 01
     range(0, 1) 10 10
     range(1, 4) 00 00
@@ -29,13 +29,13 @@ def blocks_of(slices: range, size: int) -> Iterator[Block]:
     """
     low, high = slices.start, slices.stop
     while low < high:
-        step, member = divmod(low, size)
+        turn, member = divmod(low, size)
         if member == 0 and high - low >= size:
-            yield Block(range(step, high // size))
+            yield Block(range(turn, high // size))
             low = high - high % size
         else:
             count = min(member & -member or size, 1 << (high - low).bit_length() - 1)
-            yield Block(range(step, step + 1), size - count, member)
+            yield Block(range(turn, turn + 1), size - count, member)
             low += count
 
 

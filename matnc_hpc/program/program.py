@@ -198,7 +198,9 @@ def _digest(schedule: Schedule, divided: Mapping[int, TeamTrie]) -> str:
         for walk in schedule.slice_walks
         for s in walk.segments
     ]
-    digest = hashlib.sha256(repr((schedule.plan.digest(), schedule.machine.dtype, shapes)).encode())
+    # The machine too, since a rescue in complex128 makes further programs for it.
+    machine = replace(schedule.machine, process_bytes=0), schedule.machine.lane_bits
+    digest = hashlib.sha256(repr((schedule.plan.digest(), machine, shapes)).encode())
     for trie in divided.values():
         digest.update(trie.owners.data)
     return digest.hexdigest()

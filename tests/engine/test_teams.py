@@ -140,7 +140,8 @@ def test_members_redo_tiny_amplitudes_together(free_bytes, monkeypatch):
     path = [tuple(node + (node >= count) for node in pair) for pair in plan.path]
     plan = replace(plan, inputs=network.inputs, path=(*path, (2 * count - 1, count)))
     ranges = range(3), range(3, 8)
-    got = sum(contract(network, plan, bits, Machine.detect(1), slices) for slices in ranges)
+    machines = [Machine.detect(threads) for threads in (1, 2, 1, 3)]
+    got = sum(contract(network, plan, bits, machines, slices) for slices in ranges)
     np.testing.assert_allclose(got, cases.einsum_along(network, plan.path, bits), rtol=1e-3)
 
 
