@@ -13,9 +13,11 @@ from typing import IO, Any
 
 from matnc_hpc.bitstrings.binary import open_npy, read_npy, whole
 from matnc_hpc.bitstrings.cells import shown
+from matnc_hpc.bitstrings.documents import cirq_keys
 from matnc_hpc.bitstrings.layout import roles_of
 from matnc_hpc.bitstrings.limits import MAX_FILE_BYTES, MAX_WHOLE_BYTES
 from matnc_hpc.bitstrings.reading import Found, Reading
+from matnc_hpc.bitstrings.registers import is_known
 from matnc_hpc.bitstrings.table import read_text_table
 from matnc_hpc.bitstrings.values import with_counts
 from matnc_hpc.errors import InputError
@@ -71,6 +73,9 @@ def _read_npz(archive: zipfile.ZipFile, reading: Reading) -> Found:
     names = [name.removesuffix(".npy") for name in archive.namelist()]
     shapes = {name: open_npy(_member(archive, name, reading), reading)[0] for name in names}
     lists = [name for name in names if shapes[name]]
+    if lists and all(len(shapes[name]) > 1 and is_known(name, reading) for name in lists):
+        keys = {name: open_npy(_member(archive, name, reading), reading)[2] for name in lists}
+        return cirq_keys(keys, reading)
     counts = [name for name in lists if "count" in roles_of(name) and len(shapes[name]) == 1]
     others = [name for name in lists if name not in counts] or counts
     named = [name for name in others if "bits" in roles_of(name)]

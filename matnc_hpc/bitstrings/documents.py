@@ -24,7 +24,7 @@ MAX_REGISTER_BITS = 1 << 20
 
 
 def read_document(value: Any, reading: Reading, in_file: bool = True) -> Found:
-    if isinstance(value, list) and value and _toolkit_of(value[0]):
+    if isinstance(value, list) and value and (_toolkit_of(value[0]) or _are_counts(value[0])):
         value = only(value, "results", reading)
     if toolkit := _toolkit_of(value):
         name, read = toolkit
@@ -77,6 +77,10 @@ def _toolkit_of(value: Any) -> tuple[str, Any] | None:
     if isinstance(value.get("results"), list) and not any(key in value for key in ROW_KEYS):
         return "Qiskit", _qiskit
     return None
+
+
+def _are_counts(value: Any) -> bool:
+    return isinstance(value, Mapping) and str(next(iter(value), ""))[:1].isdigit()
 
 
 def only(results: Any, what: str, reading: Reading) -> Any:

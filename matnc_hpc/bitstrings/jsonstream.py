@@ -264,7 +264,7 @@ def _add(rows: Rows, batch: list[Any], is_list: bool) -> None:
 
 def _bit_lists(text: bytes, rows: Rows) -> NDArray[np.integer] | None:
     """The bits of "[0, 1], [1, 1]", where all are lists like the rows so far; else None."""
-    if rows.error or not text.startswith(b"["):
+    if rows.error or rows.reader.pairs or not text.startswith(b"["):
         return None
     text = text.translate(None, _SPACE) + b","
     if not (first := _BIT_LIST.match(text)) or len(text) % first.end():

@@ -90,21 +90,25 @@ def named_layout(
 def _keyed_layout(header: list[str], rows: Rows, reading: Reading) -> Layout | None:
     """Cirq's data frame: after any index, a column of decimal numbers for each measurement key."""
     counts = [j for j, name in enumerate(header) if roles_of(name) == ["count"]]
-    named = tuple(j for j, name in enumerate(header) if qubits_named(name))
+    named = tuple(j for j, name in enumerate(header) if is_known(name, reading))
     bits = named or tuple(j for j, name in enumerate(header) if name and j not in counts)
     keys = tuple(header[j] for j in bits)
     if len(set(keys)) < len(keys) and named:
-        raise reading.error(f"the header {shown(header)} names a qubit twice; keep one column")
+        raise reading.error(
+            f"the header {shown(header)} names a qubit or key twice; keep one column"
+        )
     if not keys or len(counts) > 1 or len(set(keys)) < len(keys) or "" in header[1:] and not named:
         return None
-    widths = key_widths(keys, reading, indexed=not header[0])
-    if widths is None:
+    # pandas saves counts in the same shape, with their bitstrings in place of the index.
+    indexed = not header[0] and _is_index(_column(rows, 0))
+    widths = key_widths(keys, reading, indexed)
+    if widths is None or (not named and keys == ("0",) and len(rows) == 2 ** widths[0]):
         return None
-    if not named:
+    if not all(map(qubits_named, keys)):
         columns = [_column(rows, j) for j, width in zip(bits, widths, strict=True) if width > 1]
         if columns and not are_decimal([cell for column in columns for cell in column], reading):
             return None
-        if not is_known(keys[0], reading):
+        if not named:
             reading.note(f"took the column {shown(keys[0])} for bitstrings in decimal")
     others = [name for j, name in enumerate(header) if j not in (*bits, *counts)]
     if unused := [name for name in others if "index" not in roles_of(name)]:

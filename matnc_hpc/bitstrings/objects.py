@@ -25,6 +25,7 @@ _RESULTS = {
     "qiskit.PrimitiveResult",
     "qiskit.PubResult",
     "qiskit.Result",
+    "qiskit.Counts",
     "cirq.Result",
     "pytket.BackendResult",
     "braket.GateModelQuantumTaskResult",
@@ -39,7 +40,7 @@ def read_object(value: Any, reading: Reading) -> Found:
         return read_object(only(value, "circuits' results", reading), reading)
     if "qiskit.PubResult" in classes:
         return read_object(value.data, reading)
-    if "qiskit.DataBin" in classes:
+    if "qiskit.DataBin" in classes or _are_bit_arrays(value):
         return _bit_arrays(dict(value.items()), reading)
     if "qiskit.BitArray" in classes:
         return _bit_arrays({"": value}, reading)
@@ -54,13 +55,19 @@ def read_object(value: Any, reading: Reading) -> Found:
         value = value.records
     if _are_cirq_records(value):
         return cirq_keys({key: array_chunks(bits) for key, bits in value.items()}, reading)
-    if "pandas.DataFrame" in classes and _names_bits(value, reading):
+    if "pandas.DataFrame" in classes and _holds_counts(value):
+        value = value.iloc[:, 0].rename("count")
+    elif "pandas.DataFrame" in classes and _names_bits(value, reading):
         return _data_frame(value, reading)
     return read_document(value, reading, in_file=False)
 
 
 def _classes(value: object) -> set[str]:
     return {f"{cls.__module__.partition('.')[0]}.{cls.__name__}" for cls in type(value).__mro__}
+
+
+def _are_bit_arrays(value: Any) -> bool:
+    return isinstance(value, dict) and "qiskit.BitArray" in _classes(next(iter(value.values()), 0))
 
 
 def _bit_arrays(fields: Mapping[str, Any], reading: Reading) -> Found:
@@ -83,6 +90,13 @@ def _are_cirq_records(value: Any) -> bool:
             for key, bits in value.items()
         )
     )
+
+
+def _holds_counts(frame: Any) -> bool:
+    """One column of them, with the bitstrings as the index."""
+    if len(frame.columns) != 1 or frame.dtypes.iloc[0].kind not in "iu":
+        return False
+    return frame.index.dtype.kind == "O" or "count" in roles_of(str(frame.columns[0]))
 
 
 def _names_bits(frame: Any, reading: Reading) -> bool:

@@ -11,9 +11,9 @@ from matnc_hpc.bitstrings.cells import shown
 from matnc_hpc.bitstrings.collector import Collector
 from matnc_hpc.bitstrings.packed import Bitstrings, row_chunks
 from matnc_hpc.bitstrings.reading import Found, Reading
+from matnc_hpc.circuit.circuit import stem_and_numbers
 
 _QUBIT = re.compile(r"q\((-?[0-9]{1,18}(?:, ?-?[0-9]{1,18})*)\)")
-_NUMBER = re.compile(r"((?:(?<=[( ])-)?[0-9]{1,18})")
 
 
 def qubits_named(key: str) -> list[tuple[int, ...]]:
@@ -30,22 +30,22 @@ def qubits_named(key: str) -> list[tuple[int, ...]]:
 
 
 def is_known(key: str, reading: Reading) -> bool:
-    """Whether a lone column of this name is surely Cirq's."""
+    """Whether a column or an array of this name is surely Cirq's."""
+    if qubits_named(key):
+        return True
     circuit = reading.circuit
-    is_cirqs = circuit and (circuit.format == "cirq" or f"m_{key}" in circuit.registers)
-    return bool(qubits_named(key) or is_cirqs)
+    if circuit is None:
+        return False
+    return (key if circuit.format == "cirq" else f"m_{key}") in circuit.registers
 
 
 def key_widths(keys: Sequence[str], reading: Reading, indexed: bool) -> tuple[int, ...] | None:
     """The bits under each name of a header, if they are Cirq's keys. Its frames have an index."""
     circuit, registers = reading.circuit, _registers(reading)
-    if all(map(qubits_named, keys)):
-        return tuple(len(qubits_named(key)) for key in keys)
+    if all(is_known(key, reading) for key in keys):
+        return tuple(len(qubits_named(key) or registers[key]) for key in keys)
     if circuit is None:
         return None
-    is_cirqs = circuit.format == "cirq" or all(f"m_{key}" in registers for key in keys)
-    if is_cirqs and set(keys) <= set(registers) and len(set(keys)) == len(circuit.registers):
-        return tuple(len(registers[key]) for key in keys)
     if indexed and len(keys) == 1 and reading.number_width > 1:
         return (reading.number_width,)
     if indexed and circuit.format == "cirq" and len(keys) == len(circuit.measured):
@@ -94,8 +94,10 @@ def arranged(
     if by_number and all(len(qubits_named(key)) == width for key, width in widths.items()):
         return _by_qubit_name(rows, [q for key in widths for q in qubits_named(key)], reading)
     names = list(widths)
-    if by_number and len({tuple(_NUMBER.split(name)[::2]) for name in names}) == 1:
-        names.sort(key=lambda name: list(map(int, _NUMBER.findall(name))))
+    # Cirq exports keys that are no valid names as m0, m1, ..., in the order of measurement.
+    by_number = by_number and "m1" not in registers
+    if by_number and len({stem_and_numbers(name)[0] for name in names}) == 1:
+        names.sort(key=stem_and_numbers)
     elif len(names) > 1 and not declared:
         reading.note(
             f"joined its registers in the order {shown(names)}, which must be that of the "
@@ -136,8 +138,19 @@ def _by_qubit_name(rows: Bitstrings, names: list[tuple[int, ...]], reading: Read
 
 
 def _registers(reading: Reading) -> Mapping[str, tuple[int, ...]]:
-    """By the names that a result may give them. Cirq exports its key `a` as the register `m_a`."""
-    if reading.circuit is None or reading.circuit.format != "qasm":
-        return reading.circuit.registers if reading.circuit else {}
-    own = reading.circuit.registers
-    return {**{name.removeprefix("m_"): bits for name, bits in own.items()}, **own}
+    """By the names that a result may give them, which an OpenQASM file need not have kept.
+
+    Cirq exports its key `a` as `m_a`, and imports `c[3]` as the key `c_3`. Qiskit exports a name
+    that OpenQASM does not allow as `reg_A` or `z_0`.
+    """
+    circuit = reading.circuit
+    if circuit is None or circuit.format != "qasm":
+        return circuit.registers if circuit else {}
+    own = circuit.registers.items()
+    return {
+        **{f"{name}_{j}": (bit,) for name, bits in own for j, bit in enumerate(bits)},
+        **{re.sub(r"_[0-9]+$", "", name): bits for name, bits in own},
+        **{name.removeprefix("reg_"): bits for name, bits in own},
+        **{name.removeprefix("m_"): bits for name, bits in own},
+        **circuit.registers,
+    }

@@ -31,6 +31,7 @@ T = TypeVar("T")
 Place = Callable[[int], str]
 
 BATCH_ITEMS = 4096
+_COUNTS = ("count", "counts")
 
 
 def read_values(values: Any, reading: Reading, in_file: bool = False) -> Found:
@@ -42,6 +43,11 @@ def read_values(values: Any, reading: Reading, in_file: bool = False) -> Found:
         raise reading.error(f"{shown(values)} is not a list of bitstrings, an array or counts")
     elif hasattr(values, "__array__"):  # iterating over a data frame would give its column names
         array = np.asarray(values)
+        if array.dtype.kind in "iu" and array.shape[1:] in ((), (1,)) and _has_own_index(values):
+            reading.note(
+                "took the values for shots and ignored the index. If they are counts of the "
+                "numbers in the index, name them 'count'"
+            )
         return read_array(array.shape, array.dtype, array_chunks(array), reading, in_file)
     elif in_file and isinstance(values, list) and _is_one_bitstring(values, reading):
         reader.add_items([values])
@@ -92,7 +98,7 @@ class ValueReader:
     def __init__(self, reading: Reading, in_file: bool, noun: str = "item") -> None:
         self.reading, self.in_file, self.noun = reading, in_file, noun
         self.rows = Collector(reading)
-        self.numbers = self.strings = self._decimal = self._amplitudes = False
+        self.numbers = self.strings = self._decimal = self._amplitudes = self.pairs = False
         # While a file's integers have no digit but 0 and 1, the largest of them.
         self._largest_like_bits: int | None = 0 if in_file else None
 
@@ -101,6 +107,14 @@ class ValueReader:
             self._add_batch(batch)
 
     def _add_batch(self, items: Sequence[Any]) -> None:
+        if not self.rows.rows:
+            self.pairs = _is_pair(items[0])
+        if self.pairs:
+            if (odd := next((j for j, x in enumerate(items) if not _is_pair(x)), None)) is not None:
+                cause = f"{shown(items[odd])} is not a bitstring and its count, as the first is"
+                raise self.reading.error(cause, self._place(odd))
+            self.add_pairs(items)
+            return
         if self._largest_like_bits is not None:
             like_bits = all(type(item) is int and not str(item).strip("01") for item in items)
             self._largest_like_bits = max(self._largest_like_bits, *items) if like_bits else None
@@ -246,7 +260,20 @@ def _is_series_of_counts(values: Any) -> bool:
     """A pandas Series as value_counts makes it, whose counts would pass for integer bitstrings."""
     if type(values).__name__ != "Series" or not hasattr(values, "index"):
         return False
-    return values.dtype.kind in "iu" and (values.name == "count" or values.index.dtype.kind == "O")
+    return values.dtype.kind in "iu" and (values.name in _COUNTS or values.index.dtype.kind == "O")
+
+
+def _has_own_index(values: Any) -> bool:
+    """A pandas object whose index is not just the numbers of its rows."""
+    index = getattr(values, "index", None)
+    return hasattr(index, "dtype") and not np.array_equal(index, np.arange(len(values)))
+
+
+def _is_pair(item: object) -> bool:
+    """A bitstring and its count, as `counts.items()` gives them."""
+    if not isinstance(item, list | tuple) or len(item) != 2:
+        return False
+    return isinstance(item[0], str) and len(item[0]) > 1 and isinstance(item[1], int | np.integer)
 
 
 def _unwrapped(item: object, reading: Reading) -> object:

@@ -1,6 +1,7 @@
 """A unitary circuit that starts from all zeros, and the measurements that end it."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,6 +11,8 @@ from matnc_hpc.circuit.gate import Gate
 from matnc_hpc.circuit.points import points_for
 from matnc_hpc.errors import InputError
 from matnc_hpc.units import counted
+
+_NUMBER = re.compile(r"((?:(?<=[( ])-)?[0-9]{1,18})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,16 @@ class Circuit:
             else:
                 sha.update((gate.matrix.round(12) + 0j).astype("<c16").tobytes())  # + 0j drops -0
         return sha.hexdigest()
+
+
+def stem_and_numbers(key: str) -> tuple[tuple[str, ...], list[int]]:
+    """Cirq's measurement keys of one stem are ordered by their numbers.
+
+    >>> stem_and_numbers("c_12")
+    (('c_', ''), [12])
+    """
+    parts = _NUMBER.split(key)
+    return tuple(parts[::2]), list(map(int, parts[1::2]))
 
 
 def _rounded(value: complex) -> tuple[float, float]:

@@ -1,7 +1,6 @@
 """Cirq's circuits. Qubits are numbered in sorted order, as Cirq's simulator numbers them."""
 
 import itertools
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 
 from matnc_hpc.circuit import cirq_symbols, compose
 from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count, located
-from matnc_hpc.circuit.circuit import Circuit
+from matnc_hpc.circuit.circuit import Circuit, stem_and_numbers
 from matnc_hpc.circuit.compose import Measurement, Reset, Step
 from matnc_hpc.circuit.gate import Gate, without_rounding_noise
 from matnc_hpc.circuit.qsim_gates import qsim_gate
@@ -29,7 +28,6 @@ _ROTATIONS = (
     cirq.FSimGate,
     cirq.PhasedFSimGate,
 )
-_NUMBER = re.compile(r"((?:(?<=[( ])-)?[0-9]{1,18})")
 
 
 def from_cirq(circuit: Any, source: str = "the Cirq circuit") -> Circuit:
@@ -167,8 +165,8 @@ def _classical_order(keys: Mapping[str, list[_Bit]]) -> tuple[str, ...]:
     go by those numbers, and such families by the lowest qubit that they measure."""
     families: dict[tuple[str, ...], list[tuple[list[int], str]]] = {}
     for key in keys:
-        parts = _NUMBER.split(key)
-        families.setdefault(tuple(parts[::2]), []).append((list(map(int, parts[1::2])), key))
+        stem, numbers = stem_and_numbers(key)
+        families.setdefault(stem, []).append((numbers, key))
     registers = [[key for _, key in sorted(group)] for group in families.values()]
     registers.sort(key=lambda names: min(bit.qubit for key in names for bit in keys[key]))
     return tuple(itertools.chain.from_iterable(registers))

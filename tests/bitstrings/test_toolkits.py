@@ -14,7 +14,7 @@ from qiskit.providers.basic_provider import BasicSimulator
 from matnc_hpc.bitstrings import load_bitstrings
 from matnc_hpc.circuit import Circuit, Gate, as_circuit
 from matnc_hpc.errors import InputError
-from tests.bitstrings.helpers import SAVED, load, strings
+from tests.bitstrings.helpers import SAVED, load, npz, strings
 
 ONES, SHOTS = [0, 3, 9], ["1001000001"] * 3
 SHUFFLED = [4, 9, 2, 0, 7, 1, 8, 3, 6, 5]
@@ -32,6 +32,9 @@ def shots(source, circuit, bit_order=None):
 def saved(tmp_path):
     def save(content):
         path = tmp_path / "result"
+        if isinstance(content, bytes):
+            path.write_bytes(content)
+            return path
         path.write_text(content if isinstance(content, str) else json.dumps(content, default=int))
         return path
 
@@ -50,7 +53,13 @@ def qiskit_circuit(order=SHUFFLED):
 def test_qiskit_sampler():
     circuit = qiskit_circuit()
     result = StatevectorSampler().run([circuit], shots=3).result()
-    for source in result, result[0], result[0].data, result[0].join_data():
+    for source in (
+        result,
+        result[0],
+        result[0].data,
+        dict(result[0].data.items()),
+        result[0].join_data(),
+    ):
         assert shots(source, as_circuit(circuit)) == SHOTS
         assert shots(source, as_circuit(circuit), "q0-last") == SHOTS
     assert shots(result[0].join_data().get_int_counts(), as_circuit(circuit), "q0-last") == SHOTS
@@ -108,6 +117,10 @@ CIRQ_MEASUREMENTS = {
     "a key for each qubit": lambda q: [cirq.measure(q[j]) for j in SHUFFLED],
     "one key": lambda q: cirq.measure(*(q[j] for j in SHUFFLED)),
     "two keys": lambda q: [cirq.measure(*q[:3:-1]), cirq.measure(*q[:4])],
+    "a named key and a default one": lambda q: [
+        cirq.measure(*q[5:], key="a"),
+        cirq.measure(*q[:5]),
+    ],
     "one named key": lambda q: cirq.measure(*(q[j] for j in SHUFFLED), key="m"),
     "numbered keys": lambda q: [cirq.measure(q[j], key=f"m_{3 * j}") for j in SHUFFLED],
 }
@@ -122,6 +135,7 @@ def cirq_forms(result, saved):
     yield from (result, [result], result.measurements, result.records, result.data)
     yield saved(cirq.to_json(result))
     yield saved(result.data.to_csv())
+    yield saved(npz(**result.measurements))
 
 
 @pytest.mark.parametrize("qubits", [cirq.LineQubit.range(5, 15), cirq.GridQubit.rect(2, 5, -1)])
@@ -148,23 +162,24 @@ def test_cirq_keys_with_names_of_their_own(saved):
         shots(result, replace(circuit, registers={}))
 
 
+@pytest.mark.parametrize("name", ["last", "z", "Last"])
 @pytest.mark.parametrize("dump", [qasm2.dumps, qasm3.dumps])
-def test_the_registers_of_an_openqasm_file_go_by_name(saved, dump):
+def test_the_registers_of_an_openqasm_file_go_by_name(saved, dump, name):
     from pytket import Bit
     from pytket.backends.backendresult import BackendResult
     from pytket.utils.outcomearray import OutcomeArray
 
     circuit = QuantumCircuit(
-        QuantumRegister(10), ClassicalRegister(1, "last"), ClassicalRegister(9, "first")
+        QuantumRegister(10), ClassicalRegister(1, name), ClassicalRegister(9, "first")
     )
     circuit.x(ONES)
     circuit.measure(range(10), range(10))
     circuit = as_circuit(saved(dump(circuit)))
     data = {"first": {"samples": ["0x104"] * 3, "num_bits": 9}}
-    data["last"] = {"samples": ["0x1"] * 3, "num_bits": 1}
+    data[name] = {"samples": ["0x1"] * 3, "num_bits": 1}
     assert shots(saved({"results": [{"data": data}]}), circuit) == SHOTS
     outcomes = OutcomeArray.from_readouts([[int(j in ONES) for j in range(10)]] * 3)
-    bits = [Bit("last", 0), *(Bit("first", j) for j in range(9))]
+    bits = [Bit(name, 0), *(Bit("first", j) for j in range(9))]
     assert shots(BackendResult(c_bits=bits, shots=outcomes), circuit) == SHOTS
 
 
@@ -176,6 +191,38 @@ def test_cirq_keys_find_their_registers_in_its_openqasm(saved, keys):
     circuit = as_circuit(saved(cirq.qasm(original)))
     for source in cirq_forms(cirq.Simulator().run(original, repetitions=3), saved):
         assert shots(source, circuit) == SHOTS
+
+
+def test_cirq_keys_that_its_openqasm_could_not_keep(saved):
+    q = cirq.LineQubit.range(10)
+    measurements = [cirq.measure(*q[4:], key="part 2"), cirq.measure(*q[:4], key="part 1")]
+    original = cirq.Circuit(cirq.X.on_each(q[j] for j in ONES), cirq.Moment(measurements))
+    result = cirq.Simulator().run(original, repetitions=3)
+    with pytest.warns(UserWarning, match="in the order"):
+        assert shots(result, as_circuit(saved(cirq.qasm(original)))) == SHOTS
+
+
+def test_the_keys_that_cirq_gives_to_an_openqasm_file_s_bits(saved):
+    """Its importer names each bit `register_index`."""
+    text = "OPENQASM 2.0; qreg q[3]; creg b[1]; creg a[2]; x q[0];"
+    text += "measure q[2] -> a[1]; measure q[1] -> a[0]; measure q[0] -> b[0];"
+    records = {"a_1": np.array([[0]]), "a_0": np.array([[0]]), "b_0": np.array([[1]])}
+    assert shots(records, as_circuit(saved(text))) == ["100"]
+
+
+def test_counts_in_pandas_are_never_taken_for_shots(saved):
+    import pandas
+
+    counts, three = {"011": 2, "100": 1}, Circuit(3)
+    for columns in None, ["count"], ["ibm_fez"]:
+        frame = pandas.DataFrame.from_dict(counts, orient="index", columns=columns)
+        assert shots(frame, three) == ["011", "011", "100"]
+    assert shots(pandas.Series({3: 2, 4: 1}, name="counts"), three) == ["011", "011", "100"]
+    with pytest.warns(UserWarning, match="ignored the index"):
+        shots(pandas.Series({3: 2, 4: 1}), three)
+    for numbers in {3: 2, 4: 5}, dict.fromkeys(range(8), 5):
+        with pytest.raises(InputError):
+            load_bitstrings(saved(pandas.Series(numbers).to_csv()), three, note=print)
 
 
 def test_pytket(saved):
