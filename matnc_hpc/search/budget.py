@@ -36,6 +36,11 @@ class Budget:
         if self._options.plan_time is None:
             self._began = time.monotonic()
 
+    def reserve(self, seconds: float) -> None:
+        """Count work that is still to come against a time that the user gave, up to half of it."""
+        if self._options.plan_time is not None:
+            self._began -= min(seconds, self._options.plan_time / 2)
+
     @property
     def trials(self) -> int | None:
         return self._options.plan_trials

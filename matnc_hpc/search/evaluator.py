@@ -44,6 +44,8 @@ class Evaluator:
                 f"{width:.0f}; raise --max-width or open fewer qubits"
             )
         self.widest = Limits(width, width)
+        self._forecasts = options.objective == "time" or options.memory is not None
+        self.forecast_seconds = FORECAST_SECONDS * len(shape.inputs) * self._forecasts
         self._floor = 0
         if options.memory is not None:
             self._floor = least_peak_bytes(shape, k, machine.process_bytes)
@@ -62,7 +64,7 @@ class Evaluator:
         share = longest_share(plan, self.ranks)
         counted = plan_cost(plan, self.k, self.team.send_price)
         cost = counted.cost / plan.slices * share
-        if self.options.objective == "macs" and self.options.memory is None:
+        if not self._forecasts:
             return Evaluation(plan, cost, self.rough_seconds(cost * self.ranks), 0)
         guess = forecast(plan, self.k, self.machine)
         if 0 < self.bits_of(guess.memory_bytes) - self.bits_of(self.options.memory) < LEANER_BITS:
@@ -114,8 +116,8 @@ class Evaluator:
 
     def _trim(self, evaluation: Evaluation) -> Evaluation:
         """Slice on while that saves more time on fresh pages than it costs."""
-        forecasting = FORECAST_SECONDS * len(evaluation.plan.inputs)
-        while evaluation.page_seconds / 2 > max(NOTABLE_SHARE * evaluation.seconds, forecasting):
+        least = max(NOTABLE_SHARE * evaluation.seconds, self.forecast_seconds)
+        while evaluation.page_seconds / 2 > least:
             if (smaller := slice_for_memory(evaluation.plan, self.k)) is None:
                 break
             trimmed = self.evaluate(smaller)

@@ -48,11 +48,16 @@ def find_plan(
     shape = Plan(network.inputs, network.outputs, network.open, (), (), network.recipe)
     shape = replace(shape, path=chain_path(shape))
     evaluator = Evaluator(shape, k, options, machine)
-    # A chain that is hopelessly wide would take quadratic time even to count.
-    chains = [shape] if chain_width(shape) <= evaluator.widest.rank + MAX_SLICED else []
-    trees = chains + [
-        replace(shape, path=path) for path in (front_path(shape), greedy_path(shape, k))
-    ]
+    # A tree that is hopelessly wide would take quadratic time even to count.
+    hopeless = evaluator.widest.rank + MAX_SLICED
+    chains = [shape] if chain_width(shape, shape.path) <= hopeless else []
+    if len(shape.inputs) <= MOST_TENSORS_WHOLE:
+        hopeless = math.inf  # annealing may yet mend it
+    front, greedy = front_path(shape), greedy_path(shape, k, hopeless)
+    paths = [front] if chain_width(shape, front) <= hopeless else []
+    paths += [greedy] if greedy is not None else []
+    if not (trees := chains + [replace(shape, path=path) for path in paths]):
+        raise InputError(_why_no_plan(options))
     macs = [sum(step_macs(tree_of(tree), k)) for tree in trees]
     quick = trees[macs.index(min(macs))]
 

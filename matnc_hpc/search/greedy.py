@@ -38,13 +38,14 @@ def chain_path(shape: Plan) -> Path:
     return tuple(builder.steps)
 
 
-def chain_width(shape: Plan) -> int:
-    """The most summed indices that `chain_path` holds at once, without building its tensors."""
+def chain_width(shape: Plan, chain: Path) -> int:
+    """The most summed indices that a chain holds at once, without building its tensors."""
+    inputs = [shape.inputs[node] for pair in chain for node in pair if node < len(shape.inputs)]
     outputs = frozenset(shape.outputs)
-    last = {index: at for at, indices in enumerate(shape.inputs) for index in indices}
+    last = {index: at for at, indices in enumerate(inputs) for index in indices}
     held: set[int] = set()
     width = 0
-    for at, indices in enumerate(shape.inputs):
+    for at, indices in enumerate(inputs):
         held.update(index for index in indices if index not in outputs)
         held.difference_update(index for index in indices if last[index] == at)
         width = max(width, len(held))
@@ -82,8 +83,11 @@ def front_path(shape: Plan) -> Path:
     return tuple(builder.steps)
 
 
-def greedy_path(shape: Plan, k: int) -> Path:
-    """Always join the two neighbours whose result is smallest beside what it replaces."""
+def greedy_path(shape: Plan, k: int, widest: float = math.inf) -> Path | None:
+    """Always join the two neighbours whose result is smallest beside what it replaces.
+
+    None as soon as a result is wider than `widest`.
+    """
     forest = _Forest(shape, k)
     heap = [(forest.growth(a, b), a, b) for a in forest.legs for b in forest.partners(a)]
     heapq.heapify(heap)
@@ -91,6 +95,8 @@ def greedy_path(shape: Plan, k: int) -> Path:
         _, a, b = heapq.heappop(heap)
         if a in forest.legs and b in forest.legs:
             made = forest.join(a, b)
+            if len(forest.legs[made]) > widest:
+                return None
             for other in forest.partners(made):
                 heapq.heappush(heap, (forest.growth(made, other), made, other))
     forest.builder.chain(sorted(forest.legs, key=forest.sizes.__getitem__))  # the islands

@@ -46,6 +46,16 @@ class Slicer:
         found += [(node, self._sizes[node] - limits.table) for node in self._tables()]
         return [(node, bits) for node, bits in found if bits > 0]
 
+    def fewest_for(self, excesses: Iterable[tuple[int, float]]) -> float:
+        """A lower bound on the slices that remove them: tensors with no index in common add up."""
+        counted: set[int] = set()
+        total = 0.0
+        for node, bits in sorted(excesses, key=lambda excess: -excess[1]):
+            if counted.isdisjoint(self._legs[node]):
+                counted |= self._legs[node]
+                total += bits
+        return total
+
     def bulk(self) -> list[tuple[int, float]]:
         """Each tensor and table with its entries, as a share of the largest."""
         found = [(node, float(len(legs))) for node, legs in enumerate(self._legs)]
@@ -89,7 +99,7 @@ def slice_to_fit(plan: Plan, k: int, limits: Limits) -> Plan | None:
     """
     slicer = Slicer(plan, k)
     while excesses := slicer.excesses(limits):
-        if len(slicer.plan.sliced) + max(bits for _, bits in excesses) > MAX_SLICED:
+        if len(slicer.plan.sliced) + slicer.fewest_for(excesses) > MAX_SLICED:
             return None
         if (index := slicer.best_for(excesses)) is None:
             return None

@@ -37,6 +37,9 @@ def anneal_in_windows(
     """A cheaper unsliced tree. A turn over all windows counts as one trial, and `rank`
     varies the seed."""
     costs: list[float] = []
+    budget.reserve(evaluator.forecast_seconds)
+    if budget.spent >= 1:
+        return plan
     with ThreadPoolExecutor(evaluator.machine.threads, "matnc-search") as threads:
         for turn in itertools.count():
             rng = np.random.default_rng((evaluator.options.seed, turn, rank))

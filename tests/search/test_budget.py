@@ -40,6 +40,13 @@ def test_a_given_time_is_not_cut_short():
     assert seconds_for(100, [1] * 8, Options(plan_time=50)) == 50
 
 
+@pytest.mark.parametrize(("reserved", "spent"), [(100, 0.1), (5000, 0.5)])
+def test_a_last_forecast_takes_up_to_half_of_a_given_time(reserved, spent):
+    budget = Budget(Options(plan_time=1000))
+    budget.reserve(reserved)
+    assert budget.spent == pytest.approx(spent, abs=0.01)
+
+
 def test_a_search_for_time_forecasts_close_rivals_and_takes_the_fastest(monkeypatch):
     weighed, weigh = [], Evaluator.evaluate
     monkeypatch.setattr(

@@ -18,12 +18,13 @@ from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan, first_fault, plan_cost
 from matnc_hpc.program import Machine, build_program, forecast, process_bytes
-from matnc_hpc.search import bisection, find_plan, rounds, slice_further, strategy
+from matnc_hpc.search import bisection, find_plan, rounds, slice_further, strategy, windows
 from matnc_hpc.search.evaluator import Evaluator
-from matnc_hpc.search.greedy import chain_path
-from matnc_hpc.search.slicing import slice_for_ranks
+from matnc_hpc.search.greedy import chain_path, chain_width, front_path
+from matnc_hpc.search.limits import Limits
+from matnc_hpc.search.slicing import Slicer, slice_for_ranks, slice_to_fit
 from tests.oracle import state_vector
-from tests.search.networks import MACHINE, bare, grid_circuit, ladder
+from tests.search.networks import MACHINE, bare, grid_circuit, ladder, random_tree
 
 ODD_NETWORKS = {
     "one tensor": bare([(0, 1)], (0, 1)),
@@ -219,6 +220,20 @@ def test_ten_thousand_tensors_plan_as_well_as_rung_by_rung():
     plan = find_plan(ladder(2500, 4), 100, Options(plan_trials=1, objective="macs"), MACHINE)
     assert first_fault(plan) is None
     assert plan_cost(plan, 100).macs <= 100 * 10_000 * 2**7  # 5 legs on the stem, and 2 new ones
+
+
+def test_a_deep_tree_that_no_slicing_can_narrow_is_given_up_at_once(monkeypatch):
+    shape = random_tree(np.random.default_rng(0), ladder(200, 12))
+    chain = replace(shape, path=front_path(shape))
+    assert chain_width(chain, chain.path) == chain.width
+    monkeypatch.setattr(Slicer, "slice", lambda *_: pytest.fail("it began to slice"))
+    assert slice_to_fit(chain, 1, Limits(4, 4)) is None
+
+
+def test_a_huge_network_with_no_time_left_is_not_annealed(monkeypatch):
+    monkeypatch.setattr(windows, "cut_windows", lambda *_: pytest.fail("it began to anneal"))
+    plan = find_plan(ladder(400, 4), 1, Options(plan_time=0), MACHINE)
+    assert first_fault(plan) is None
 
 
 def test_slicing_further_lowers_the_memory():
