@@ -41,7 +41,7 @@ KEPT = [
     ),
 ]
 TIMED_MEMORY, NODE_MEMORY, TIMING_SECONDS = "16GiB", "96GB", 40
-NODE_CORES, LINK_BYTES_PER_SECOND = 64, 100e9 / 8
+NODE_CORES, LINK_GIGABITS = 64, (100, 200, 400)
 PAPER_NODES, PAPER_HOURS, PAPER_FLOPS = 107_520, 203, 84.8e15
 
 
@@ -141,28 +141,32 @@ def projected():
         del program, engine
         rate = plan_cost(small, k).macs / small.slices / seconds / CORES
         cost = plan_cost(large, k)
-        needs = forecast(large, k, Machine.detect(NODE_CORES), parse_bytes(NODE_MEMORY))
-        sending = 8 * cost.sent / LINK_BYTES_PER_SECOND / 3600
-        hours = cost.macs / (rate * NODE_CORES) / 3600 + sending
-        at_papers_rate = 8 * cost.macs / (PAPER_FLOPS / PAPER_NODES) / 3600 + sending
-        rows.append(
-            [
-                *(label, f"{k:,}", f"{large.team_size:,}", f"{seconds:.3g}"),
-                *(f"{8 * rate / 1e9:.0f}", f"{cost.macs:.2g}", f"{needs.memory_bytes / 1e9:.0f}"),
-                *(f"{hours:,.0f}", f"{sending / hours:.0%}", f"{paper / hours:,.1f}"),
-                f"{paper / at_papers_rate:,.1f}",
-            ]
-        )
+        needs = forecast(
+            large, k, Machine.detect(NODE_CORES), parse_bytes(NODE_MEMORY)
+        ).memory_bytes
+        for gigabits in LINK_GIGABITS:
+            sending = 64 * cost.sent / (gigabits * 1e9) / 3600
+            hours = cost.macs / (rate * NODE_CORES) / 3600 + sending
+            at_papers_rate = 8 * cost.macs / (PAPER_FLOPS / PAPER_NODES) / 3600 + sending
+            rows.append(
+                [
+                    *(label, f"{k:,}", f"{large.team_size:,}", f"{seconds:.3g}"),
+                    *(f"{8 * rate / 1e9:.0f}", f"{cost.macs:.2g}", f"{needs / 1e9:.0f}", gigabits),
+                    *(f"{hours:,.0f}", f"{sending / hours:.0%}", f"{paper / hours:,.1f}"),
+                    f"{paper / at_papers_rate:,.1f}",
+                ]
+            )
     header = [
         *("circuit", "amplitudes", "team", "timed: seconds a slice", "timed: Gflop/s a core"),
-        *("MACs for 96 GB", "forecast GB a node", "modelled node-hours", "of which sending"),
+        *("MACs for 96 GB", "forecast GB a node", "link, Gbit/s"),
+        *("modelled node-hours", "of which sending"),
         *("times less than the paper", "the same at the paper's flop/s a node"),
     ]
     return (
         f"Timed: samples of one member's slice of the plan for {TIMED_MEMORY}, with no messages, "
         f"on {hardware()}. Modelled: the plan for {NODE_MEMORY} at that rate on each of a node's "
-        f"{NODE_CORES} cores, if its memory keeps up with them, plus all sending at "
-        f"{8 * LINK_BYTES_PER_SECOND / 1e9:.0f} Gbit/s with no overlap and no waiting. The paper "
+        f"{NODE_CORES} cores, if its memory keeps up with them, plus all sending at the "
+        f"link's full speed each way, with no overlap and no waiting. The paper "
         f"spent {paper:,} node-hours on Sycamore.\n\n{markdown(header, rows)}"
     )
 
