@@ -1,6 +1,8 @@
 """The cores and the memory that fall to one MPI rank."""
 
+import functools
 import os
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -27,13 +29,14 @@ class Limits:
 def find_limits() -> Limits:
     online = os.cpu_count() or 1
     mask = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(online)
-    cpu_limits, memory_limits = cgroup_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))
+    cpus, memory, cpuset = _own_cgroups(int(time.monotonic()))
+    cpu_limits, memory_limits = dict(cpus), dict(memory)
     memory_limits["node"] = psutil.virtual_memory().available + psutil.Process().memory_info().rss
     if granted := slurm.node_memory():
         memory_limits["slurm"] = granted
     if granted := slurm.node_cpus():
         cpu_limits["slurm"] = granted
-    node_cpus = int(min([_cpuset_size() or online, *cpu_limits.values()]))
+    node_cpus = int(min([cpuset or online, *cpu_limits.values()]))
     if granted := slurm.task_cpus():
         cpu_limits[f"task {os.getpid()}"] = granted
     return Limits(frozenset(mask), cpu_limits, memory_limits, node_cpus)
@@ -81,6 +84,12 @@ def cgroup_limits(membership: Path, root: Path) -> tuple[dict[str, float], dict[
         if limits := _numbers(folder, "memory.max", "memory.high", "memory.limit_in_bytes"):
             memory[str(folder)] = min(limits)
     return cpus, memory
+
+
+@functools.lru_cache(maxsize=1)
+def _own_cgroups(second: int) -> tuple[dict[str, float], dict[str, float], int | None]:
+    """Read once in any second: their hundred files take longer than a small job's contraction."""
+    return *cgroup_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")), _cpuset_size()
 
 
 def _cpuset_size() -> int | None:

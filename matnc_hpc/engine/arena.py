@@ -28,7 +28,8 @@ class Arena:
             ) from error
         # A tile's runs lie far apart: with small pages, each would miss the TLB.
         with contextlib.suppress(AttributeError, OSError):
-            mapping.madvise(mmap.MADV_HUGEPAGE)
+            if schedule.arena_bytes > HUGE_PAGE // 8:  # or clearing one costs more than it saves
+                mapping.madvise(mmap.MADV_HUGEPAGE)
         whole = np.frombuffer(mapping, np.uint8)
         self.bytes = whole[-whole.ctypes.data % HUGE_PAGE :][: schedule.arena_bytes]
         start = self.bytes.ctypes.data

@@ -16,9 +16,10 @@ from matnc_hpc.network.network import Network
 from matnc_hpc.network.recipe import with_merges
 from matnc_hpc.network.tensor import Tensor
 
-RANKS = (4, 7, 10)  # of each pass; the early ones keep most products tiny (`bench/sweeps.py`)
+RANKS = (4, 7, 10, 13)  # of each pass; the early ones keep most products tiny (`bench/sweeps.py`)
 RECIPE_RANKS = (3, 4)  # more makes the quick trees of deep circuits wide (`bench/experiment.py`)
 PARTNERS_PER_INDEX = 4
+MOST_INDICES = 15  # of both factors: for a larger product BLAS would wake its own threads
 
 Fusion = tuple[int, int, int]  # the first tensor absorbs the second; a mask of the indices left
 
@@ -75,8 +76,13 @@ def _fusions(network: Network, ranks: tuple[int, ...] = RANKS) -> tuple[list[int
             best, partner, kept = rank + 1, -1, 0
             for index in legs[tensor]:
                 for other in itertools.islice(holders[index], PARTNERS_PER_INDEX):
-                    left = (mask | masks[other]) ^ (mask & masks[other] & bonds)
-                    if left.bit_count() < best and other != tensor:
+                    both = mask | masks[other]
+                    left = both ^ (mask & masks[other] & bonds)
+                    if (
+                        left.bit_count() < best
+                        and other != tensor
+                        and both.bit_count() <= MOST_INDICES
+                    ):
                         best, partner, kept = left.bit_count(), other, left
             if partner < 0:
                 continue
