@@ -21,7 +21,8 @@ def rough_macs(network: Network, k: int, cheap: float) -> float:
     def macs_of(path: Path) -> float:
         return sum(step_macs(tree_of(replace(shape, path=path)), k))
 
-    macs = macs_of(chain.path) if chain_width(chain) <= WIDEST_CHAIN else math.inf
+    macs = macs_of(chain.path) if chain_width(shape, chain.path) <= WIDEST_CHAIN else math.inf
     if macs <= cheap:
         return macs
-    return min(macs, macs_of(front_path(chain)), macs_of(greedy_path(chain, k)))
+    paths = front_path(chain), greedy_path(chain, k, math.inf)
+    return min(macs, *(macs_of(path) for path in paths if path is not None))
