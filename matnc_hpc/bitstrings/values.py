@@ -265,7 +265,7 @@ def _is_series_of_counts(values: Any) -> bool:
 
 def _has_own_index(values: Any) -> bool:
     """A pandas object whose index is not just the numbers of its rows."""
-    index = getattr(values, "index", None)
+    index: Any = getattr(values, "index", None)
     return hasattr(index, "dtype") and not np.array_equal(index, np.arange(len(values)))
 
 

@@ -98,19 +98,28 @@ def inverted(steps: Iterable[Step]) -> list[Gate]:
     return [gate.dagger() for gate in only_gates(steps)][::-1]
 
 
+def product(gates: Iterable[Gate], qubits: tuple[int, ...]) -> Matrix:
+    """The matrix of these gates in turn, with the first of `qubits` as the highest bit."""
+    size = 1 << len(qubits)
+    matrix = np.eye(size, dtype=np.complex128).reshape((2,) * len(qubits) + (size,))
+    for gate in gates:
+        axes = [qubits.index(qubit) for qubit in gate.qubits]
+        view = np.moveaxis(matrix, axes, range(len(axes)))[gate.control_values]
+        view[...] = (gate.matrix @ view.reshape(len(gate.matrix), -1)).reshape(view.shape)
+    return matrix.reshape(size, size)
+
+
 def fused_if_diagonal(name: str, steps: Sequence[Step], pair: tuple[int, ...]) -> Sequence[Step]:
     """One diagonal gate for a definition such as cx, rz, cx, whose parts would each add an index.
 
     Only gates that permute and rephase the basis are fused, so that no sum rounds anything.
     """
-    product = np.eye(4, dtype=np.complex128).reshape(2, 2, 4)
+    gates = []
     for step in steps:
         if not isinstance(step, Gate) or step.always_mixes or step.controls or step.family:
             return steps
         if np.count_nonzero(step.matrix) != len(step.matrix):
             return steps
-        axes = [pair.index(qubit) for qubit in step.targets]
-        view = np.moveaxis(product, axes, range(len(axes)))
-        view[...] = (step.matrix @ view.reshape(len(step.matrix), -1)).reshape(view.shape)
-    matrix = product.reshape(4, 4)
+        gates.append(step)
+    matrix = product(gates, pair)
     return [Gate(name, pair, as_matrix(matrix))] if matrix.diagonal().all() else steps

@@ -81,24 +81,26 @@ class Lowering:
         gates, targets = self.gates(op.base, tuple(range(count))), tuple(reversed(range(count)))
         angles = [angle for gate in gates for angle in gate.angles]
         if isinstance(exponent, Expression) and not angles:
-            family = evolution(*_spectrum(_product(gates, count)))
+            family = evolution(*_spectrum(compose.product(gates, targets)))
             return [varying_gate("unitary", targets, family, exponent)]
         if isinstance(exponent, float) and not angles:
             fixed = [angle for gate in gates for angle in gate.params]
-            matrix = without_rounding_noise(_product(gates, count), fixed)
+            matrix = without_rounding_noise(compose.product(gates, targets), fixed)
             return [Gate("unitary", targets, _matrix_power(matrix, exponent))]
         if isinstance(exponent, float) and exponent.is_integer() and abs(exponent) <= _MOST_REPEATS:
             return (gates if exponent > 0 else compose.inverted(gates)) * int(abs(exponent))
-        family = Pointwise(partial(_power_at, gates, count), len(angles) + 1, 1 << count)
+        family = Pointwise(partial(_power_at, gates, targets), len(angles) + 1, 1 << count)
         return [varying_gate("unitary", targets, family, exponent, *angles)]
 
 
-def _power_at(gates: list[Gate], count: int, exponent: float, *angles: float) -> Matrix:
+def _power_at(
+    gates: list[Gate], targets: tuple[int, ...], exponent: float, *angles: float
+) -> Matrix:
     rest, bound = iter(angles), []
     for gate in gates:
         own = np.array([[next(rest) for _ in gate.angles]])
         bound.append(replace(gate, matrix=gate.family.at(own)[0]) if gate.family else gate)
-    return _matrix_power(_product(bound, count), exponent)
+    return _matrix_power(compose.product(bound, targets), exponent)
 
 
 @cache
@@ -131,16 +133,6 @@ def _moved(gate: Gate, qubits: tuple[int, ...]) -> Gate:
         return replace(gate, targets=targets, controls=controls)
     values = gate.control_values
     return Gate(gate.name, targets, gate.matrix, gate.params, controls, values, gate.always_mixes)
-
-
-def _product(gates: list[Gate], count: int) -> Matrix:
-    """The matrix of gates on qubits 0 to count - 1, with qubit 0 as the lowest bit."""
-    product = np.eye(2**count, dtype=np.complex128).reshape((2,) * count + (-1,))
-    for gate in gates:
-        axes = [count - 1 - qubit for qubit in gate.qubits]
-        view = np.moveaxis(product, axes, range(len(axes)))[gate.control_values]
-        view[...] = (gate.matrix @ view.reshape(len(gate.matrix), -1)).reshape(view.shape)
-    return product.reshape(2**count, -1)
 
 
 def _matrix_power(matrix: Matrix, exponent: float) -> Matrix:
