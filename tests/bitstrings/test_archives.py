@@ -86,6 +86,8 @@ def test_run_and_then_xeb_both_warn_of_rounding(matnc, tmp_path, name):
     xeb = matnc("xeb", out)
     assert f"warning: {out}: in every bitstring" in xeb.stderr
     assert "spreadsheet" in xeb.json["warnings"][0]
+    with pytest.warns(RuntimeWarning, match="spreadsheet"):
+        load(tmp_path, out.read_bytes(), Circuit(20))
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def hand_to_workers(
         recorder = _Recorder()
         with warnings.catch_warnings(record=True) as caught:
             outcome = work(number, replace(theirs, observer=recorder))
-        return outcome, recorder.messages + [("note", (str(one.message),)) for one in caught]
+        return outcome, recorder.messages + [("warn", (str(one.message),)) for one in caught]
 
     waiting = iter(numbers)
     running: dict[Future[Any], int] = {}
