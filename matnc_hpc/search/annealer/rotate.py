@@ -72,7 +72,7 @@ def _try_rotation(
     bright = np.uint32(count_bright(state, a, c))
     low_rows, top_rows, log_rows = state.rows[bright], top.rows, state.log_rows[bright]
     low_cost = top_cost = 0.0
-    held = dead = 0
+    held = dead = np.int64(0)
     if model.team_bits:
         both = np.int64(nodes[a].held | nodes[c].held)
         held = both & np.int64(nodes[b].held | top.held)
