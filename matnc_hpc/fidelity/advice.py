@@ -30,7 +30,8 @@ def cautions(circuits: Sequence[Shots], xeb: Figures, fit: Fit | None) -> list[s
         found.append(
             f"the probabilities are summed over {counted(unmeasured, 'unmeasured qubit')}, so XEB "
             "is no fidelity: on a deep random circuit even a perfect device would score only about "
-            f"2^-{unmeasured}. Compare it with the XEB of ideal shots from 'matnc sample'"
+            f"2^-{unmeasured}. Compare it with the XEB of ideal shots, from 'matnc sample' and "
+            "then 'matnc marginal --qubits'"
         )
     elif sign:
         found.append(

@@ -1,12 +1,14 @@
 """Light cones: the gates of U that do not cancel in U† P U.
 
-A set of strings, or of gates, is a Python integer with a bit for each, so that one walk back
+A set of strings, gates or qubits is a Python integer with a bit for each, so that one walk back
 through the circuit finds the cones of all strings.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -30,6 +32,7 @@ class Group:
     strings: list[int]
     gates: int
     largest: int  # the gates in the largest of their own cones
+    qubits: int = 0
 
 
 def cones_of(
@@ -73,38 +76,70 @@ def _keepers(
     return keepers
 
 
+def factorised(
+    gates: Sequence[Gate], kinds: Sequence[Kind], strings: Sequence[PauliString]
+) -> list[list[PauliString]]:
+    """Each string as factors whose cones share no qubit, so that their values multiply."""
+    letters = list(dict.fromkeys(one for string in strings if len(string) > 1 for one in string))
+    masks = _masks(gates)
+    reach = {
+        letter: _qubits_of(cone, masks) | 1 << letter[0]
+        for letter, cone in zip(
+            letters, cones_of(gates, kinds, [(x,) for x in letters]), strict=True
+        )
+    }
+
+    def factors(string: PauliString) -> list[PauliString]:
+        found: dict[int, PauliString] = {}  # by their qubits
+        for letter in string:
+            met = [qubits for qubits in found if qubits & reach[letter]]
+            joined = (*(one for qubits in met for one in found.pop(qubits)), letter)
+            found[reduce(or_, met, reach[letter])] = joined
+        return [tuple(sorted(factor)) for factor in found.values()]
+
+    return [[string] if len(string) == 1 else factors(string) for string in strings]
+
+
 def grouped(cones: Sequence[int], gates: Sequence[Gate]) -> list[Group]:
     """Groups of strings whose cones mostly overlap."""
-    narrow = len({qubit for gate in gates for qubit in gate.qubits}) <= FEW_QUBITS
+    masks = _masks(gates)
+    narrow = reduce(or_, masks, 0).bit_count() <= FEW_QUBITS
     groups: list[Group] = []
     homes: dict[int, Group] = {}
     sizes = [cone.bit_count() for cone in cones]
     for number in sorted(range(len(cones)), key=lambda number: -sizes[number]):
         cone, size = cones[number], sizes[number]
-        home = groups[0] if narrow and groups else homes.get(cone) or _home(cone, groups, gates)
+        home = groups[0] if narrow and groups else homes.get(cone)
+        qubits = 0 if home else _qubits_of(cone, masks)
+        home = home or _home(cone, qubits, groups)
         if home is None:
             groups.append(home := Group([], cone, size))
         home.strings.append(number)
         home.gates |= cone
+        home.qubits |= qubits
         homes[cone] = home
     return groups
 
 
-def _home(cone: int, groups: Sequence[Group], gates: Sequence[Gate]) -> Group | None:
-    def qubits(some: int) -> set[int]:
-        return {qubit for place in members(some) for qubit in gates[place].qubits}
-
+def _home(cone: int, qubits: int, groups: Sequence[Group]) -> Group | None:
     size = cone.bit_count()
     for group in reversed(groups):
         if size < LEAST_PART * group.largest:
             break
         together = (cone | group.gates).bit_count()
         if together <= MOST_GROWTH * group.largest or (
-            together <= MOST_GROWTH_ON_SAME_QUBITS * group.largest
-            and qubits(cone) <= qubits(group.gates)
+            together <= MOST_GROWTH_ON_SAME_QUBITS * group.largest and not qubits & ~group.qubits
         ):
             return group
     return None
+
+
+def _masks(gates: Sequence[Gate]) -> list[int]:
+    return [sum(1 << qubit for qubit in gate.qubits) for gate in gates]
+
+
+def _qubits_of(cone: int, masks: Sequence[int]) -> int:
+    return reduce(or_, map(masks.__getitem__, members(cone)), 0)
 
 
 def members(bits: int) -> list[int]:

@@ -12,7 +12,8 @@ from matnc_hpc.observables.text import factors_of, terms_of_text
 from matnc_hpc.textfile import read_text
 
 _NAME = "the observable"
-_FILE_NAME = re.compile(r"[^\n\[#]*([/\\]|\.[A-Za-z]{2})[^\n]*")
+# It has a folder or an extension, or is one word with a letter that no term has.
+_FILE_NAME = re.compile(r"[^\n\[#]*([/\\]|\.[A-Za-z]{2})[^\n]*|[\w-]*[a-cf-hk-w][\w-]*")
 
 
 def load_observable(source: object, num_qubits: int, circuit: object = None) -> Observable:

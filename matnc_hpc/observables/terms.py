@@ -1,6 +1,6 @@
 """An observable's terms as doubled circuits: <0|U† P U|0>, with the strings P as bitstrings."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -12,12 +12,12 @@ from matnc_hpc.circuit import Circuit, Gate
 from matnc_hpc.circuit.doubled import Doubled
 from matnc_hpc.circuit.gate import as_matrix
 from matnc_hpc.observables.canonical import canonical_order
-from matnc_hpc.observables.cones import cones_of, grouped, members
+from matnc_hpc.observables.cones import cones_of, factorised, grouped, members
 from matnc_hpc.observables.kinds import kinds_of
 from matnc_hpc.observables.pauli import PauliString
 from matnc_hpc.observables.rewrite import rewritten
 
-_PAULI = {
+_PAULI: dict[str, list[list[complex]]] = {
     "I": [[1, 0], [0, 1]],
     "X": [[0, 1], [1, 0]],
     "Y": [[0, -1j], [1j, 0]],
@@ -33,7 +33,7 @@ class Cone:
     circuit: Doubled
     rows: Bitstrings
     qubits: int  # those that come from the user's circuit
-    example: PauliString  # one of its strings, as the user wrote it
+    example: PauliString  # one of its strings, on the user's qubits
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Terms:
     """The rows of all cones are numbered on, one cone after another."""
 
     cones: tuple[Cone, ...]
-    rows: NDArray[np.intp]  # for each term; -1 for the identity
+    rows: NDArray[np.intp]  # for each term, those whose product it is; -1 stands for 1
 
 
 def terms_of(circuit: Circuit, strings: Sequence[PauliString]) -> Terms:
@@ -49,34 +49,42 @@ def terms_of(circuit: Circuit, strings: Sequence[PauliString]) -> Terms:
 
     >>> from matnc_hpc.circuit import parse_qsim
     >>> circuit = parse_qsim("20\\n" + "\\n".join(f"0 rx {q} 0.3" for q in range(20)), "a circuit")
-    >>> terms = terms_of(circuit, [((3, "Z"),), (), ((7, "Z"),)])
-    >>> terms.cones[0].circuit, terms.rows
-    (<Circuit of 1 qubit, 3 gates, 0 measured>, array([ 0, -1,  0]))
+    >>> terms = terms_of(circuit, [((3, "Z"),), (), ((7, "Z"), (9, "Z"))])
+    >>> terms.cones[0].circuit, terms.rows.tolist()
+    (<Circuit of 1 qubit, 3 gates, 0 measured>, [[0, -1], [-1, -1], [0, 0]])
     """
     gates, wires = rewritten(circuit)
     kinds = kinds_of(gates)
-    distinct = [string for string in dict.fromkeys(strings) if string]
-    on_wires = [tuple((wires[qubit], letter) for qubit, letter in string) for string in distinct]
+    qubit_on = {wire: qubit for qubit, wire in enumerate(wires)}
+    products = factorised(gates, kinds, [_renamed(string, wires) for string in strings])
+    distinct = list(dict.fromkeys(factor for product in products for factor in product))
     cones: list[Cone] = []
     first_rows: dict[Hashable, int] = {}
-    row_of: dict[PauliString, int] = {(): -1}
+    row_of: dict[PauliString, int] = {}
     count = 0
-    for group in grouped(list(cones_of(gates, kinds, on_wires)), gates):
+    for group in grouped(list(cones_of(gates, kinds, distinct)), gates):
         kept = members(group.gates)
-        own = [on_wires[number] for number in group.strings]
+        own = [distinct[number] for number in group.strings]
         new, placed = canonical_order(
             [gates[at].qubits for at in kept], [kinds[at] for at in kept], _marks(own)
         )
-        moved = [tuple(sorted((new[q], letter) for q, letter in string)) for string in own]
+        moved = [_renamed(string, new) for string in own]
         rows = sorted(moved)
         key = tuple(place[1:3] for place in placed), tuple(rows)
         if key not in first_rows:
             first_rows[key], count = count, count + len(rows)
             inside = [on_qubits(gates[kept[place.number]], place.qubits) for place in placed]
-            cones.append(_cone(inside, len(new), rows, distinct[group.strings[0]]))
+            cones.append(_cone(inside, len(new), rows, _renamed(own[0], qubit_on)))
         numbers = {string: row for row, string in enumerate(rows, first_rows[key])}
         row_of |= {distinct[n]: numbers[s] for n, s in zip(group.strings, moved, strict=True)}
-    return Terms(tuple(cones), np.array([row_of[string] for string in strings], np.intp))
+    table = np.full((len(strings), max(1, *map(len, products))), -1, np.intp)
+    for line, product in zip(table, products, strict=True):
+        line[: len(product)] = [row_of[factor] for factor in product]
+    return Terms(tuple(cones), table)
+
+
+def _renamed(string: PauliString, new: Mapping[int, int] | Sequence[int]) -> PauliString:
+    return tuple(sorted((new[qubit], letter) for qubit, letter in string))
 
 
 def on_qubits(gate: Gate, qubits: tuple[int, ...]) -> Gate:

@@ -27,8 +27,8 @@ for int step in [1:2] {
 }
 cx q[0], q[1]; crz(a) q[1], q[2]; cx q[0], q[1];
 """
-TERMS = ["X0", "Z4 Z5", "Z5 Z6", "Y8 Z9", "I", "X2 Y1", "X0"]
-WEIGHTS = [0.5, -1.0, 2.0, 0.25, 3.0, 1.5, 0.125]
+TERMS = ["X0", "Z4 Z5", "Z5 Z6", "Y8 Z9", "I", "X2 Y1", "X0", "X9 Z4 Z5"]
+WEIGHTS = [0.5, -1.0, 2.0, 0.25, 3.0, 1.5, 0.125, -0.75]
 POINTS = {"a": [0.0, 0.3, 1.1], "b": [0.7, 0.0, -0.4]}
 
 
@@ -92,17 +92,17 @@ def test_a_stopped_job_resumes(chain, tmp_path, monkeypatch, small_macs):
     def save_and_stop(file, tally):
         save(file, tally)
         saves.append((len(tally.done), tally.summed.count))
-        if len(saves) == 2:
+        if len(saves) == 1:
             raise Stopped("a test")
 
     monkeypatch.setattr(TallyFile, "save", save_and_stop)
     with pytest.raises(Stopped):
         expectation(circuit, terms, **options)
-    assert not out.exists() and saves[1] == ((2, 0) if small_macs else (0, 2))
+    assert not out.exists() and saves[0] == ((1, 0) if small_macs else (0, 1))
     with pytest.raises(InputError, match="checkpoint of another"):
         expectation(circuit, "Z0", **options)
     assert expectation(circuit, terms, **options) == pytest.approx(wanted @ WEIGHTS, abs=1e-12)
-    assert saves[3] > saves[1] and [path.name for path in tmp_path.glob("out*")] == ["out.csv"]
+    assert saves[2] > saves[0] and [path.name for path in tmp_path.glob("out*")] == ["out.csv"]
 
 
 def test_cones_are_narrow_and_shared(chain):
@@ -110,6 +110,7 @@ def test_cones_are_narrow_and_shared(chain):
         return terms_of(circuit, load_observable(text, circuit.num_qubits).strings).cones
 
     assert [cone.qubits for cone in cones(matnc_hpc.read_circuit(chain[0]), "X6")] == [5]
+    assert [cone.qubits for cone in cones(matnc_hpc.read_circuit(chain[0]), "X4 X9")] == [5, 3]
     deep = cones(matnc_hpc.generate("3x4", 14), "\n".join(f"X{q}\nZ{q}" for q in range(12)))
     assert [len(cone.rows) for cone in deep] == [24]
 
@@ -165,6 +166,7 @@ def test_on_mpi_ranks(small_macs, chain, monkeypatch):
     monkeypatch.setattr(networks, "MOST_DEALT_MACS", small_macs)
     options = {"comm": MPI.COMM_WORLD, **EXACT}
     check_random(12, **options)
+    check_random(13, team="auto", max_width=5, **options)
     with matnc_hpc.prepare_expectation(*chain[:2], **options) as energy:
         assert energy(POINTS, terms=True) == pytest.approx(chain[2], abs=1e-12)
     with pytest.raises(InputError, match="line 1: there is no qubit 10"):

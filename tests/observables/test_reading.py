@@ -75,6 +75,7 @@ def test_a_bad_term_is_named_with_its_line(line, cause, tmp_path):
     ("source", "cause"),
     [
         ("missing.txt", "missing.txt: cannot be read"),
+        ("energy", "energy: cannot be read"),
         ("# nothing", "holds no term"),
         (3.5, "not an observable"),
         ({"Z0": "much"}, "term 'Z0'.*not a number"),

@@ -14,6 +14,8 @@ from matnc_hpc.job.inputs import points_of, read_circuit_of
 from matnc_hpc.observables import Observable, Terms, load_observable, terms_of
 from matnc_hpc.textfile import FilePath
 
+ENTRIES_AT_ONCE = 1 << 18
+
 Table = NDArray[np.float64]  # a line for each point, with the value of each row of each cone
 
 
@@ -46,17 +48,23 @@ class ExpectInputs:
         return sum(len(cone.rows) for cone in self.terms.cones)
 
     def new_table(self, points: Points | None) -> Table:
-        """Its last column, which `terms.rows` names as -1, is the identity's."""
+        """Its last column, which `terms.rows` names as -1, is 1."""
         table = np.zeros((1 if points is None else len(points), self.rows + 1))
         table[:, -1] = 1
         return table
 
     def values(self, table: Table) -> NDArray[np.float64]:
-        return np.einsum("pr,r->p", table, self._weights)
+        step = max(1, ENTRIES_AT_ONCE // len(self._coefficients))
+        some = (self.term_values(table[at : at + step]) for at in range(0, len(table), step))
+        return np.concatenate([(terms * self._coefficients).sum(axis=1) for terms in some])
 
     def term_values(self, table: Table) -> NDArray[np.float64]:
         """(points, terms), without their coefficients."""
-        return table[:, self.terms.rows]
+        first, *others = self.terms.rows.T
+        values = table[:, first]
+        for rows in others:
+            values *= table[:, rows]
+        return values
 
     def digest(self) -> str:
         """Of all that decides the table."""
@@ -65,10 +73,8 @@ class ExpectInputs:
         return hashlib.sha256("".join(parts).encode()).hexdigest()
 
     @cached_property
-    def _weights(self) -> NDArray[np.float64]:
-        weights = np.zeros(self.rows + 1)
-        np.add.at(weights, self.terms.rows, self.observable.coefficients)
-        return weights
+    def _coefficients(self) -> NDArray[np.float64]:
+        return np.array(self.observable.coefficients)
 
 
 def read_expect_inputs(request: ExpectRequest) -> ExpectInputs:

@@ -56,7 +56,7 @@ class Expectation:
         writer.writerow([*inputs.names, "value", *labels])
         for row, value in enumerate(values.tolist()):
             point = self.points.values[row].tolist() if self.points else []
-            each = self.table[row, inputs.terms.rows].tolist() if terms else []
+            each = inputs.term_values(self.table[row : row + 1])[0].tolist() if terms else []
             writer.writerow([*point, value, *each])
 
 
