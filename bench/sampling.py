@@ -1,4 +1,4 @@
-"""Exact samples: a peaked circuit against quimb's `sample`, a wider one, and one shot of a deep one.
+"""Exact samples: a peaked circuit against quimb, a wider one, and one shot of a deep one.
 
     python bench/sampling.py [--write]
 
@@ -102,8 +102,8 @@ def main():
         f"projected to take {tried[best]:,.0f} s, or {tried[best] / seconds:.0f} times as long, at "
         f"the best of {len(tried)} settings (groups of {size}, `{way}`). That is one marginal of "
         "each group, timed, times the number that these shots need. It leaves out quimb's search "
-        f"for paths ({SEARCH_SECONDS:g} s for each group), puts no bound on its memory, and charges "
-        f"its largest contractions at the rate of `cgemm`. Measured on {hardware()}."
+        f"for paths ({SEARCH_SECONDS:g} s for each group), puts no bound on its memory, and "
+        f"charges its largest contractions at the rate of `cgemm`. Measured on {hardware()}."
     )
     publish(text, "sampling.md", "sampling", args.write)
 

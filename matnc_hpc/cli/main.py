@@ -137,7 +137,8 @@ def _execute(args: argparse.Namespace) -> int:
     except Stopped as stop:
         # This status asks a job script to requeue, so it is only for work that has a checkpoint.
         resumable = args.command in RESUMABLE_COMMANDS and args.output
-        status = STOPPED if resumable else 128 + signal.Signals[str(stop)]
+        number = signal.Signals.__members__.get(str(stop), signal.SIGTERM)  # or another rank's
+        status = STOPPED if resumable else 128 + number
         notes = getattr(stop, "__notes__", [])
         return _end(world, status, "; ".join([f"stopped by {stop}", *notes]))
     except MemoryError as error:

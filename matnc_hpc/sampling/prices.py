@@ -6,85 +6,90 @@ from dataclasses import replace
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
+from matnc_hpc.job.reach import GLANCE_SECONDS, MOST_GAIN, REACH_SECONDS, least_seconds
 from matnc_hpc.sampling.batches import Batches
 from matnc_hpc.units import counted, format_seconds
 
-CHEAP_MACS = 1e9  # are done before a search has found anything
-QUICK_TRIALS = 2
+# The annealer's runs for a quick plan, by the MACs with no search (`bench/sampling.py`).
+QUICK_TRIALS = ((1e9, None), (1e12, 2), (math.inf, 24))
 DEAR_SECONDS = 3.0  # a contraction that takes longer gets a full search
-YEAR = 365.25 * 86400
-LONGEST_SECONDS = YEAR
-SEARCH_GAIN = 100  # what a full search may save on a quick plan
-HOPELESS_MACS = 1e45  # with no search, which has not been seen to gain 20 orders of magnitude
 
 
 class OutOfReach(InputError):
-    """The job would not end."""
+    """Nobody would wait for the job."""
 
 
 def survey(all_batches: Sequence[Batches], context: Context, bound: float = math.inf) -> float:
-    """Their seconds by quick plans; or infinity, as soon as they are known to pass `bound`."""
-    options, seconds = context.options, 0.0
+    """Their seconds by quick plans; or infinity, as soon as they are known to pass `bound`.
+
+    It refuses what no search would bring within reach, unless the options ask for a search.
+    """
+    options, reach = context.options, _reach(context)
     unasked = replace(options, plan_time=None, plan_trials=None)
     with context.observer.phase("planning"):
         for done, batches in enumerate(reversed(all_batches), 1):  # the last are the dearest
             if batches.plan is None:
-                macs = batches.rough_macs(CHEAP_MACS)
-                if macs > HOPELESS_MACS:
-                    raise _hopeless(macs)
-                trials = None if macs <= CHEAP_MACS else QUICK_TRIALS
+                macs = batches.rough_macs(QUICK_TRIALS[0][0])
+                if macs > reach * reach and options == unasked:  # no search takes the square root
+                    raise _too_long(macs, least_seconds(macs, context, context.world.size), context)
+                trials = next(trials for most, trials in QUICK_TRIALS if macs <= most)
                 batches.search(replace(unasked, plan_trials=trials))
+                if batches.macs > MOST_GAIN * reach and options == unasked:
+                    batches.search(replace(unasked, plan_time=GLANCE_SECONDS))
+                    _check_reach([batches], MOST_GAIN * reach, context)
                 batches.drop_network()
-            if (seconds := seconds + batches.seconds) > bound:
+            if _totals(all_batches)[1] > bound:
                 return math.inf
-            if options == unasked and seconds > SEARCH_GAIN * LONGEST_SECONDS:
-                raise _out_of_reach(all_batches, context)
             context.observer.progress(done / len(all_batches))
-    return seconds
+    return _totals(all_batches)[1]
 
 
 def settle(all_batches: Sequence[Batches], what: str, context: Context) -> None:
     """Make the plans that will run, and say their cost. `--plan-time` is for all of them."""
-    options, observer = context.options, context.observer
+    options, observer, reach = context.options, context.observer, _reach(context)
     seconds = survey(all_batches, context)
-    if dear := [b for b in all_batches if b.seconds > DEAR_SECONDS and not b.is_saved]:
+    dear = [b for b in reversed(all_batches) if b.seconds > DEAR_SECONDS and not b.is_saved]
+    if dear:
         observer.say(f"{what}: {format_seconds(seconds)} by quick plans; looking for better ones")
-        total, done = sum(batches.seconds for batches in dear), 0.0
-        searched = []
+        # Quick plans can be wrong by orders of magnitude, so their prices only tilt the shares.
+        weights = [math.log(batches.seconds) for batches in dear]
         with observer.phase("planning"):
-            for batches in sorted(dear, key=lambda batches: -batches.seconds):
-                share = batches.seconds / total
-                time = options.plan_time and options.plan_time * share
+            for done, (batches, weight) in enumerate(zip(dear, weights, strict=True), 1):
+                time = options.plan_time and options.plan_time * weight / sum(weights)
                 batches.search(replace(options, plan_time=time))
                 batches.drop_network()
-                searched.append(batches)
-                if sum(batches.seconds for batches in searched) > LONGEST_SECONDS:
-                    break
-                observer.progress(min(1.0, done := done + share))
-    if sum(batches.seconds for batches in all_batches) > LONGEST_SECONDS:
-        raise _out_of_reach(all_batches, context)
-    observer.say(f"{what}: {_cost(all_batches, context)}")
+                _check_reach(dear[:done], reach, context)
+                observer.progress(sum(weights[:done]) / sum(weights))
+    _check_reach(all_batches, reach, context)
+    observer.say(f"{what}: {_cost(*_totals(all_batches), context)}")
 
 
-def _cost(all_batches: Sequence[Batches], context: Context) -> str:
+def _reach(context: Context) -> float:
+    """In MACs."""
+    return context.world.broadcast(REACH_SECONDS / least_seconds(1, context, context.world.size))
+
+
+def _totals(all_batches: Sequence[Batches]) -> tuple[float, float]:
+    """The MACs and the seconds of those that have a plan."""
     planned = [batches for batches in all_batches if batches.plan]
-    macs, seconds = sum(b.macs for b in planned), sum(b.seconds for b in planned)
+    return sum(batches.macs for batches in planned), sum(batches.seconds for batches in planned)
+
+
+def _check_reach(all_batches: Sequence[Batches], most_macs: float, context: Context) -> None:
+    macs, seconds = _totals(all_batches)
+    if macs > most_macs:
+        raise _too_long(macs, seconds, context)
+
+
+def _too_long(macs: float, seconds: float, context: Context) -> OutOfReach:
+    return OutOfReach(
+        f"the job is out of reach: by the plans that were found it takes at least "
+        f"{_cost(macs, seconds, context)}, and the limit is {format_seconds(REACH_SECONDS)}"
+    )
+
+
+def _cost(macs: float, seconds: float, context: Context) -> str:
     return (
-        f"{macs:.2g} MACs, roughly {format_seconds(seconds)} on "
+        f"{min(macs, 1e300):.2g} MACs, roughly {format_seconds(min(seconds, 1e290))} on "
         f"{counted(context.world.size, 'MPI rank')} x {counted(context.threads, 'thread')}"
-    )
-
-
-def _out_of_reach(all_batches: Sequence[Batches], context: Context) -> OutOfReach:
-    whole = all(batches.plan for batches in all_batches)
-    takes = "it takes" if whole else "its last blocks alone take"
-    return OutOfReach(
-        f"the job is out of reach: by the plans that were found, {takes} "
-        f"{_cost(all_batches, context)}"
-    )
-
-
-def _hopeless(macs: float) -> OutOfReach:
-    return OutOfReach(
-        f"the job is out of reach: with no search, its best plan takes {min(macs, 1e300):.0e} MACs"
     )

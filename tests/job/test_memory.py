@@ -71,6 +71,7 @@ def measure(host, folder):
         "estimate wide.qsim 3M.txt --plan p.json",
         "estimate wide.qsim counts.json --plan p.json",
         "sample small.qsim --shots 1e7 -o shots.txt",
+        "sample wide.qsim --shots 2000 -o shots.txt",
     ],
 )
 def test_what_a_refusal_asks_for_is_enough_and_not_much_more(measure, line):
