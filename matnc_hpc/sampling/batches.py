@@ -104,7 +104,7 @@ class Batches:
     def _step(self, rows: int, kept_bytes: int = 0) -> tuple[int, Context]:
         """The rows to take at a time, and the context that counts the last such part's results."""
         context = self.context.holding(kept_bytes)
-        room = context.memory - context.machine(anywhere=True).process_bytes
+        room = context.memory - int(context.world.largest(context.machine().process_bytes))
         amplitudes = min(MOST_AMPLITUDES, max(FEWEST_AMPLITUDES, room // BYTES_PER_AMPLITUDE))
         step = min(rows, max(1, amplitudes >> len(self.open_qubits)))
         return step, context.holding(8 * step << len(self.open_qubits))

@@ -1,3 +1,4 @@
+import doctest
 import shutil
 import subprocess
 import sys
@@ -201,3 +202,9 @@ def test_run_takes_the_shots_back(
 def test_a_job_out_of_reach_is_refused_with_its_cost(sample, tmp_path, options):
     said = sample(grid(tmp_path, "12x12", 24), 10, *options, status=2)
     assert "out of reach" in said and "MACs" in said and "leave out" not in said
+
+
+def test_the_example_of_the_docs():
+    page = Path(__file__).parents[2] / "docs" / "sampling.md"
+    failed, tried = doctest.testfile(str(page), module_relative=False)
+    assert tried and not failed
