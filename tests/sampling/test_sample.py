@@ -200,7 +200,7 @@ def test_run_takes_the_shots_back(
 
 @pytest.mark.parametrize("options", [[], ["--method", "exact"]])
 def test_a_job_out_of_reach_is_refused_with_its_cost(sample, tmp_path, options):
-    said = sample(grid(tmp_path, "12x12", 24), 10, *options, status=2)
+    said = sample(grid(tmp_path, "10x10", 24), 10, *options, status=2)
     assert "out of reach" in said and "MACs" in said and "leave out" not in said
 
 
