@@ -22,7 +22,8 @@ def cache_folder(package: Path) -> Path | None:
     # Numba itself notices edits to a function's own file only, not to what it calls.
     key = hashlib.sha256(f"{version('numba')} {sys.version} {target_features()}".encode())
     for source in sorted(package.glob("*.py")):
-        key.update(source.read_bytes())
+        # It also compiles anew for another path or time, which `was_compiled` has to foresee.
+        key.update(f"{source} {source.stat().st_mtime}".encode() + source.read_bytes())
     for root in _cache_roots():
         folder = root / f"{package.name}-{key.hexdigest()[:16]}"
         try:

@@ -89,3 +89,12 @@ def test_a_parameter_that_is_unused_or_only_a_phase(body, frequency, tmp_path):
     path.write_text(f'OPENQASM 3; include "stdgates.inc"; input float t; qubit q; {body}')
     found = matnc_hpc.amplitudes(path, ["0", "1"], parameters={"t": [0, 2]})
     assert_allclose(found, [[1, 0], [np.exp(2j * frequency), 0]], atol=1e-6)
+
+
+def test_an_input_declared_whole_takes_no_fraction(tmp_path):
+    path = tmp_path / "whole.qasm"
+    path.write_text('OPENQASM 3; include "stdgates.inc"; input int n; qubit q; ry(n) q;')
+    found = matnc_hpc.amplitudes(path, ["0"], bit_order="q0-first", parameters={"n": [1, 2]})
+    assert found[:, 0] == pytest.approx(np.cos([0.5, 1]), abs=1e-6)
+    with pytest.raises(matnc_hpc.InputError, match="n=1.5"):
+        matnc_hpc.amplitudes(path, ["0"], bit_order="q0-first", parameters={"n": 1.5})

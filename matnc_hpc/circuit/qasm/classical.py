@@ -219,7 +219,7 @@ class ClassicalInterpreter(Evaluator):
         if isinstance(declared, ast.FloatType | ast.AngleType):
             value = apply("float", float, value)
         elif isinstance(declared, ast.IntType | ast.UintType | ast.BoolType):
-            value = self.converted(value, declared)
+            value = self.converted(apply("whole", _whole, value), declared)
         elif isinstance(declared, ast.DurationType):
             value = DURATION
         else:
@@ -297,3 +297,9 @@ class ClassicalInterpreter(Evaluator):
                 raise
             return jump.kind is ast.ContinueStatement
         return True
+
+
+def _whole(value: float) -> float:
+    if value % 1:
+        raise InputError("an input that is declared as a whole number is given a fraction")
+    return value
