@@ -51,12 +51,16 @@ def search_for(inputs: Inputs, context: Context, ranks: int) -> Plan:
         macs = min(points * plan_cost(plan, k).macs, 1e300)
         return context.world.broadcast(macs * core_costs().mac_seconds / ranks / context.threads)
 
-    if seconds(plan) < TRIVIAL_SECONDS:
-        return plan
-    options = replace(options, plan_time=min(MOST_SHARE * seconds(plan), LONGEST_DEFAULT_SECONDS))
-    return min(
-        search_plan(network, k, replace(context, options=options), sharing), plan, key=seconds
-    )
+    # Ever longer searches, since what one is worth shrinks with each better plan.
+    spent = 0.0
+    while (run := seconds(plan)) >= TRIVIAL_SECONDS:
+        left = min(MOST_SHARE * run, LONGEST_DEFAULT_SECONDS) - spent
+        if left <= spent:
+            break
+        options = replace(options, plan_time=min(left, max(1.0, 6 * spent)))
+        better = search_plan(network, k, replace(context, options=options), sharing)
+        plan, spent = min(plan, better, key=seconds), spent + (options.plan_time or 0)
+    return plan
 
 
 def search_plan(network: Network, k: int, context: Context, ranks: int) -> Plan:
