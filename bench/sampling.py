@@ -15,6 +15,7 @@ import runpy
 import sys
 import time
 
+import numpy as np
 from harness import DATA, ROOT, cgemm_rate, hardware, markdown, publish
 from scipy import stats
 from threadpoolctl import threadpool_limits
@@ -24,8 +25,7 @@ import matnc_hpc
 P2 = DATA / "peaked" / "P2_swift_rise.qasm"
 P2_PEAK, P2_WEIGHT = "0011100001101100011011010011", 0.349
 SHOTS = 1000
-GROUP_SIZES, SIMPLIFICATIONS = (7, 10, 14), ("ADCRS", "R")
-SEARCH_SECONDS = 2.0  # for each of quimb's marginals
+GROUP_SIZES, SIMPLIFICATIONS = (7, 10, 14), ("ADCRS", "DR")
 WIDEST_TRIED, DEAREST_TRIED = 25, 3e9
 
 
@@ -44,14 +44,13 @@ def ours(circuit, shots, peak=None, weight=None):
 
 
 def quimb_seconds(lines, group_size, simplification, rate):
+    """In all, and without the contractions that are too large to try."""
     import cotengra
     import quimb.tensor
 
     circuit = quimb.tensor.Circuit.from_openqasm2_file(str(P2))
-    search = cotengra.ReusableHyperOptimizer(
-        max_time=SEARCH_SECONDS, methods=["greedy", "kahypar"], reconf_opts={}, parallel=False
-    )
-    order, total = circuit.calc_qubit_ordering(), 0.0
+    search = cotengra.ReusableRandomGreedyOptimizer(max_repeats=16, parallel=False)
+    order, total, measured = circuit.calc_qubit_ordering(), 0.0, 0.0
     for start in range(0, len(order), group_size):
         before = order[:start]
 
@@ -65,12 +64,15 @@ def quimb_seconds(lines, group_size, simplification, rate):
             )
 
         tree = marginal(rehearse=True)["tree"]
-        macs = tree.contraction_cost()
-        too_large = tree.contraction_width() > WIDEST_TRIED or macs > DEAREST_TRIED
+        too_large = (
+            tree.contraction_width() > WIDEST_TRIED or tree.contraction_cost() > DEAREST_TRIED
+        )
         _, seconds = timed(lambda rehearse=too_large: marginal(rehearse))
         needed = len({tuple(line[qubit] for qubit in before) for line in lines})
-        total += needed * (seconds + too_large * 8 * macs / rate)
-    return total
+        total, measured = total + needed * seconds, measured + needed * seconds
+        if too_large:
+            total += needed * 8 * tree.subtree_reconfigure(maxiter=200).contraction_cost() / rate
+    return total, measured
 
 
 def main():
@@ -94,16 +96,17 @@ def main():
             for size in GROUP_SIZES
             for way in SIMPLIFICATIONS
         }
-    print({settings: round(total) for settings, total in tried.items()}, file=sys.stderr)
-    size, way = best = min(tried, key=tried.get)
+    print({settings: np.round(both).tolist() for settings, both in tried.items()}, file=sys.stderr)
+    size, way = min(tried, key=tried.get)
+    total, measured = tried[size, way]
     text = (
         f"{markdown(['circuit', 'shots', 'share on the peak', 'time'], rows)}\n\n"
         f"One thread and `--memory 1GiB`, with planning. For the first row, quimb's `sample` is "
-        f"projected to take {tried[best]:,.0f} s, or {tried[best] / seconds:.0f} times as long, at "
-        f"the best of {len(tried)} settings (groups of {size}, `{way}`). That is one marginal of "
-        "each group, timed, times the number that these shots need. It leaves out quimb's search "
-        f"for paths ({SEARCH_SECONDS:g} s for each group), puts no bound on its memory, and "
-        f"charges its largest contractions at the rate of `cgemm`. Measured on {hardware()}."
+        f"projected to take {total:,.0f} s, or {total / seconds:.0f} times as long, at the best of "
+        f"{len(tried)} settings (groups of {size}, `{way}`). That is one marginal of each group, "
+        f"times the number that these shots need. Timed work makes up {measured:,.0f} s of it; the "
+        "rest is contractions too large to try, charged at the rate of `cgemm` with no bound on "
+        f"memory. Its search for paths is left out. Measured on {hardware()}."
     )
     publish(text, "sampling.md", "sampling", args.write)
 

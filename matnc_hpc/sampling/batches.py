@@ -57,7 +57,8 @@ class Batches:
     def network(self) -> Network:
         if self._kept is None:
             opened = [self._qubits[place] for place in self.open_qubits]
-            self._kept = build_network(self._circuit(), opened, self.plan and self.plan.recipe)
+            recipe = self.plan.recipe if self.plan else None
+            self._kept = build_network(self._circuit(), opened, recipe)
         return self._kept
 
     def drop_network(self) -> None:
@@ -76,11 +77,12 @@ class Batches:
         step, _ = self._step(self.rows)
         return rough_macs(self.network, step, cheap) * self.rows / step
 
-    def search(self, options: Options) -> None:
-        """Look for a plan, and keep it if it is the best so far."""
+    def search(self, options: Options, start: float, share: float) -> None:
+        """Look for a plan, and keep it if it is the best so far. Progress grows by `share`."""
         step, context = self._step(self.rows)
-        quiet = context.observer.redirected(lambda _: None)
-        context = replace(context, options=options, observer=quiet)
+        outer = context.observer
+        observer = outer.redirected(lambda done: outer.progress(start + done * share))
+        context = replace(context, options=options, observer=observer)
         inputs = Inputs(self.network, RandomBitstrings(step))
         self._offer(plan_for(inputs, context, context.world.size))
 

@@ -26,7 +26,8 @@ def bits_of(rows: Bitstrings, qubits: Sequence[int]) -> NDArray[np.int64]:
     """These qubits' bits as a number for each row, the first qubit's the highest."""
     values = np.zeros(len(rows), np.uint64)
     for qubit in qubits:
-        values = values << 1 | rows.words[:, qubit // 64] >> 63 - qubit % 64 & 1
+        values <<= 1
+        values |= rows.words[:, qubit // 64] >> 63 - qubit % 64 & 1
     return values.view(np.int64)
 
 

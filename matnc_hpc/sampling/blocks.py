@@ -65,7 +65,7 @@ class _Front:
     def __init__(self, gates: Sequence[Gate]) -> None:
         self.gates = gates
         self.mixed = [_mixed_qubits(gate) for gate in gates]
-        self.branches = [np.count_nonzero(gate.matrix) > len(gate.matrix) for gate in gates]
+        self.branches = [int(np.count_nonzero(gate.matrix)) > len(gate.matrix) for gate in gates]
         self.depths: list[int] = []
         self.lines: dict[int, list[int]] = {}  # each qubit's gates to come, the next one last
         self.neighbours: dict[int, set[int]] = {}

@@ -27,20 +27,21 @@ def survey(all_batches: Sequence[Batches], context: Context, bound: float = math
     options, reach = context.options, _reach(context)
     unasked = replace(options, plan_time=None, plan_trials=None)
     with context.observer.phase("planning"):
-        for done, batches in enumerate(reversed(all_batches), 1):  # the last are the dearest
+        for done, batches in enumerate(reversed(all_batches)):  # the last are the dearest
+            start, share = done / len(all_batches), 1 / len(all_batches)
             if batches.plan is None:
                 macs = batches.rough_macs(QUICK_TRIALS[0][0])
                 if macs > reach * reach and options == unasked:  # no search takes the square root
                     raise _too_long(macs, least_seconds(macs, context, context.world.size), context)
                 trials = next(trials for most, trials in QUICK_TRIALS if macs <= most)
-                batches.search(replace(unasked, plan_trials=trials))
+                batches.search(replace(unasked, plan_trials=trials), start, share)
                 if batches.macs > MOST_GAIN * reach and options == unasked:
-                    batches.search(replace(unasked, plan_time=GLANCE_SECONDS))
+                    batches.search(replace(unasked, plan_time=GLANCE_SECONDS), start + share, 0)
                     _check_reach([batches], MOST_GAIN * reach, context)
                 batches.drop_network()
             if _totals(all_batches)[1] > bound:
                 return math.inf
-            context.observer.progress(done / len(all_batches))
+            context.observer.progress(start + share)
     return _totals(all_batches)[1]
 
 
@@ -53,13 +54,13 @@ def settle(all_batches: Sequence[Batches], what: str, context: Context) -> None:
         observer.say(f"{what}: {format_seconds(seconds)} by quick plans; looking for better ones")
         # Quick plans can be wrong by orders of magnitude, so their prices only tilt the shares.
         weights = [math.log(batches.seconds) for batches in dear]
+        shares = [weight / sum(weights) for weight in weights]
         with observer.phase("planning"):
-            for done, (batches, weight) in enumerate(zip(dear, weights, strict=True), 1):
-                time = options.plan_time and options.plan_time * weight / sum(weights)
-                batches.search(replace(options, plan_time=time))
+            for done, (batches, share) in enumerate(zip(dear, shares, strict=True)):
+                time = options.plan_time and options.plan_time * share
+                batches.search(replace(options, plan_time=time), sum(shares[:done]), share)
                 batches.drop_network()
-                _check_reach(dear[:done], reach, context)
-                observer.progress(sum(weights[:done]) / sum(weights))
+                _check_reach(dear[: done + 1], reach, context)
     _check_reach(all_batches, reach, context)
     observer.say(f"{what}: {_cost(*_totals(all_batches), context)}")
 
