@@ -110,7 +110,8 @@ def context_of(args: argparse.Namespace) -> "Context":
 
     names = {field.name for field in fields(Options)}
     options = Options(**{name: value for name, value in vars(args).items() if name in names})
-    return resolve(options, args.world, ConsoleObserver(args.alarm), args.alarm, args.started)
+    observer, runs_here = ConsoleObserver(args.alarm), args.command != "plan"
+    return resolve(options, args.world, observer, args.alarm, args.started, runs_here)
 
 
 def request_of(args: argparse.Namespace) -> "Request":

@@ -47,6 +47,7 @@ def resolve(
     observer: Observer | None = None,
     alarm: Alarm | None = None,
     started: float | None = None,
+    runs_here: bool = True,
 ) -> Context:
     """Shares are equal, so the rank with the least sets threads and memory for all."""
     world, observer = world or Communicator(), observer or Observer()
@@ -54,7 +55,7 @@ def resolve(
     node = world.on_this_node(limits)
     threads = int(-world.largest(-(options.threads or threads_for(limits, node))))
     memory = int(-world.largest(-(options.memory or memory_for(limits, node))))
-    if waste := placement_warning(node, threads):
+    if runs_here and (waste := placement_warning(node, threads)):
         observer.hint(waste, serious=True)
     started = time.monotonic() if started is None else started
     return Context(options, threads, memory, world, observer, alarm or Alarm(), started)
