@@ -27,6 +27,7 @@ FEWEST_AMPLITUDES, MOST_AMPLITUDES = 1 << 16, 1 << 24  # at once
 BYTES_PER_AMPLITUDE = 256  # of the memory left, so that the results take a small part of it
 # In Python and NumPy (`bench/sampling.py`): to build a program, and to draw from its result.
 TENSOR_SECONDS, AMPLITUDE_SECONDS = 2e-4, 1.5e-8
+NEGLIGIBLE_MACS = 1e9  # take no longer than their forecast would
 
 Floats = NDArray[np.float64]
 
@@ -95,13 +96,15 @@ class Batches:
 
     def _offer(self, plan: Plan) -> None:
         step, context = self._step(self.rows)
-        guess = forecast(plan, step, context.machine())
-        seconds = longest_share(plan, context.world.size) * slice_seconds(guess, context)
-        seconds += guess.setup_seconds + TENSOR_SECONDS * len(plan.inputs)
-        seconds += AMPLITUDE_SECONDS * (step << len(plan.open))
+        macs = plan.macs(step) * self.rows / step
+        seconds = TENSOR_SECONDS * len(plan.inputs) + AMPLITUDE_SECONDS * (step << len(plan.open))
+        if macs > NEGLIGIBLE_MACS:
+            guess = forecast(plan, step, context.machine())
+            seconds += guess.setup_seconds
+            seconds += longest_share(plan, context.world.size) * slice_seconds(guess, context)
         seconds = context.world.largest(seconds * self.rows / step)
         if self.plan is None or seconds < self.seconds:
-            self.plan, self.seconds, self.macs = plan, seconds, plan.macs(step) * self.rows / step
+            self.plan, self.seconds, self.macs = plan, seconds, macs
 
     def _step(self, rows: int, kept_bytes: int = 0) -> tuple[int, Context]:
         """The rows to take at a time, and the context that counts the last such part's results."""

@@ -24,7 +24,7 @@ from matnc_hpc.sampling.checkpoint import Checkpoint
 
 # Open qubits (`bench/sampling.py`). The first block has one row, which is a state vector. A later
 # one has about 2^BLOCK_BITS amplitudes, which take as long as its plan and its program.
-FIRST_OPEN, FEWEST_OPEN, MOST_OPEN, BLOCK_BITS = 18, 8, 14, 20
+FIRST_OPEN, FEWEST_OPEN, MOST_OPEN, BLOCK_BITS = 18, 8, 14, 21
 WAVE_SHOTS = 1 << 18  # that are sorted and drawn together
 PLAN_BYTES_PER_GATE = 300
 

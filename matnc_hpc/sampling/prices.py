@@ -10,8 +10,8 @@ from matnc_hpc.job.reach import GLANCE_SECONDS, MOST_GAIN, REACH_SECONDS, least_
 from matnc_hpc.sampling.batches import Batches
 from matnc_hpc.units import counted, format_seconds
 
-# The annealer's runs for a quick plan, by the MACs with no search (`bench/sampling.py`).
-QUICK_TRIALS = ((1e9, None), (1e12, 2), (math.inf, 24))
+MODEST_MACS = 1e12  # with no search; up to here the default search is itself quick
+QUICK_TRIALS = 24  # of the annealer, beyond that; fewer misjudge deep circuits badly
 DEAR_SECONDS = 3.0  # a contraction that takes longer gets a full search
 
 
@@ -30,10 +30,10 @@ def survey(all_batches: Sequence[Batches], context: Context, bound: float = math
         for done, batches in enumerate(reversed(all_batches)):  # the last are the dearest
             start, share = done / len(all_batches), 1 / len(all_batches)
             if batches.plan is None:
-                macs = batches.rough_macs(QUICK_TRIALS[0][0])
+                macs = batches.rough_macs(MODEST_MACS)
                 if macs > reach * reach and options == unasked:  # no search takes the square root
                     raise _too_long(macs, least_seconds(macs, context, context.world.size), context)
-                trials = next(trials for most, trials in QUICK_TRIALS if macs <= most)
+                trials = QUICK_TRIALS if macs > MODEST_MACS else None
                 batches.search(replace(unasked, plan_trials=trials), start, share)
                 if batches.macs > MOST_GAIN * reach and options == unasked:
                     batches.search(replace(unasked, plan_time=GLANCE_SECONDS), start + share, 0)
