@@ -125,7 +125,7 @@ def _as_bits(_: Any, value: Any) -> Any:
 
 
 @inlined
-def two_to(exponent: int) -> float:
+def two_to(exponent: Any) -> float:
     return _as_float(
         ONE_BITS + ((exponent if exponent < LARGEST_EXPONENT else LARGEST_EXPONENT) << 52)
     )
