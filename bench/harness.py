@@ -15,6 +15,8 @@ from matnc_kernels import cpu
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("MATNC_DATA", ROOT.parent / "shared" / "data"))
+RELEASE = "0eba9d0"
+PAPER_MACHINE_FLOPS = 107_520 * 14e12 * 203 * 3600  # its processors, their peak, its hours
 CORES = len(os.sched_getaffinity(0))
 # This Python's mpiexec, if it has one, is that of the library which mpi4py loads.
 SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -32,6 +34,29 @@ def matnc(*arguments, ranks=1, **variables):
     return json.loads(done.stdout) | {"wall": time.perf_counter() - began}
 
 
+def python(*arguments, **options):
+    """What a script prints as JSON, with `wall`, the seconds from its start to its exit."""
+    began = time.perf_counter()
+    line = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(line, capture_output=True, text=True, **options)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout) | {"wall": time.perf_counter() - began}
+
+
+def check_out(ref, folder):
+    folder.mkdir()
+    archive = subprocess.run(["git", "archive", ref], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+    subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+    return folder
+
+
+def with_source(folder):
+    """The keywords of `python` for running the code in that checkout."""
+    paths = os.pathsep.join([str(folder), str(folder / "kernels")])
+    return {"cwd": folder, "env": os.environ | {"PYTHONPATH": paths}}
+
+
 def cgemm_rate(threads=CORES, size=3072, repeats=3):
     """The best flop/s of OpenBLAS on large complex64 matrices."""
     matrix = np.random.default_rng(0).normal(size=(size, 2 * size)).astype("f4").view("c8")
@@ -42,6 +67,13 @@ def cgemm_rate(threads=CORES, size=3072, repeats=3):
             np.matmul(matrix, other, out=product)
             best = min(best, time.perf_counter() - began)
     return 8 * size**3 / best
+
+
+def beside_cgemm(work):
+    """What `work` returns, and the mean of cgemm's rates just before it and just after."""
+    before = cgemm_rate()
+    outcome = work()
+    return outcome, (before + cgemm_rate()) / 2
 
 
 def distance(got, want):

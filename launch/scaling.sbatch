@@ -3,7 +3,7 @@
 #
 #   matnc plan CIRCUIT BITSTRINGS --ranks 64 --threads 16 --memory 30GiB -o PLAN.json
 #   sbatch --ntasks=64 --cpus-per-task=16 launch/scaling.sbatch FOLDER PLAN.json CIRCUIT BITSTRINGS
-#   python bench/scaling.py --runs FOLDER/ranks-*.json
+#   python bench scaling --runs FOLDER/ranks-*.json
 #
 # For a plan too long for one rank, add --slices 0:N, with N a multiple of the tasks.
 # Of a plan's team, each run uses as much as its ranks can form.

@@ -1,1 +1,1 @@
-"""The parts of `bench/plans.py`."""
+"""The parts of `bench plans`."""

@@ -17,7 +17,7 @@ from matnc_hpc.cluster.communicator import Communicator, Request
 
 DATA_TAG, CLOSING_TAG = 76, 77
 MESSAGE_BYTES = 1 << 23  # MPI counts in 32 bits
-# Between looks at the messages. A nap grows while nothing moves (`bench/teams.py`).
+# Between looks at the messages. A nap grows while nothing moves (`bench teams`).
 SHORTEST_NAP, LONGEST_NAP = 2e-5, 1e-3
 BUSY_SECONDS = 2e-5  # a look that takes longer has moved data
 WATCH_SECONDS = 0.05

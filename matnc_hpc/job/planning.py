@@ -12,7 +12,7 @@ from matnc_hpc.program import Forecast, core_costs
 from matnc_hpc.units import counted, format_seconds
 
 EXTRA_ROW_BYTES = 24  # a count and a known amplitude, which a later run's file may bring
-TENSOR_MACS = 1 << 19  # as long as it takes to plan one tensor and lay it out (`bench/sweeps.py`)
+TENSOR_MACS = 1 << 19  # as long as it takes to plan one tensor and lay it out (`bench sweeps`)
 MOST_FUSED_TENSORS = 5000
 LONG_RUN_SECONDS = 1800.0
 AMPLE_SHARE = 0.02  # of a long run; a search that took less is worth repeating with more

@@ -16,8 +16,8 @@ from matnc_hpc.network.network import Network
 from matnc_hpc.network.recipe import with_merges
 from matnc_hpc.network.tensor import Tensor
 
-RANKS = (4, 7, 10, 13)  # of each pass; the early ones keep most products tiny (`bench/sweeps.py`)
-RECIPE_RANKS = (3, 4)  # more makes the quick trees of deep circuits wide (`bench/experiment.py`)
+RANKS = (4, 7, 10, 13)  # of each pass; the early ones keep most products tiny (`bench sweeps`)
+RECIPE_RANKS = (3, 4)  # more makes the quick trees of deep circuits wide (`bench experiment`)
 PARTNERS_PER_INDEX = 4
 MOST_INDICES = 15  # of both factors: for a larger product BLAS would wake its own threads
 

@@ -18,7 +18,7 @@ from matnc_hpc.observables.pauli import PauliString
 
 # Strings share a network if that is at most this much larger than the largest of their cones, and
 # none of those is much smaller. A network's cost is exponential in its size, and every network
-# takes a plan and a program (`bench/observables.py sharing`).
+# takes a plan and a program (`bench observables sharing`).
 MOST_GROWTH, LEAST_PART = 1.15, 0.6
 MOST_GROWTH_ON_SAME_QUBITS = 1.6  # which makes it deeper, and no wider
 FEW_QUBITS = 8  # any network of so few costs less than a second program would

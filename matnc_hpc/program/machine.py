@@ -10,7 +10,7 @@ from matnc_kernels import cache, cpu, records
 
 REAL_BYTES = {"complex64": 4, "complex128": 8}
 # Two tiles of scratch, the source and target streaming past them, and as much again for side tables
-# and for the next tile (`bench/kernels.py --set tile_bits=N`).
+# and for the next tile (`bench kernels --set tile_bits=N`).
 TILES_IN_L2 = 8
 # Bounds on a tile: a smaller one fuses too little, a larger one leaves too few for the threads.
 TILE_BYTES = (1 << 16, 1 << 19)
@@ -28,7 +28,7 @@ class Machine:
     spare_bytes: int = 64 << 20  # per thread, for buffers that only serve speed
     serial_seconds: float = 6e-5  # less work than this does not repay moving it between cores
     waits_for_even_rows: bool = True  # before a team splits them; waiting can take more memory
-    fuse_steps: bool = True  # the two switches of `bench/ablation.py`
+    fuse_steps: bool = True  # the two switches of `bench ablation`
     fuse_bright_steps: bool = True
 
     @classmethod

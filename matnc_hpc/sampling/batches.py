@@ -25,7 +25,7 @@ from matnc_hpc.search.rough import rough_macs
 OPEN_QUBITS = 6  # a deep circuit's batches then differ in weight by an eighth
 FEWEST_AMPLITUDES, MOST_AMPLITUDES = 1 << 16, 1 << 24  # at once
 BYTES_PER_AMPLITUDE = 256  # of the memory left, so that the results take a small part of it
-# In Python and NumPy (`bench/sampling.py`): to build a program, and to draw from its result.
+# In Python and NumPy (`bench sampling`): to build a program, and to draw from its result.
 TENSOR_SECONDS, AMPLITUDE_SECONDS = 2e-4, 1.5e-8
 NEGLIGIBLE_MACS = 1e9  # take no longer than their forecast would
 

@@ -22,7 +22,7 @@ from matnc_hpc.sampling.bits import bits_of, chunks, row_bytes, with_bits, zeros
 from matnc_hpc.sampling.blocks import cut_blocks
 from matnc_hpc.sampling.checkpoint import Checkpoint
 
-# Open qubits (`bench/sampling.py`). The first block has one row, which is a state vector. A later
+# Open qubits (`bench sampling`). The first block has one row, which is a state vector. A later
 # one has about 2^BLOCK_BITS amplitudes, which take as long as its plan and its program.
 FIRST_OPEN, FEWEST_OPEN, MOST_OPEN, BLOCK_BITS = 18, 8, 14, 21
 WAVE_SHOTS = 1 << 18  # that are sorted and drawn together

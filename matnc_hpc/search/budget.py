@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from matnc_hpc.options import Options
 
-# The default budget, as a share of the run (`bench/plans.py budget`). Past the larger, doubling the
+# The default budget, as a share of the run (`bench plans budget`). Past the larger, doubling the
 # search would have to shorten the run by as much again, which it seldom does.
 LEAST_SHARE, MOST_SHARE = 0.04, 0.2
 # More search gains less than the best plan has gained over the last of this many unrelated ones.

@@ -9,7 +9,7 @@ from matnc_hpc.search.bisection import bisection_path
 from matnc_hpc.search.starts import Embedding, SpectralCut, draw_tilt, draw_warm_bits
 from matnc_hpc.search.trials import Candidate, Trial
 
-# Tuned on the rows of `bench/plans.py table`.
+# Tuned on the rows of `bench plans table`.
 POOL_SIZE = 24
 LEAST_REFINING = 0.07  # the share of trials that refine a candidate, at first;
 LAST_START = 0.92  # it rises steeply, until no start is drawn past this share of the budget
@@ -29,7 +29,7 @@ STALENESS_BITS = 0.25  # and by this much each time that its failures double
 
 @dataclass(frozen=True)
 class Strategy:
-    """How often each kind of start is drawn. `bench/plans.py starts` measures their worth."""
+    """How often each kind of start is drawn. `bench plans starts` measures their worth."""
 
     spectral: float = 0.45
     bisections: float = 0.1

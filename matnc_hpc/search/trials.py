@@ -20,7 +20,7 @@ from matnc_hpc.search.annealer import (
 from matnc_hpc.search.limits import NO_LIMITS, Limits
 from matnc_hpc.search.starts import SpectralCut
 
-# Temperatures are 1 / β. These and the penalties were tuned on the rows of `bench/plans.py table`.
+# Temperatures are 1 / β. These and the penalties were tuned on the rows of `bench plans table`.
 # Below β = 1.2 or so a tree melts, and just above that it moves most freely.
 HOT, WARM, COLD, FROZEN = 1 / 1.5, 1 / 3, 1 / 10, 1 / 20
 UNSLICED_TEMPERATURES = (

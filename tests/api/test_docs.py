@@ -62,7 +62,9 @@ def test_what_is_refused(tmp_path):
 
 def test_the_commands_recover_the_fidelity(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    readme = section((DOCS.parent / "README.md").read_text(encoding="utf-8"), "Run")
+    readme = section(
+        (DOCS.parent / "README.md").read_text(encoding="utf-8"), "Install, run and test"
+    )
     for line in re.findall(r"\bmatnc ([^#\n]*)", readme):
         answer, _ = matnc(capsys, *line.split())
     assert answer["linear"] == pytest.approx(0.3, abs=3 * answer["linear_error"])

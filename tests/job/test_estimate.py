@@ -1,4 +1,4 @@
-"""matnc estimate: its arithmetic and its report. bench/estimate.py measures how close it comes."""
+"""matnc estimate: its arithmetic and its report. bench estimate measures how close it comes."""
 
 from types import SimpleNamespace
 

@@ -13,7 +13,7 @@ from matnc_hpc.program.layouts.segments import Segment
 from matnc_hpc.program.machine import Machine
 from matnc_kernels.records import LINE_BYTES, NEXT_SOURCE, NONE, TARGET
 
-# One core draws more from memory in 4 runs than in 1 or 16 (`bench/speed.py grcs`).
+# One core draws more from memory in 4 runs than in 1 or 16 (`bench speed grcs`).
 STREAM_BITS = 2
 
 

@@ -1,7 +1,7 @@
 """What work costs on one core.
 
-`bench/kernels.py` checks the constants for work in cache; those for main memory come from the
-profiles of the jobs in `bench/speed.py`.
+`bench kernels` checks the constants for work in cache; those for main memory come from the
+profiles of the jobs in `bench speed`.
 """
 
 from typing import NamedTuple

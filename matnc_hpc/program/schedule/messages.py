@@ -17,7 +17,7 @@ from matnc_hpc.program.machine import Machine
 
 # Of `Machine.spare_bytes`: a batch takes far longer to send than to announce, and stays in cache.
 BATCH_FRACTION = 1 / 32
-# Smaller rows are gathered into one message (`bench/teams.py`).
+# Smaller rows are gathered into one message (`bench teams`).
 GATHERED_ROW_BYTES = 1 << 17
 # A target holds a second batch if that takes no more than so many times the threads' spare bytes.
 OVERLAP_SPARES = 2

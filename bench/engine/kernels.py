@@ -1,6 +1,6 @@
 """The rate of a stem's steps on one core, by the stem's size and the operand's, beside cgemm.
 
-    python bench/kernels.py [--set tile_bits=14 ...] [--write]
+    python bench kernels [--set tile_bits=14 ...] [--write]
 
 Each cell also gives measured over predicted time, which checks the constants of
 matnc_hpc/program/timing.py. --set changes a field of the Machine, to check its defaults.
@@ -73,7 +73,3 @@ def main():
     table = markdown(["stem's rank", *(f"{2**s} x {2**s}" for s in SUMMED)], rows)
     text = f"{hardware()}. cgemm on one core: {cgemm_rate(1, 2048) / 1e9:.0f} Gflop/s.\n\n{table}"
     publish(text, "performance.md", "kernels", args.write)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """What reuse and fusion each gain on Sycamore circuits.
 
-    python bench/ablation.py [--depths 16 18 20] [--write]
+    python bench ablation [--depths 16 18 20] [--write]
 
 It projects whole runs from timed parts of a slice. Each depth gets two plans, one for a single
 amplitude and one for all of them.
@@ -61,7 +61,3 @@ def main():
     parser.add_argument("--write", action="store_true")
     args = parser.parse_args()
     publish(f"{hardware()}, {fusion(args)}", "performance.md", "fusion", args.write)
-
-
-if __name__ == "__main__":
-    main()

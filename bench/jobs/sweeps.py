@@ -1,6 +1,6 @@
 """Many small jobs from Python, beside qsim and the release: 12 qubits, 8 layers, 4 amplitudes.
 
-python bench/sweeps.py [--release GIT_REF] [--points N] [--write]
+python bench sweeps [--release GIT_REF] [--points N] [--write]
 """
 
 import argparse
@@ -17,8 +17,7 @@ from pathlib import Path
 import cirq
 import numpy as np
 import sympy
-from experiment import RELEASE, check_out
-from harness import CORES, distance, hardware, markdown, publish
+from harness import CORES, RELEASE, ROOT, check_out, distance, hardware, markdown, publish
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 
@@ -100,7 +99,7 @@ def single_calls_at(ref):
     with tempfile.TemporaryDirectory() as folder:
         tree = check_out(ref, Path(folder, "release"))
         path = os.pathsep.join(map(str, [tree, tree / "kernels"]))
-        line = [sys.executable, __file__, "--single-calls"]
+        line = [sys.executable, ROOT / "bench", "sweeps", "--single-calls"]
         return json.loads(subprocess.check_output(line, env=os.environ | {"PYTHONPATH": path}))
 
 
@@ -159,7 +158,3 @@ def main():
         "planning."
     )
     publish(f"{table}\n\n{method}", "sweeps.md", "sweeps", args.write)
-
-
-if __name__ == "__main__":
-    main()

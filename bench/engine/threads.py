@@ -1,11 +1,12 @@
 """Two threads against one, on a job for each parallel mode."""
 
+import argparse
 import statistics
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
-from harness import DATA, hardware, markdown
+from harness import DATA, hardware, markdown, publish
 from planner.book import sycamore
 
 from matnc_hpc import make_plan
@@ -74,3 +75,10 @@ def timed(engine, count):
     for start in range(0, count, slices):
         engine.contract(range(min(slices, count - start)))
     return time.perf_counter() - began
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--write", action="store_true")
+    args = parser.parse_args()
+    publish(table(), "performance.md", "threads", args.write)

@@ -1,8 +1,7 @@
 """Time to load a large bitstring file, against `wc -l` and `sha256sum` on the same file.
 
-    python bench/reading.py [--quick] [--write]
+python bench reading [--quick] [--write]
 
-The target is for plain lines: under 10 times the two tools together, and under 2 GiB.
 """
 
 import argparse
@@ -85,7 +84,3 @@ def main():
     ]
     text = f"{markdown(header, table)}\n\nMeasured on {hardware()}."
     publish(text, "bitstrings.md", "reading", args.write)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,8 +1,8 @@
 """The wall time that `matnc estimate` projects, against that of the run itself.
 
-    python bench/estimate.py [--quick] [--write]
+    python bench estimate [--quick] [--write]
 
-Both commands use one saved plan. The target is within 25 % on every workload.
+Both commands use one saved plan.
 """
 
 import argparse
@@ -47,7 +47,3 @@ def main():
         f"{hardware()}.\n\n{markdown(['circuit', 'amplitudes', 'slices', *times, 'error'], rows)}"
     )
     publish(text, "cluster.md", "estimate", args.write)
-
-
-if __name__ == "__main__":
-    main()

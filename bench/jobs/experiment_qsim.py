@@ -1,6 +1,6 @@
 """The loop that a user of qsim would write for Quantinuum's files. It prints its figures as JSON.
 
-python bench/experiment_qsim.py FUSED_QUBITS THREADS CIRCUIT.qasm...
+python bench/jobs/experiment_qsim.py FUSED_QUBITS THREADS CIRCUIT.qasm...
 """
 
 import json

@@ -1,11 +1,10 @@
 """Expectation values: IBM's kicked Ising circuit and QAOA against quimb, and what sharing saves.
 
-    python bench/observables.py [ising] [qaoa] [sharing] [--write]
+    python bench observables [ising] [qaoa] [sharing] [--write]
 
 Everything gets one thread. quimb is timed on a sample of terms, at the fastest of several
 settings, with its searches for paths done beforehand and the building of its circuit left out;
-that is scaled up to all terms and points. The targets are 100 times faster for the magnetisation
-(aim 1,000) and 50 for QAOA (aim 500).
+that is scaled up to all terms and points.
 """
 
 import argparse
@@ -203,7 +202,3 @@ def main():
     with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
         for name in args.names or benchmarks:
             benchmarks[name](Path(folder), args.write)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,23 +1,30 @@
 """One point of Quantinuum's fidelity figure: 50 circuits of 16 qubits, from files to linear XEB.
 
-python bench/experiment.py [--release GIT_REF] [--repeats N] [--circuits N] [--write]
+python bench experiment [--release GIT_REF] [--repeats N] [--circuits N] [--write]
 """
 
 import argparse
 import itertools
-import json
-import os
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
-from harness import CORES, DATA, ROOT, hardware, markdown, matnc, publish
+from harness import (
+    CORES,
+    DATA,
+    RELEASE,
+    ROOT,
+    check_out,
+    hardware,
+    markdown,
+    matnc,
+    publish,
+    python,
+    with_source,
+)
 
-RELEASE = "0eba9d0"  # the last commit with a command for each circuit
 PUBLISHED_XEB, CIRCUITS = 0.799619, 50  # from the published amplitudes
 FUSED_SIZES = (2, 3, 4, 5)
 
@@ -31,20 +38,9 @@ def by_patterns(folder, plot=False):
     return {"wall": ran["wall"] + found["wall"], "linear": found["linear"]}
 
 
-def python(*arguments, **options):
-    """What a script prints as JSON, with `wall`, the seconds from its start to its exit."""
-    began = time.perf_counter()
-    line = [sys.executable, *map(str, arguments)]
-    done = subprocess.run(line, capture_output=True, text=True, **options)
-    if done.returncode:
-        sys.exit(done.stderr)
-    return json.loads(done.stdout) | {"wall": time.perf_counter() - began}
-
-
 def one_by_one(circuits, source):
     """With the code in the folder `source`."""
-    paths = os.pathsep.join([str(source), str(source / "kernels")])
-    command = partial(python, "-m", "matnc_hpc", cwd=source, env=os.environ | {"PYTHONPATH": paths})
+    command = partial(python, "-m", "matnc_hpc", **with_source(source))
     outputs = [circuit.with_suffix(".h5") for circuit in circuits]
     runs = [
         command("run", circuit, counts_of(circuit), "-o", output, "--force", "--json")
@@ -56,13 +52,6 @@ def one_by_one(circuits, source):
 
 def counts_of(circuit):
     return circuit.with_name(f"{circuit.stem}_counts.json")
-
-
-def check_out(ref, folder):
-    folder.mkdir()
-    archive = subprocess.run(["git", "archive", ref], cwd=ROOT, stdout=subprocess.PIPE, check=True)
-    subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
-    return folder
 
 
 def fastest(runs):
@@ -80,7 +69,7 @@ def measure(folder, count, ref, repeats):
     by_patterns(folder, plot=True)
 
     def qsim(settings):
-        return python(ROOT / "bench" / "experiment_qsim.py", *settings, *circuits)
+        return python(ROOT / "bench" / "jobs" / "experiment_qsim.py", *settings, *circuits)
 
     choices = itertools.product(FUSED_SIZES, sorted({1, CORES}))
     fused, threads = best = min(choices, key=lambda settings: qsim(settings)["loop"])
@@ -114,7 +103,3 @@ def main():
     table = markdown((f"{args.circuits} circuits", "seconds", "speed-up", "linear XEB"), rows)
     method = f"On {hardware()}, with warm caches. All but the first are the best of {args.repeats}."
     publish(f"{table}\n\n{method}", "experiments.md", "experiment", args.write)
-
-
-if __name__ == "__main__":
-    main()

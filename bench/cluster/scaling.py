@@ -1,7 +1,7 @@
 """Strong scaling over MPI ranks, the cost of a checkpoint, and a model of far more ranks.
 
-python bench/scaling.py [--ranks 1 2 4] [--threads 1] [--plot scaling.png] [--quick] [--write]
-python bench/scaling.py --runs FOLDER/ranks-*.json     # from launch/scaling.sbatch
+python bench scaling [--ranks 1 2 4] [--threads 1] [--plot scaling.png] [--quick] [--write]
+python bench scaling --runs FOLDER/ranks-*.json     # from launch/scaling.sbatch
 """
 
 import argparse
@@ -144,7 +144,3 @@ def main():
     draw(runs, modelled, ROOT / "docs" / "scaling.png" if args.write else args.plot)
     if args.write:
         write_section("cluster.md", "scaling", f"{text}\n\n![Strong scaling](scaling.png)")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """How time and memory outside the contraction grow with the number of amplitudes.
 
-    python bench/growth.py [--write]
+    python bench growth [--write]
 
 The circuit has 53 qubits and only 2 cycles, so that its tensors weigh nothing.
 """
@@ -53,7 +53,3 @@ def main():
     ]
     text = f"{hardware()}.\n\n{markdown(header, rows)}"
     publish(text, "performance.md", "growth", args.write)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """What teams gain on these cores, and what they would on a cluster (about 8 minutes).
 
-    python bench/teams.py [measured] [projected] [--plans FOLDER] [--write]
+    python bench teams [measured] [projected] [--plans FOLDER] [--write]
 
 `measured` runs one team's slices of Sycamore-20 on real MPI ranks. `projected` times one member of
 the kept plans, with no messages, and carries its rate over to the plans for 96 GB.
@@ -14,7 +14,18 @@ import time
 from pathlib import Path
 
 import numpy as np
-from harness import CORES, DATA, ROOT, distance, hardware, markdown, matnc, publish
+from harness import (
+    CORES,
+    DATA,
+    PAPER_MACHINE_FLOPS,
+    ROOT,
+    cgemm_rate,
+    distance,
+    hardware,
+    markdown,
+    matnc,
+    publish,
+)
 
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import read_circuit
@@ -42,7 +53,7 @@ KEPT = [
 ]
 TIMED_MEMORY, NODE_MEMORY, TIMING_SECONDS = "16GiB", "96GB", 40
 NODE_CORES, LINK_GIGABITS = 64, (100, 200, 400)
-PAPER_NODES, PAPER_HOURS, PAPER_FLOPS = 107_520, 203, 84.8e15
+PAPER_NODE_HOURS = 107_520 * 203
 
 
 def work(path, size, slices, threads, output):
@@ -82,7 +93,7 @@ def on_ranks(path, size, slices, ranks, link="shared memory"):
     with tempfile.TemporaryDirectory() as folder, isolated_host() as host:
         output = Path(folder) / "sum.npy"
         job = json.dumps([str(path), size, slices, max(1, CORES // ranks), str(output)])
-        line = ["mpiexec", "-n", str(ranks), sys.executable, __file__, "--work", job]
+        line = ["mpiexec", "-n", str(ranks), sys.executable, ROOT / "bench", "teams", "--work", job]
         printed = host.with_variables(**LINKS[link]).run(*line).stdout
         return json.loads(printed) | {"amplitudes": np.load(output)}
 
@@ -127,47 +138,51 @@ def measured(folder):
     return f"Measured on {hardware()}.\n\n{markdown(header, rows)}"
 
 
+def timed_member(plan, circuit, k):
+    """The seconds of one slice, from samples."""
+    bitstrings = random_bitstrings(k, len(plan.outputs), 0)
+    program = build_program(plan, bitstrings, Machine.detect(CORES), parse_bytes(TIMED_MEMORY))
+    with Engine(program, build_network(read_circuit(circuit))) as engine:
+        return engine.time_slice(TIMING_SECONDS)
+
+
 def projected():
-    rows, paper = [], PAPER_NODES * PAPER_HOURS
+    timed, modelled, limit = [], [], cgemm_rate() / CORES
     for label, circuit, k, name in KEPT:
         small, large = (
             load_plan(ROOT / "bench" / "plans" / name.format(memory))
             for memory in (TIMED_MEMORY, NODE_MEMORY)
         )
-        bitstrings = random_bitstrings(k, len(small.outputs), 0)
-        program = build_program(small, bitstrings, Machine.detect(CORES), parse_bytes(TIMED_MEMORY))
-        with Engine(program, build_network(read_circuit(circuit))) as engine:
-            seconds = engine.time_slice(TIMING_SECONDS)
-        del program, engine
-        rate = plan_cost(small, k).macs / small.slices / seconds / CORES
+        seconds = timed_member(small, circuit, k)
+        limit = max(limit, cgemm_rate() / CORES)
+        rate = 8 * plan_cost(small, k).macs / small.slices / seconds / CORES
+        timed.append(
+            [label, f"{k:,}", f"{small.team_size:,}", f"{seconds:.3g}", f"{rate / 1e9:.0f}"]
+        )
         cost = plan_cost(large, k)
-        needs = forecast(
-            large, k, Machine.detect(NODE_CORES), parse_bytes(NODE_MEMORY)
-        ).memory_bytes
+        node = forecast(large, k, Machine.detect(NODE_CORES), parse_bytes(NODE_MEMORY))
+        plan = [label, f"{cost.macs:.2g}", f"{cost.sent:.2g}", f"{node.memory_bytes / 1e9:.0f}"]
         for gigabits in LINK_GIGABITS:
-            sending = 64 * cost.sent / (gigabits * 1e9) / 3600
-            hours = cost.macs / (rate * NODE_CORES) / 3600 + sending
-            at_papers_rate = 8 * cost.macs / (PAPER_FLOPS / PAPER_NODES) / 3600 + sending
-            rows.append(
-                [
-                    *(label, f"{k:,}", f"{large.team_size:,}", f"{seconds:.3g}"),
-                    *(f"{8 * rate / 1e9:.0f}", f"{cost.macs:.2g}", f"{needs / 1e9:.0f}", gigabits),
-                    *(f"{hours:,.0f}", f"{sending / hours:.0%}", f"{paper / hours:,.1f}"),
-                    f"{paper / at_papers_rate:,.1f}",
-                ]
-            )
-    header = [
-        *("circuit", "amplitudes", "team", "timed: seconds a slice", "timed: Gflop/s a core"),
-        *("MACs for 96 GB", "forecast GB a node", "link, Gbit/s"),
-        *("modelled node-hours", "of which sending"),
-        *("times less than the paper", "the same at the paper's flop/s a node"),
+            sending = 64 * cost.sent / (gigabits * 1e9)
+            total = 8 * cost.macs / (rate * NODE_CORES) + sending
+            modelled.append((plan, gigabits, total, sending))
+    rows = [
+        [
+            *(*plan, gigabits, f"{total / 3600:,.0f}", f"{sending / total:.0%}"),
+            f"{PAPER_MACHINE_FLOPS / (total * NODE_CORES * limit):,.1f}",
+            f"{PAPER_NODE_HOURS * 3600 / total:,.1f}",
+        ]
+        for plan, gigabits, total, sending in modelled
+    ]
+    first = ["circuit", "amplitudes", "team", "seconds a slice", "Gflop/s a core"]
+    second = [
+        *("circuit", "MACs", "entries sent", "forecast GB a node", "link, Gbit/s", "node-hours"),
+        *("of which sending", "times less machine time than the paper", "times fewer node-hours"),
     ]
     return (
-        f"Timed: samples of one member's slice of the plan for {TIMED_MEMORY}, with no messages, "
-        f"on {hardware()}. Modelled: the plan for {NODE_MEMORY} at that rate on each of a node's "
-        f"{NODE_CORES} cores, if its memory keeps up with them, plus all sending at the "
-        f"link's full speed each way, with no overlap and no waiting. The paper "
-        f"spent {paper:,} node-hours on Sycamore.\n\n{markdown(header, rows)}"
+        f"Timed on {hardware()}, where `cgemm` gave {limit / 1e9:.0f} Gflop/s a core:\n\n"
+        f"{markdown(first, timed)}\n\nModelled, for nodes of {NODE_CORES} such cores:\n\n"
+        f"{markdown(second, rows)}"
     )
 
 
@@ -186,7 +201,3 @@ def main():
         publish(table, "performance.md", "teams-measured", args.write)
     if "projected" in args.tables:
         publish(projected(), "paper.md", "teams-projected", args.write)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,13 +1,12 @@
 """Exact samples: a peaked circuit against quimb, a wider one, and one shot of a deep one.
 
-    python bench/sampling.py [--write]
+    python bench sampling [--write]
 
 Everything gets one thread. matnc's time is that of the whole call, planning included, once the
 kernels are loaded. quimb's is a projection. Its `sample` computes a marginal for each group of
 qubits and each distinct setting of the groups before it, and keeps them. So one marginal of each
 group is timed, and multiplied by the number that our shots would need. Its searches for paths are
 left out, and a contraction that is too large to try is charged at the rate of `cgemm`.
-The target is 10 times faster, and the aim 100.
 """
 
 import argparse
@@ -109,7 +108,3 @@ def main():
         f"memory. Its search for paths is left out. Measured on {hardware()}."
     )
     publish(text, "sampling.md", "sampling", args.write)
-
-
-if __name__ == "__main__":
-    main()

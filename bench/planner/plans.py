@@ -1,6 +1,6 @@
 """How good the planner's plans are. Prints the tables of docs/planner.md.
 
-    python bench/plans.py [PART...] [--only REGEX] [--seeds 0 1 2] [--again] [--quick] [--write]
+    python bench plans [PART...] [--only REGEX] [--seeds 0 1 2] [--again] [--quick] [--write]
                           [--jobs 2] [--save FOLDER] [--keep]
 
 part     minutes  what
@@ -24,6 +24,7 @@ and is not made twice. So `table --only 'm20/k3000000.*seed0'` makes one, and `-
 import argparse
 
 from harness import publish
+
 from planner import costs, runs, teams
 from planner.book import add_arguments, open_book
 
@@ -55,7 +56,3 @@ def main():
         publish(PARTS[name](book), "planner.md", f"plans-{name}", args.write)
         print()
     publish(f"Measured on {book.hardware()}.", "planner.md", "plans-hardware", args.write)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """complex64 against complex128 on one slice of Sycamore's 20 cycles.
 
-    python bench/precision.py [--write]
+    python bench precision [--write]
 
 The plan is the kept one for 16 GiB, sliced further until a slice takes seconds.
 """
@@ -41,7 +41,3 @@ def main():
         f"amplitudes of Sycamore's 20 cycles, complex64 is {distance(*sums):.1e} from complex128."
     )
     publish(text, "performance.md", "precision", args.write)
-
-
-if __name__ == "__main__":
-    main()

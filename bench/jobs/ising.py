@@ -1,10 +1,9 @@
 """contract_many against a loop over a reused cotengra expression, on examples/ising.py.
 
-    python bench/ising.py [--quick] [--write]
+    python bench ising [--quick] [--write]
 
 Both get one thread and double precision. matnc's time includes its planning. cotengra's leaves its
 search out, and is that of the first few thousand configurations, scaled up to all of them.
-The target is 10 times faster, and the aim 100.
 """
 
 import argparse
@@ -112,7 +111,3 @@ def main():
         f"Measured on {hardware()}."
     )
     publish(text, "api.md", "ising", args.write)
-
-
-if __name__ == "__main__":
-    main()

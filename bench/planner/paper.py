@@ -1,8 +1,8 @@
 """The paper's tables and figure, with our plans beside its own. Nothing here is a timed run.
 
-    python bench/paper.py [--plot speedup.png] [--only REGEX] [--seeds 0] [--quick] [--write]
+    python bench paper [--plot speedup.png] [--only REGEX] [--seeds 0] [--quick] [--write]
 
-The table of depths shares its searches with `bench/plans.py table`, and needs two more of
+The table of depths shares its searches with `bench plans table`, and needs two more of
 120 s each. All else comes at once from the plan for 96 GiB in bench/plans/.
 """
 
@@ -10,13 +10,13 @@ import argparse
 import json
 
 from harness import DATA, markdown, publish
-from planner import book as plans_book
-from planner.book import PAPER_K, kept_plan, median, ratio, short
 
 from matnc_hpc.job.timing import quantum_speedup
 from matnc_hpc.plan import load_plan, plan_cost, plan_from_json
 from matnc_hpc.search import outline
 from matnc_hpc.units import format_bytes
+from planner import book as plans_book
+from planner.book import PAPER_K, kept_plan, median, ratio, short
 
 # Table I of Liu et al., arXiv:2212.04749: MACs for one amplitude, and for a million.
 DEPTHS = {16: (1.3e17, 1.4e19), 18: (5.3e17, 5.0e19), 20: (5.5e18, 5.1e21)}
@@ -130,7 +130,3 @@ def main():
         print()
     if args.plot:
         draw(plans, args.plot)
-
-
-if __name__ == "__main__":
-    main()

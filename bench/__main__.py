@@ -1,0 +1,45 @@
+"""Every benchmark: `python bench NAME [--help]`. See docs/performance.md before you run one."""
+
+import importlib
+import sys
+
+BENCHMARKS = {
+    "jobs": {
+        "speed": "whole jobs beside qsim, cotengra and cgemm",
+        "release": "whole jobs beside the last release",
+        "experiment": "50 circuits from files to XEB",
+        "sweeps": "many angles of one circuit, beside qsim",
+        "observables": "expectation values beside quimb",
+        "sampling": "exact samples beside quimb",
+        "ising": "contract_many beside cotengra",
+        "reading": "files of bitstrings",
+        "growth": "time and memory against the number of bitstrings",
+    },
+    "planner": {"plans": "the cost of plans", "paper": "the paper's tables beside ours"},
+    "engine": {
+        "kernels": "single steps beside cgemm",
+        "threads": "each parallel mode",
+        "ablation": "what reuse and fusion gain",
+        "precision": "complex64 beside complex128",
+    },
+    "cluster": {
+        "teams": "what teams gain, measured and projected",
+        "scaling": "MPI ranks and checkpoints",
+        "estimate": "the error of matnc estimate",
+    },
+}
+
+
+def main():
+    for folder, names in BENCHMARKS.items():
+        if len(sys.argv) > 1 and sys.argv[1] in names:
+            name = sys.argv[1]
+            sys.argv[:2] = [f"bench {name}"]
+            return importlib.import_module(f"{folder}.{name}").main()
+    lines = [f"  {name:<12}{what}" for names in BENCHMARKS.values() for name, what in names.items()]
+    print(__doc__, "", *lines, sep="\n")
+    sys.exit(0 if sys.argv[1:] in ([], ["-h"], ["--help"]) else 2)
+
+
+if __name__ == "__main__":
+    main()
