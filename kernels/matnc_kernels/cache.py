@@ -59,6 +59,12 @@ def note_compiled(kind: int | str) -> None:
             mark.touch()
 
 
+def holds_code(package: Path) -> bool:
+    """Whether anything of this package has been compiled and kept."""
+    folder = cache_folder(package)
+    return folder is not None and any(folder.glob("*/*.nbc"))
+
+
 def has_compiled() -> bool:
     """Whether this process has run the compiler, whose memory it then keeps."""
     return bool(_compiled_here)

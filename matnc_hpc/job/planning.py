@@ -8,7 +8,7 @@ from matnc_hpc.job.inputs import Inputs, SavedPlan, least_memory, over_memory
 from matnc_hpc.job.sweep import ranks_per_point
 from matnc_hpc.network import Network, coarsened
 from matnc_hpc.plan import Plan, plan_cost
-from matnc_hpc.program import Forecast, core_costs
+from matnc_hpc.program import Forecast, core_costs, process_bytes
 from matnc_hpc.units import counted, format_seconds
 
 EXTRA_ROW_BYTES = 24  # a count and a known amplitude, which a later run's file may bring
@@ -70,7 +70,7 @@ def search_plan(network: Network, k: int, context: Context, ranks: int) -> Plan:
     options = context.options
     if isinstance(options.team, int):
         check_teams(ranks, options.team)
-    machine = context.holding(k * EXTRA_ROW_BYTES).machine(anywhere=True)
+    machine, room_to_compile = context.holding(k * EXTRA_ROW_BYTES).machine(anywhere=True), True
     if (memory := context.bound_on_plans) is not None:
         if (least := least_memory(network, k, context)) > memory:
             what = f"the process, {counted(k, 'bitstring')} and their amplitudes alone need"
@@ -79,9 +79,20 @@ def search_plan(network: Network, k: int, context: Context, ranks: int) -> Plan:
         here = context.machine()
         if 2 * (machine.process_bytes - here.process_bytes) > memory - least:
             machine = here
+            room_to_compile = context.world.broadcast(
+                here.process_bytes - context.held_bytes >= process_bytes(mpi=False)
+            )
     options = replace(options, memory=memory, threads=context.threads, ranks=ranks)
     with context.observer.phase("planning"):
-        return find_plan(network, k, options, machine, context.world, context.observer)
+        return find_plan(
+            network,
+            k,
+            options,
+            machine,
+            context.world,
+            context.observer,
+            room_to_compile=room_to_compile,
+        )
 
 
 def for_ranks(saved: SavedPlan, context: Context, ranks: int) -> Plan:

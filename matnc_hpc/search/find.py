@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from matnc_hpc.cluster import Communicator
@@ -16,6 +17,7 @@ from matnc_hpc.search.evaluator import Evaluation, Evaluator
 from matnc_hpc.search.greedy import chain_path, chain_width, front_path, greedy_path
 from matnc_hpc.search.limits import MAX_SLICED
 from matnc_hpc.units import format_bytes
+from matnc_kernels.cache import holds_code
 
 if TYPE_CHECKING:
     from matnc_hpc.search.strategy import Strategy
@@ -32,6 +34,7 @@ def find_plan(
     world: Communicator | None = None,
     observer: Observer | None = None,
     mix: "Strategy | None" = None,
+    room_to_compile: bool = True,
 ) -> Plan:
     """A plan for k bitstrings. Every MPI rank of `world` must call this, and all get one plan.
 
@@ -69,7 +72,14 @@ def find_plan(
         evaluations += filter(None, [evaluator.fit(quick)])
     trivial = bool(evaluations) and evaluations[0].seconds < TRIVIAL_SECONDS
     if len(shape.inputs) > 2 and not world.allgather(trivial)[0]:
-        evaluations += _search(quick, evaluator, budget, world, observer, mix)
+        if room_to_compile or not world.anyone(not annealer_is_compiled()):
+            evaluations += _search(quick, evaluator, budget, world, observer, mix)
+        else:
+            observer.hint(
+                "the memory has no room to compile the planner, so the plan is a rough one; one "
+                "search with --memory 1GiB compiles it for this machine",
+                serious=True,
+            )
     if not any(world.allgather(bool(evaluations))) and world.rank == 0:
         # Only the chain is sure to keep its tables small.
         evaluations += filter(
@@ -93,6 +103,10 @@ def find_plan(
             + (f"teams of {plan.team_size:,}" if plan.team else "no team")
         )
     return plan
+
+
+def annealer_is_compiled() -> bool:
+    return holds_code(Path(__file__).with_name("annealer"))
 
 
 def _search(

@@ -2,13 +2,17 @@
 
 import json
 import re
+import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import matnc_hpc
+import matnc_kernels
 from matnc_hpc.units import parse_bytes
+from matnc_kernels.cache import cache_folder
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
@@ -31,7 +35,7 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("memory")
     circuit = matnc_hpc.generate("sycamore53", 3, output=folder / "wide.qsim")
     small = matnc_hpc.generate("3x4", 8, output=folder / "small.qsim")
-    matnc_hpc.make_plan(small, 10, plan_trials=1)  # so that no command has to compile
+    matnc_hpc.amplitudes(small, [0], plan_trials=1)  # so that no command has to compile
     matnc_hpc.save_plan(matnc_hpc.make_plan(circuit, 3_000_000, plan_trials=2), folder / "p.json")
     digits = np.random.default_rng(0).integers(48, 50, (3_000_000, QUBITS), np.uint8)
 
@@ -93,3 +97,12 @@ def test_a_search_finds_a_plan_for_the_memory_that_a_saved_one_runs_in(measure):
 def test_too_many_random_bitstrings_are_refused_before_they_are_drawn(measure, line):
     peak, message = measure(f"{line} wide.qsim --amplitudes 3e8", "2GiB", status=2)
     assert peak < 200 << 20 and "--memory" in message
+
+
+def test_the_planner_is_not_compiled_where_that_would_pass_the_memory(host, folder, tmp_path):
+    kernels = cache_folder(Path(matnc_kernels.__file__).parent)
+    shutil.copytree(kernels, tmp_path / kernels.name)
+    line = "run small.qsim --amplitudes 9 -o out.h5 --force --plan-trials 2 --memory 200MiB"
+    fresh = host.with_variables(MATNC_CACHE=tmp_path)
+    done = fresh.run(sys.executable, "-c", MEASURED, *line.split(), cwd=folder)
+    assert int(done.stdout) << 10 <= 200 << 20 and "no room to compile" in done.stderr
