@@ -39,6 +39,8 @@ def search_for(inputs: Inputs, context: Context, ranks: int) -> Plan:
 
     network, k, points = inputs.network, inputs.k, inputs.num_points
     context, options = context.holding(inputs.sweep_bytes), context.options
+    if isinstance(options.team, int):
+        check_teams(ranks, options.team)
     sharing = ranks_per_point(ranks, points, options.team)
     least = least_memory(network, k, context)
     if points > 1 and least > (context.bound_on_plans or least):
@@ -68,8 +70,6 @@ def search_plan(network: Network, k: int, context: Context, ranks: int) -> Plan:
     from matnc_hpc.search import find_plan  # a run of a saved plan needs no planner
 
     options = context.options
-    if isinstance(options.team, int):
-        check_teams(ranks, options.team)
     machine, room_to_compile = context.holding(k * EXTRA_ROW_BYTES).machine(anywhere=True), True
     if (memory := context.bound_on_plans) is not None:
         if (least := least_memory(network, k, context)) > memory:

@@ -29,7 +29,7 @@ POINTS = {
 TEAM_POINTS = {"member": "matnc_hpc.engine.runner:Runner.run_slice"}  # its partners are at work
 SET_UP_POINTS = {
     "read": "matnc_hpc.job.run.share_inputs",
-    "plan": "matnc_hpc.job.prepared.search_plan",
+    "plan": "matnc_hpc.job.prepared.search_for",
     "prepare": "matnc_hpc.job.prepared.build_program",
     "compile": "matnc_hpc.engine.warm_up",
 }

@@ -116,7 +116,7 @@ def test_python_searches_for_a_team_and_runs_it(job):
 def test_a_plan_that_slicing_makes_dear_says_what_a_team_gains(matnc, tmp_path):
     matnc_hpc.generate("5x5", 14, output=tmp_path / "c.qsim")
     line = ["plan", tmp_path / "c.qsim", "--amplitudes", 1e4, "-o", tmp_path / "plan.json"]
-    line += ["--max-width", 12, "--plan-trials", 3, "--objective", "macs", "--send-price", 2]
+    line += ["--max-width", 10, "--plan-trials", 3, "--objective", "macs", "--send-price", 2]
     alone = matnc(*line)
     size = int(re.search(r"plan with --team (\d+)", alone.stderr)[1])
     together = matnc(*line, "--team", size)
