@@ -30,8 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
     from matnc_hpc.job.experiment.pairing import is_experiment
-    from matnc_hpc.job.prepared import plan_for
-    from matnc_hpc.job.reach import plan_in_reach
     from matnc_hpc.job.run import Destination, run
 
     destination = Destination(args.output, args.slices, args.checkpoint_every, args.force)
@@ -42,8 +40,7 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
         figures = run_experiment(request, destination, context, args.profile).figures
         console.say(summary.experiment_lines(figures, destination.path))
         return figures
-    planner = plan_in_reach if request.wants == "probabilities" else plan_for
-    result = run(request, destination, context, args.profile, planner=planner)
+    result = run(request, destination, context, args.profile)
     if result is None:
         return {}
     if args.profile:

@@ -28,6 +28,7 @@ from matnc_hpc.job.inputs import (
 from matnc_hpc.job.planning import LONG_RUN_SECONDS, hint_at_longer_search, hint_at_team
 from matnc_hpc.job.prepared import Prepared, plan_for, prepare, share_inputs, zero_amplitudes
 from matnc_hpc.job.process import peak_memory
+from matnc_hpc.job.reach import plan_in_reach
 from matnc_hpc.job.rounds import Amplitudes, Pace, turns
 from matnc_hpc.job.stopwatch import Stopwatch
 from matnc_hpc.options import DEFAULT_INTERVAL, check_number
@@ -67,13 +68,14 @@ def run(
     context: Context,
     profile: bool = False,
     read: Callable[[], tuple[Inputs, Checkpoint]] | None = None,
-    planner: Callable[[Inputs, Context, int], Plan] = plan_for,
+    planner: Callable[[Inputs, Context, int], Plan] | None = None,
 ) -> Result | None:
     """The result with its figures on rank 0, and None elsewhere.
 
     An experiment passes `read` and `planner`, to use again what it has read and planned.
     """
     read = read or (lambda: read_job(request, destination, context))
+    planner = planner or (plan_in_reach if request.wants == "probabilities" else plan_for)
     # MPI ranks stop only where all can. One that stopped alone would have to abort the rest, which
     # srun reports as a kill, and a job script does not requeue.
     with context.alarm.defer() if context.world.size > 1 else contextlib.nullcontext():
