@@ -11,7 +11,7 @@ test: $(VENV)/test.ready
 	$(VENV)/bin/python -m pytest -q -m "not mpi and not slow"
 	$(VENV)/bin/mpiexec -n 3 $(VENV)/bin/python -m pytest -q --with-mpi -m mpi -p no:cacheprovider
 
-# Slurm's time limit, two hosts, and messages of gigabytes.
+# Slurm, two hosts, and messages of gigabytes.
 test-slow: $(VENV)/test.ready
 	$(VENV)/bin/python -m pytest -q -m slow tests/cluster
 

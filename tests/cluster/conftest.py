@@ -27,3 +27,11 @@ def slurm_daemons(host, tmp_path_factory):
 def slurm(slurm_daemons):
     yield slurm_daemons
     slurm_daemons.cancel_all()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests under Slurm spend most of their time waiting for its scheduler."""
+    for item in items:
+        if "slurm_daemons" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
