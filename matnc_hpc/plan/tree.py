@@ -34,9 +34,11 @@ def tree_of(plan: "Plan") -> Tree:
     summed: list[tuple[int, ...]] = [()] * len(legs)
     dead = [0] * len(legs)
     for left, right in plan.path:
-        shared = legs[left] & legs[right]
-        holders.subtract(shared)
-        gone = {index for index in shared if holders[index] == 1} - kept
+        gone = set()
+        for index in legs[left] & legs[right]:
+            holders[index] -= 1
+            if holders[index] == 1 and index not in kept:
+                gone.add(index)
         legs.append((legs[left] | legs[right]) - gone)
         # Most operands are dark, and sharing the other's set keeps a long stem linear in size.
         bright.append(
@@ -44,7 +46,7 @@ def tree_of(plan: "Plan") -> Tree:
             if bright[left] and bright[right]
             else bright[left] or bright[right]
         )
-        summed.append(tuple(j for j, index in enumerate(plan.team) if index in gone))
+        summed.append(tuple([j for j, index in enumerate(plan.team) if index in gone]))
         dead.append(dead[left] + dead[right] + len(summed[-1]))
     if team:
         legs = [indices - team for indices in legs]

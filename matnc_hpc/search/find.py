@@ -1,7 +1,9 @@
 """From a network to the best plan that the budget allows."""
 
 import math
+import sys
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,12 +12,14 @@ from matnc_hpc.errors import InputError
 from matnc_hpc.network import Network
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
-from matnc_hpc.plan import Plan, step_macs, tree_of
+from matnc_hpc.plan import Plan
 from matnc_hpc.program import Machine
 from matnc_hpc.search.budget import TRIVIAL_SECONDS, Budget
+from matnc_hpc.search.count import count_tree
 from matnc_hpc.search.evaluator import Evaluation, Evaluator
-from matnc_hpc.search.greedy import chain_path, chain_width, front_path, greedy_path
+from matnc_hpc.search.huge import fit_huge, fitting_seconds
 from matnc_hpc.search.limits import MAX_SLICED
+from matnc_hpc.search.rough import Counted, quick_trees, shape_of
 from matnc_hpc.units import format_bytes
 from matnc_kernels.cache import holds_code
 
@@ -24,6 +28,10 @@ if TYPE_CHECKING:
 
 # A pass of the annealer over a whole network takes a time that grows with the square of its size.
 MOST_TENSORS_WHOLE = 1500
+QUICK_SHARE = 0.8  # of a given time, that the quick trees of a larger network may take
+LOADING_SECONDS, COMPILING_SECONDS = 0.5, 8.0  # the annealer, at the least
+CUTTING_SECONDS = 2e-5  # for each tensor, to cut a tree into windows
+NEGLIGIBLE_STEP_MACS = 1 << 11  # a tree of such steps runs many times while another is made
 
 
 def find_plan(
@@ -48,43 +56,38 @@ def find_plan(
     True
     """
     world, observer, budget = world or Communicator(), observer or Observer(), Budget(options)
-    shape = Plan(network.inputs, network.outputs, network.open, (), (), network.recipe)
-    shape = replace(shape, path=chain_path(shape))
+    shape = shape_of(network)
     evaluator = Evaluator(shape, k, options, machine)
-    # A tree that is hopelessly wide would take quadratic time even to count.
-    hopeless = evaluator.widest.rank + MAX_SLICED
-    chains = [shape] if chain_width(shape, shape.path) <= hopeless else []
-    if len(shape.inputs) <= MOST_TENSORS_WHOLE:
-        hopeless = math.inf  # annealing may yet mend it
-    front, greedy = front_path(shape), greedy_path(shape, k, hopeless)
-    paths = [front] if chain_width(shape, front) <= hopeless else []
-    paths += [greedy] if greedy is not None else []
-    if not (trees := chains + [replace(shape, path=path) for path in paths]):
-        raise InputError(_why_no_plan(options))
-    macs = [sum(step_macs(tree_of(tree), k)) for tree in trees]
-    quick = trees[macs.index(min(macs))]
+    huge = len(shape.inputs) > MOST_TENSORS_WHOLE
+    wanted = options.plan_time is not None or options.plan_trials is not None
+    may_be_tiny = not wanted and world.size == 1
+    trees = _quick_trees(shape, evaluator, budget, may_be_tiny)
+    quick = trees[0]
+    if may_be_tiny and evaluator.needs_no_forecast(quick.figures.macs):
+        return quick.plan
+
+    def fit(tree: Counted) -> Evaluation | None:
+        return fit_huge(tree, evaluator) if huge else evaluator.fit(tree.plan)
 
     evaluations: list[Evaluation] = []
-    wanted = options.plan_time is not None or options.plan_trials is not None
-    if not wanted and world.size == 1 and evaluator.needs_no_forecast(min(macs)):
-        return quick
-    if not wanted and evaluator.rough_seconds(min(macs)) < TRIVIAL_SECONDS:
-        evaluations += filter(None, [evaluator.fit(quick)])
+    if not wanted and evaluator.rough_seconds(quick.figures.macs) < TRIVIAL_SECONDS:
+        evaluations += filter(None, [fit(trees.pop(0))])
     trivial = bool(evaluations) and evaluations[0].seconds < TRIVIAL_SECONDS
     if len(shape.inputs) > 2 and not world.allgather(trivial)[0]:
-        if room_to_compile or not world.anyone(not annealer_is_compiled()):
-            evaluations += _search(quick, evaluator, budget, world, observer, mix)
-        else:
+        if not room_to_compile and world.anyone(not annealer_is_compiled()):
             observer.hint(
                 "the memory has no room to compile the planner, so the plan is a rough one; one "
                 "search with --memory 1GiB compiles it for this machine",
                 serious=True,
             )
+        elif not huge:
+            evaluations += _search(quick.plan, evaluator, budget, world, observer, mix)
+        elif annealed := _search_in_windows(quick, evaluator, budget, world, observer):
+            evaluations += filter(None, [fit(annealed)])
     if not any(world.allgather(bool(evaluations))) and world.rank == 0:
-        # Only the chain is sure to keep its tables small.
-        evaluations += filter(
-            None, map(evaluator.fit, [quick] if quick is shape else [quick, *chains])
-        )
+        # A dearer tree may be the one that fits: only a chain is sure to keep its tables small.
+        fitting = filter(None, map(fit, trees))
+        evaluations += islice(fitting, 1) if huge else fitting
 
     mine = min(evaluations, key=lambda evaluation: evaluation.score, default=None)
     scores = world.allgather(mine.score if mine else math.inf)
@@ -109,6 +112,27 @@ def annealer_is_compiled() -> bool:
     return holds_code(Path(__file__).with_name("annealer"))
 
 
+def _quick_trees(
+    shape: Plan, evaluator: Evaluator, budget: Budget, may_be_tiny: bool
+) -> list[Counted]:
+    """The cheapest first."""
+    huge, rank = len(shape.inputs) > MOST_TENSORS_WHOLE, evaluator.widest.rank
+    hurried = huge and evaluator.options.plan_time is not None
+    is_late = (lambda: budget.spent >= QUICK_SHARE) if hurried else None
+    trees = []
+    for tree in quick_trees(shape, evaluator.k, rank, is_late):
+        trees.append(tree)
+        negligible = tree.figures.macs <= NEGLIGIBLE_STEP_MACS * len(shape.inputs)
+        if negligible and may_be_tiny and evaluator.needs_no_forecast(tree.figures.macs):
+            break
+    trees.sort(key=lambda tree: tree.figures.macs)
+    # No slicing mends a wider tree, and to list its tensors would take quadratic time.
+    narrow = [tree for tree in trees if tree.figures.width <= rank + MAX_SLICED]
+    if not narrow and huge:
+        raise InputError(_why_no_plan(evaluator.options))
+    return narrow or trees[:1]  # annealing it whole may yet do
+
+
 def _search(
     quick: Plan,
     evaluator: Evaluator,
@@ -120,13 +144,25 @@ def _search(
     """Load Numba, and anneal."""
     from matnc_hpc.search.rounds import Rounds
     from matnc_hpc.search.strategy import Strategy
+
+    return Rounds(quick, evaluator, budget, world, observer, mix or Strategy()).run()
+
+
+def _search_in_windows(
+    quick: Counted, evaluator: Evaluator, budget: Budget, world: Communicator, observer: Observer
+) -> Counted | None:
+    """Likewise. None where the time that is left would go on getting ready."""
+    budget.reserve(fitting_seconds(quick, evaluator))
+    loading = 0.0
+    if "matnc_hpc.search.annealer" not in sys.modules:
+        loading = LOADING_SECONDS if annealer_is_compiled() else COMPILING_SECONDS
+    if budget.seconds - budget.elapsed <= loading + CUTTING_SECONDS * len(quick.plan.inputs):
+        return None
     from matnc_hpc.search.windows import anneal_in_windows
 
-    if len(quick.inputs) <= MOST_TENSORS_WHOLE:
-        return Rounds(quick, evaluator, budget, world, observer, mix or Strategy()).run()
     variant = world.rank if budget.trials is None else 0
-    evaluation = evaluator.fit(anneal_in_windows(quick, evaluator, budget, observer, variant))
-    return [evaluation] if evaluation else []
+    plan = anneal_in_windows(quick.plan, evaluator, budget, observer, variant)
+    return Counted(plan, count_tree(plan, evaluator.k, evaluator.widest.rank))
 
 
 def _why_no_plan(options: Options) -> str:

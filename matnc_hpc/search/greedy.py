@@ -3,14 +3,17 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
+from itertools import islice
 
-from matnc_hpc.plan import Plan, expected_rows
+from matnc_hpc.plan import Plan
+from matnc_hpc.search.count import MOST_RANK, POWERS, leaves_of
 
 Path = tuple[tuple[int, int], ...]
 
 # An index on many tensors would pair each with all the others; this many of them are tried.
 PARTNERS_PER_INDEX = 6
+STEPS_PER_LOOK = 256  # at the clock
 
 
 class PathBuilder:
@@ -38,20 +41,6 @@ def chain_path(shape: Plan) -> Path:
     return tuple(builder.steps)
 
 
-def chain_width(shape: Plan, chain: Path) -> int:
-    """The most summed indices that a chain holds at once, without building its tensors."""
-    inputs = [shape.inputs[node] for pair in chain for node in pair if node < len(shape.inputs)]
-    outputs = frozenset(shape.outputs)
-    last = {index: at for at, indices in enumerate(inputs) for index in indices}
-    held: set[int] = set()
-    width = 0
-    for at, indices in enumerate(inputs):
-        held.update(index for index in indices if index not in outputs)
-        held.difference_update(index for index in indices if last[index] == at)
-        width = max(width, len(held))
-    return width
-
-
 def front_path(shape: Plan) -> Path:
     """A chain in breadth-first order from one end: the way through a long, thin network."""
     outputs = frozenset(shape.outputs)
@@ -67,8 +56,10 @@ def front_path(shape: Plan) -> Path:
             for index in shape.inputs[tensor]:
                 if index not in crossed:
                     crossed.add(index)
-                    order += (other for other in holders[index] if other not in seen)
-                    seen.update(holders[index])
+                    for other in holders[index]:
+                        if other not in seen:
+                            seen.add(other)
+                            order.append(other)
         return order
 
     builder = PathBuilder(len(shape.inputs))
@@ -83,23 +74,34 @@ def front_path(shape: Plan) -> Path:
     return tuple(builder.steps)
 
 
-def greedy_path(shape: Plan, k: int, widest: float = math.inf) -> Path | None:
+def greedy_path(
+    shape: Plan, k: int, widest: float = math.inf, is_late: Callable[[], bool] | None = None
+) -> Path | None:
     """Always join the two neighbours whose result is smallest beside what it replaces.
 
-    None as soon as a result is wider than `widest`.
+    None as soon as a result is wider than `widest`, or it `is_late`.
     """
     forest = _Forest(shape, k)
-    heap = [(forest.growth(a, b), a, b) for a in forest.legs for b in forest.partners(a)]
-    heapq.heapify(heap)
+    legs, heap = forest.legs, []
+    for tensor in legs:
+        if is_late and not tensor % STEPS_PER_LOOK and is_late():
+            return None
+        heap += forest.pairs(tensor)
     while heap:
-        _, a, b = heapq.heappop(heap)
-        if a in forest.legs and b in forest.legs:
-            made = forest.join(a, b)
-            if len(forest.legs[made]) > widest:
-                return None
-            for other in forest.partners(made):
-                heapq.heappush(heap, (forest.growth(made, other), made, other))
-    forest.builder.chain(sorted(forest.legs, key=forest.sizes.__getitem__))  # the islands
+        # Most pairs are outdated before their turn, and sifting them out is faster than popping.
+        heap = [pair for pair in heap if pair[1] in legs and pair[2] in legs]
+        heapq.heapify(heap)
+        until = len(legs) * 3 // 4
+        while heap and len(legs) > until:
+            _, a, b = heapq.heappop(heap)
+            if a in legs and b in legs:
+                made = forest.join(a, b)
+                late = is_late and not made % STEPS_PER_LOOK and is_late()
+                if late or len(legs[made]) > widest:
+                    return None
+                for pair in forest.pairs(made):
+                    heapq.heappush(heap, pair)
+    forest.builder.chain(sorted(legs, key=forest.sizes.__getitem__))  # the islands
     return tuple(forest.builder.steps)
 
 
@@ -107,50 +109,53 @@ class _Forest:
     """The tensors that are not yet used up."""
 
     def __init__(self, shape: Plan, k: int) -> None:
-        self._k = k
+        leaves, self._bright, self._rows = leaves_of(shape, k)
         self._open = frozenset(shape.open)
-        fixed = frozenset(shape.outputs) - self._open
-        self.builder = PathBuilder(len(shape.inputs))
-        self.legs: dict[int, frozenset[int]] = {}
-        self.sizes: dict[int, float] = {}
-        self._bright: dict[int, frozenset[int]] = {}
+        self.builder = PathBuilder(len(leaves))
+        self.legs = dict(enumerate(leaves))
+        self.sizes = list(map(self._size, self.legs))
         self._holders: dict[int, dict[int, None]] = defaultdict(dict)  # sets that keep order
-        for tensor, indices in enumerate(shape.inputs):
-            self._add(tensor, frozenset(indices) - fixed, fixed.intersection(indices))
+        for tensor, indices in enumerate(leaves):
+            for index in indices:
+                self._holders[index][tensor] = None
+        # The indices that are summed when two of their holders meet.
+        self._closing = {i for i, on in self._holders.items() if len(on) == 2} - self._open
 
-    def partners(self, tensor: int) -> Iterable[int]:
-        found: set[int] = set()
-        for index in self.legs[tensor]:
-            found.update(
-                b for b, _ in zip(self._holders[index], range(PARTNERS_PER_INDEX), strict=False)
-            )
-        return found - {tensor}
-
-    def growth(self, a: int, b: int) -> float:
-        size = self._size(self._joined_legs(a, b), self._bright[a] | self._bright[b])
-        return size - self.sizes[a] - self.sizes[b]
+    def pairs(self, a: int) -> list[tuple[float, int, int]]:
+        """Its pairs with older neighbours, each after the entries that joining it would add."""
+        legs, bright, sizes, rows = self.legs, self._bright, self.sizes, self._rows
+        own, closing, is_input = legs[a], self._closing, not self.builder.steps
+        partners: set[int] = set()
+        for on in map(self._holders.__getitem__, own):
+            partners.update(on if len(on) <= PARTNERS_PER_INDEX else islice(on, PARTNERS_PER_INDEX))
+        found = []
+        for b in partners:
+            if b < a:
+                shared = own & legs[b]
+                rank = len(own) + len(legs[b]) - len(shared) - len(shared & closing)
+                size = rows[(bright[a] | bright[b]).bit_count()] * POWERS[min(rank, MOST_RANK)]
+                growth = size - sizes[a] - sizes[b]
+                found.append((growth, b, a) if is_input else (growth, a, b))
+        return found
 
     def join(self, a: int, b: int) -> int:
-        legs, bright = self._joined_legs(a, b), self._bright.pop(a) | self._bright.pop(b)
-        for tensor in (a, b):
-            for index in self.legs.pop(tensor):
-                del self._holders[index][tensor]
-        made = self.builder.join(a, b)
-        self._add(made, legs, bright)
+        made, holders = self.builder.join(a, b), self._holders
+        left, right = self.legs.pop(a), self.legs.pop(b)
+        shared = left & right
+        self.legs[made] = legs = (left | right) - (shared & self._closing)
+        for index in left:
+            del holders[index][a]
+        for index in right:
+            del holders[index][b]
+        for index in legs:
+            holders[index][made] = None
+        for index in shared - self._open:
+            if len(holders[index]) == 2:
+                self._closing.add(index)
+        self._bright.append(self._bright[a] | self._bright[b])
+        self.sizes.append(self._size(made))
         return made
 
-    def _add(self, tensor: int, legs: frozenset[int], bright: frozenset[int]) -> None:
-        self.legs[tensor], self._bright[tensor], self.sizes[tensor] = (
-            legs,
-            bright,
-            self._size(legs, bright),
-        )
-        for index in legs:
-            self._holders[index][tensor] = None
-
-    def _joined_legs(self, a: int, b: int) -> frozenset[int]:
-        shared = (self.legs[a] & self.legs[b]) - self._open
-        return (self.legs[a] | self.legs[b]) - {i for i in shared if len(self._holders[i]) == 2}
-
-    def _size(self, legs: frozenset[int], bright: frozenset[int]) -> float:
-        return math.ldexp(expected_rows(len(bright), self._k), min(len(legs), 900))
+    def _size(self, tensor: int) -> float:
+        rows = self._rows[self._bright[tensor].bit_count()]
+        return rows * POWERS[min(len(self.legs[tensor]), MOST_RANK)]

@@ -1,9 +1,14 @@
 """Slicing a tree that is not to change: to fit limits, to save memory, to balance MPI ranks."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.plan import Plan, log_sizes, step_macs, tree_of
@@ -23,28 +28,31 @@ class Slicer:
         tree = tree_of(plan)
         self.plan = plan
         self._legs = list(tree.legs)
-        self._sizes = log_sizes(tree, k)
-        self._macs = step_macs(tree, k)
+        self._ranks = np.array([len(legs) for legs in tree.legs])
+        self._sizes = np.array(log_sizes(tree, k))
+        self._macs = np.array(step_macs(tree, k)[len(plan.inputs) :])
+        self._path = np.array(plan.path, np.intp).reshape(-1, 2)
+        self._indices = sorted(frozenset().union(*tree.legs[: len(plan.inputs)]))
 
     @property
     def slice_macs(self) -> float:
-        return sum(self._macs)
+        return sum(self._macs.tolist())
 
     def slice(self, index: int) -> None:
-        for node, (a, b) in enumerate(self.plan.path, len(self.plan.inputs)):
-            if index in self._legs[a] or index in self._legs[b]:
-                self._macs[node] /= 2
-        for node, legs in enumerate(self._legs):
-            if index in legs:
-                self._legs[node] = legs - {index}
-                self._sizes[node] -= 1
+        self._macs[self._steps.remove(index)] /= 2
+        nodes = self._tensors.remove(index)
+        self._ranks[nodes] -= 1
+        self._sizes[nodes] -= 1
+        for node in nodes.tolist():
+            self._legs[node] -= {index}
         self.plan = replace(self.plan, sliced=(*self.plan.sliced, index))
 
     def excesses(self, limits: Limits) -> list[tuple[int, float]]:
         """The tensors and tables that are too large, and by how many bits."""
-        found = [(node, len(legs) - limits.rank) for node, legs in enumerate(self._legs)]
-        found += [(node, self._sizes[node] - limits.table) for node in self._tables()]
-        return [(node, bits) for node, bits in found if bits > 0]
+        tables = self._tables()
+        nodes = np.concatenate([np.arange(len(self._ranks)), tables])
+        bits = np.concatenate([self._ranks - limits.rank, self._sizes[tables] - limits.table])
+        return list(zip(nodes[bits > 0].tolist(), bits[bits > 0].tolist(), strict=True))
 
     def fewest_for(self, excesses: Iterable[tuple[int, float]]) -> float:
         """A lower bound on the slices that remove them: tensors with no index in common add up."""
@@ -58,36 +66,69 @@ class Slicer:
 
     def bulk(self) -> list[tuple[int, float]]:
         """Each tensor and table with its entries, as a share of the largest."""
-        found = [(node, float(len(legs))) for node, legs in enumerate(self._legs)]
-        found += [(node, self._sizes[node]) for node in self._tables()]
-        most = max(bits for _, bits in found)
-        return [(node, 4.0 ** (bits - most)) for node, bits in found]
+        tables = self._tables()
+        bits = np.concatenate([self._ranks, self._sizes[tables]])
+        nodes = [*range(len(self._ranks)), *tables.tolist()]
+        return list(zip(nodes, (4.0 ** (bits - bits.max())).tolist(), strict=True))
 
-    def best_for(self, weights: Iterable[tuple[int, float]]) -> int | None:
+    def best_for(self, weights: Sequence[tuple[int, float]]) -> int | None:
         """The index on the most weight of tensors, for the overhead of slicing it."""
-        relief = self._by_index((self._legs[node], weight) for node, weight in weights)
-        overheads = self.overheads()
+        nodes, amounts = zip(*weights, strict=True)
+        relief = self._tensors.sums(np.bincount(nodes, amounts, len(self._ranks)))
+        if not relief.any():
+            return None
         # The constant keeps an index that is free but helps little from always winning.
-        return max(relief, key=lambda i: relief[i] / (math.log2(overheads[i]) + 0.1), default=None)
+        return self._indices[int((relief / (np.log2(self._overheads()) + 0.1)).argmax())]
 
-    def overheads(self) -> dict[int, float]:
+    def cheapest(self) -> int | None:
+        """The index with the least overhead."""
+        if not len(left := self._steps.left()):
+            return None
+        return self._indices[left[self._overheads()[left].argmin()]]
+
+    def _overheads(self) -> NDArray[np.float64]:
         """The factor, from 1 to 2, by which slicing each index raises the MACs of all slices."""
-        steps = enumerate(self.plan.path, len(self.plan.inputs))
-        total = self.slice_macs
-        lived = self._by_index(
-            (self._legs[a] | self._legs[b], self._macs[node]) for node, (a, b) in steps
-        )
-        return {index: 2 - macs / total for index, macs in lived.items()}
+        return 2 - self._steps.sums(self._macs) / (self.slice_macs or 1.0)
 
-    def _tables(self) -> list[int]:
-        return [min(pair, key=self._sizes.__getitem__) for pair in self.plan.path]
+    def _tables(self) -> NDArray[np.intp]:
+        a, b = self._path.T
+        return np.where(self._sizes[a] <= self._sizes[b], a, b)
 
-    def _by_index(self, amounts: Iterable[tuple[frozenset[int], float]]) -> dict[int, float]:
-        sums: dict[int, float] = defaultdict(float)
-        for indices, amount in amounts:
-            for index in indices:
-                sums[index] += amount
-        return {index: sums[index] for index in sorted(sums.keys() - self.plan.open)}
+    @cached_property
+    def _tensors(self) -> "_Incidence":
+        return _Incidence(self._legs, self._indices, self.plan.open)
+
+    @cached_property
+    def _steps(self) -> "_Incidence":
+        spans = [self._legs[a] | self._legs[b] for a, b in self.plan.path]
+        return _Incidence(spans, self._indices, self.plan.open)
+
+
+class _Incidence:
+    """Which sets hold which of the indices that can be sliced, as a list of pairs."""
+
+    def __init__(
+        self, sets: Sequence[frozenset[int]], indices: Sequence[int], kept: Iterable[int]
+    ) -> None:
+        self._place = {index: at for at, index in enumerate(indices)}
+        self._sets = np.repeat(np.arange(len(sets)), np.fromiter(map(len, sets), np.intp))
+        self._places = np.fromiter(map(self._place.__getitem__, chain.from_iterable(sets)), np.intp)
+        for index in kept:
+            self.remove(index)
+
+    def remove(self, index: int) -> NDArray[np.intp]:
+        """Returns the sets that held it."""
+        others = self._places != self._place.get(index, -1)
+        held = self._sets[~others]
+        self._sets, self._places = self._sets[others], self._places[others]
+        return held
+
+    def sums(self, amounts: NDArray[Any]) -> NDArray[Any]:
+        """For each index, the amounts of the sets that hold it."""
+        return np.bincount(self._places, amounts[self._sets], len(self._place))
+
+    def left(self) -> NDArray[np.intp]:
+        return np.flatnonzero(np.bincount(self._places))
 
 
 def slice_to_fit(plan: Plan, k: int, limits: Limits) -> Plan | None:
@@ -150,6 +191,6 @@ def slice_for_ranks(plan: Plan, k: int, ranks: int) -> Plan:
         longest = -(-slicer.plan.slices // ranks) * slicer.slice_macs
         if best.slices < fewest or longest < WORTHWHILE * shortest:
             best, shortest = slicer.plan, longest
-        if len(slicer.plan.sliced) >= enough or not (overheads := slicer.overheads()):
+        if len(slicer.plan.sliced) >= enough or (index := slicer.cheapest()) is None:
             return best
-        slicer.slice(min(overheads, key=overheads.__getitem__))
+        slicer.slice(index)

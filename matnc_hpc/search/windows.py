@@ -37,14 +37,13 @@ def anneal_in_windows(
     """A cheaper unsliced tree. A turn over all windows counts as one trial, and `rank`
     varies the seed."""
     costs: list[float] = []
-    budget.reserve(evaluator.forecast_seconds)
-    if budget.spent >= 1:
-        return plan
     with ThreadPoolExecutor(evaluator.machine.threads, "matnc-search") as threads:
         for turn in itertools.count():
             rng = np.random.default_rng((evaluator.options.seed, turn, rank))
+            began = budget.elapsed
             tree = tree_of(plan)
             windows = list(cut_windows(tree, int(rng.integers(*WINDOW_TENSORS))))
+            cutting = budget.elapsed - began
             jobs = [
                 threads.submit(_improve, window, tree, evaluator, int(rng.integers(1 << 63)))
                 for window in windows
@@ -67,7 +66,7 @@ def anneal_in_windows(
             budget.trials_run += 1
             budget.run_seconds = evaluator.rough_seconds(cost)
             idle = turn >= IDLE_TURNS and cost > PROGRESS * costs[-1 - IDLE_TURNS]
-            if over or idle or budget.spent >= 1:
+            if over or idle or budget.spent >= 1 or budget.elapsed + cutting >= budget.seconds:
                 break
     return plan
 

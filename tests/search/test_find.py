@@ -20,7 +20,7 @@ from matnc_hpc.plan import Plan, first_fault, plan_cost
 from matnc_hpc.program import Machine, build_program, forecast, process_bytes
 from matnc_hpc.search import bisection, find_plan, rounds, slice_further, strategy, windows
 from matnc_hpc.search.evaluator import Evaluator
-from matnc_hpc.search.greedy import chain_path, chain_width, front_path
+from matnc_hpc.search.greedy import chain_path, front_path
 from matnc_hpc.search.limits import Limits
 from matnc_hpc.search.slicing import Slicer, slice_for_ranks, slice_to_fit
 from tests.oracle import state_vector
@@ -225,7 +225,6 @@ def test_ten_thousand_tensors_plan_as_well_as_rung_by_rung():
 def test_a_deep_tree_that_no_slicing_can_narrow_is_given_up_at_once(monkeypatch):
     shape = random_tree(np.random.default_rng(0), ladder(200, 12))
     chain = replace(shape, path=front_path(shape))
-    assert chain_width(chain, chain.path) == chain.width
     monkeypatch.setattr(Slicer, "slice", lambda *_: pytest.fail("it began to slice"))
     assert slice_to_fit(chain, 1, Limits(4, 4)) is None
 
