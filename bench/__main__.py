@@ -15,7 +15,11 @@ BENCHMARKS = {
         "reading": "files of bitstrings",
         "growth": "time and memory against the number of bitstrings",
     },
-    "planner": {"plans": "the cost of plans", "paper": "the paper's tables beside ours"},
+    "planner": {
+        "plans": "the cost of plans",
+        "rivals": "plans beside those of cotengra and omeco",
+        "paper": "the paper's tables beside ours",
+    },
     "engine": {
         "kernels": "single steps beside cgemm",
         "threads": "each parallel mode",

@@ -1,1 +1,1 @@
-"""The parts of `bench plans`."""
+"""The benchmarks of the planner."""

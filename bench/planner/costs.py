@@ -1,7 +1,6 @@
-"""The MACs of our plans beside published ones, cotengra's, and those of cut-down searches."""
+"""The MACs of our plans beside published ones, and those of cut-down searches."""
 
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,7 +32,6 @@ LARGE = {
     "n56": ("Zuchongzhi's size, 56 qubits, depth 20", DATA / "zuchongzhi/circuit_n56_m20.qsim"),
     "n60": ("Zuchongzhi's size, 60 qubits, depth 24", DATA / "zuchongzhi/circuit_n60_m24.qsim"),
 }
-COTENGRA_WAYS = ["slicing_reconf", "simulated_annealing"]
 NONE = Strategy(spectral=0, bisections=0, nearby=0, tilted=0, greedy=0)
 MIXES = {
     "greedy": replace(NONE, greedy=1),
@@ -82,40 +80,9 @@ def large(book):
     for name, (label, circuit) in LARGE.items():
         one, many = (book.searched(name, circuit, k, 31, 0) for k in (1, PAPER_K))
         figures = one.get("macs"), many.get("macs")
-        rows.append([label, "matnc", short(one.get("plan_seconds"), ".0f"), *map(short, figures)])
-    label, circuit = LARGE["m20"]
-    for way in ["slicing"] if book.quick else COTENGRA_WAYS:
-        peer = book.get(
-            f"cotengra/m20/{way}", lambda w=way: _cotengra(circuit, w, book.seconds(120))
-        )
-        cells = short(peer.get("seconds"), ".0f"), short(peer.get("macs")), ""
-        rows.insert(1, [label, f"cotengra, `{way}_opts`", *cells])
-    header = ["circuit, width 31", "planner", "seconds", "MACs, 1 amplitude"]
+        rows.append([label, short(one.get("plan_seconds"), ".0f"), *map(short, figures)])
+    header = ["circuit, width 31", "seconds", "MACs, 1 amplitude"]
     return markdown([*header, f"MACs, {PAPER_K:,}"], rows)
-
-
-def _cotengra(circuit, way, seconds):
-    """Its best plan of our simplified network, with one of its ways to slice."""
-    import cotengra
-
-    network = build_network(read_circuit(circuit))
-    outputs = set(network.outputs)
-    inputs = [[cotengra.get_symbol(i) for i in legs if i not in outputs] for legs in network.inputs]
-    sizes = {symbol: 2 for symbols in inputs for symbol in symbols}
-    search = cotengra.HyperOptimizer(
-        methods=["kahypar"],
-        minimize="flops",
-        max_time=seconds,
-        max_repeats=10**6,
-        parallel=CORES,
-        **{f"{way}_opts": {"target_size": 2**31}},
-    )
-    began = time.perf_counter()
-    tree = search.search(inputs, (), sizes)
-    seconds = time.perf_counter() - began
-    if tree.max_size() > 2**31:  # its annealer may stop short of the target
-        tree.slice_(target_size=2**31)
-    return {"macs": float(tree.contraction_cost()), "seconds": seconds}
 
 
 def claim(book):

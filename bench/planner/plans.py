@@ -6,7 +6,7 @@
 part     minutes  what
 table         48  Sycamore beside the published figures, three seeds of 120 s each
 claim          0  minimising S_k against minimising one amplitude's cost (from `table`)
-large         22  circuits of Zuchongzhi's sizes, and cotengra's single-amplitude Sycamore plans
+large          8  circuits of Zuchongzhi's sizes
 starts         4  what each kind of start is worth
 batch          1  six open qubits against one amplitude
 runs          12  peak memory against --memory and the forecast; the two objectives, timed
