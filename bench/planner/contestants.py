@@ -18,6 +18,8 @@ STARTING_SHARE = 0.4  # of the time, that cotengra has for trees to improve
 TEMPERATURES = 30
 HOT, COLD = 2.0, 0.05  # cotengra's defaults
 TREESA_RUNS = 3
+# On Sycamore these beat omeco's defaults, 14 to 15 and 1, by orders of magnitude.
+SLICER_BETAS, SLICER_SIZE_WEIGHT = [2 + 0.65 * step for step in range(21)], 0.01
 
 
 class Task:
@@ -97,22 +99,18 @@ def _is_too_wide(task, tree):
 
 def _offer_tree(task, tree):
     if _is_too_wide(task, tree):
-        tree = tree.slice(target_size=2**task.width)
+        tree = tree.slice(target_size=2**task.width, max_repeats=1)  # each can take half a second
     task.offer(tree.get_ssa_path(), map(ord, tree.sliced_inds), tree.contraction_cost())
 
 
 def _slice_and_reconfigure(task, tree):
     """As cotengra's method of that name does, but by the clock; then ever larger subtrees."""
-    _offer_tree(task, tree)
     while _is_too_wide(task, tree) and task.left > 0:
         excess = max(1, tree.contraction_width() - task.width)
-        until = task.left * (1 - 1 / (excess + 1))
+        until = task.left * (1 - 1 / (excess + 2))
         tree.slice_(target_slices=2)
         while task.left > until:
-            known = len(tree.already_optimized.get(tree.get_default_objective(), ()))
-            tree.subtree_reconfigure_(maxiter=25)
-            if known == len(tree.already_optimized.get(tree.get_default_objective(), ())):
-                break
+            tree.subtree_reconfigure_(maxiter=50, subtree_search="random")
     _offer_tree(task, tree)
     for turn in itertools.count():
         if task.left <= 0:
@@ -140,7 +138,6 @@ def cotengrust_greedy(task):
 def cotengra_annealing(task):
     """The schedule of `simulated_anneal`, with as many passes at each step as the time holds."""
     tree = _hyper_tree(task, STARTING_SHARE / 2 * task.seconds, reconf_opts=None)
-    _offer_tree(task, tree)
     widest, seconds, rng = tree.contraction_width(), task.left, random.Random(task.seed)
     while task.left > 0:
         step = min(int(TEMPERATURES * (1 - task.left / seconds)), TEMPERATURES - 1)
@@ -206,17 +203,15 @@ def omeco_treesa(task):
 
     sizes = {index: 2 for legs in task.inputs for index in legs}
     order, rng, passes = list(range(len(task.inputs))), random.Random(task.seed), 1
-    for run in itertools.count():
+    while True:
         began = task.elapsed
         rng.shuffle(order)
         inputs = [task.inputs[tensor] for tensor in order]
-        # Its default aims at width 20. Before slicing, it can pay to aim at the width or at none.
-        aim = task.width if task.width and run % 2 else math.inf
-        annealer = omeco.TreeSA(1, passes, score=omeco.ScoreFunction(sc_target=aim))
+        annealer = omeco.TreeSA(1, passes, score=omeco.ScoreFunction(sc_target=math.inf))
         tree, sliced = omeco.optimize_code(inputs, [], sizes, annealer), []
         if task.width:
-            score = omeco.ScoreFunction(sc_target=task.width)
-            slicer = omeco.TreeSASlicer(1, -(-passes // 3), score=score)
+            score = omeco.ScoreFunction(sc_target=task.width, sc_weight=SLICER_SIZE_WEIGHT)
+            slicer = omeco.TreeSASlicer(1, -(-passes // 3), SLICER_BETAS, score=score)
             tree = omeco.slice_code(tree, inputs, sizes, slicer)
             sliced = tree.slicing()
         cost = tree.complexity(inputs, sizes)
