@@ -42,14 +42,16 @@ class Observer:
         """A result that may not be trusted."""
         warnings.warn(message, RuntimeWarning, stacklevel=2)
 
-    def redirected(self, on_progress: Callable[[float], object]) -> "Observer":
-        """The same observer, but for progress, which goes to this function.
+    def part(self, start: float, stop: float, total: float = 1) -> "Observer":
+        """The observer of the work from `start` to `stop`, out of this one's `total`.
 
-        >>> whole = Observer(print)
-        >>> second_half = whole.redirected(lambda done: whole.progress(0.5 + done / 2))
-        >>> second_half.progress(0.5)
+        >>> Observer(print).part(2, 4, total=4).progress(0.5)
         0.75
         """
+        return self.redirected(lambda done: self.progress((start + done * (stop - start)) / total))
+
+    def redirected(self, on_progress: Callable[[float], object]) -> "Observer":
+        """The same observer, but for progress, which goes to this function."""
         return _Redirected(self, on_progress)
 
 

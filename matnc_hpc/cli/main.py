@@ -120,11 +120,15 @@ def _execute(args: argparse.Namespace) -> int:
     try:
         with stop_on_signals() as args.alarm, warnings.catch_warnings():
             warnings.showwarning = console.show_warning
+            # MPI ranks stop only where all can. One that stopped alone would have to abort the
+            # rest, which srun reports as a kill, and a job script does not requeue.
+            args.alarm.deferred = world.size > 1 and args.command in RESUMABLE_COMMANDS
             # What a command prints for people must not mix with the JSON, nor come once a rank.
             with open(os.devnull, "w") as nowhere:
                 quiet = args.json or world.rank != 0
                 with contextlib.redirect_stdout(nowhere if quiet else sys.stdout):
                     answer = args.execute(args)
+            args.alarm.deferred = False
             if args.command in PARALLEL_COMMANDS:
                 _relay_warnings(world)
         if args.json and world.rank == 0:

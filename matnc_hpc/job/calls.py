@@ -1,6 +1,5 @@
 """Many contractions behind one call from Python: a list of circuits, or an optimiser's points."""
 
-import math
 import threading
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -25,10 +24,9 @@ from matnc_hpc.job.inputs import (
     saved_plan,
 )
 from matnc_hpc.job.prepared import plan_for, prepare, read_everywhere
-from matnc_hpc.job.rounds import Amplitudes, Pace, run_rounds
+from matnc_hpc.job.rounds import Amplitudes, sum_all
 from matnc_hpc.job.sweep import RESULT_COPIES, by_point, ranks_per_point, sweep_bytes
 from matnc_hpc.observer import Observer
-from matnc_hpc.result import SliceSet
 from matnc_hpc.units import counted
 
 
@@ -95,11 +93,9 @@ def contract_each(request: Request, circuits: Sequence[object], context: Context
     held = RESULT_COPIES * results + networks + max(inputs.reader_bytes for inputs in every)
     found: dict[int, Amplitudes] = {}
     for numbers in alike.values():
-
-        def progress(done: float, before: int = len(found), count: int = len(numbers)) -> None:
-            context.observer.progress((before + done * count) / len(every))
-
-        sums = _contract_alike([every[n] for n in numbers], context.holding(held), progress)
+        observer = context.observer.part(len(found), len(found) + len(numbers), len(every))
+        watched = replace(context.holding(held), observer=observer)
+        sums = _contract_alike([every[n] for n in numbers], watched)
         found.update(zip(numbers, sums, strict=True))
     return np.stack([found[number] for number in range(len(every))])
 
@@ -137,14 +133,15 @@ def _read_each(request: Request, sources: Sequence[object], context: Context) ->
     return every
 
 
-def _contract_alike(group: Sequence[Inputs], context: Context, progress: Any) -> list[Amplitudes]:
+def _contract_alike(group: Sequence[Inputs], context: Context) -> list[Amplitudes]:
     """Their slices follow one another as those of a sweep's points do."""
     first, world = group[0], context.world
     ranks = world.size
     if first.saved is None and first.points is None:
         ranks = ranks_per_point(ranks, len(group), context.options.team)
-    plan = plan_for(first, context, ranks)
-    context = replace(context, observer=context.observer.redirected(progress))
+    # The progress of a search is not that of the contraction.
+    searching = replace(context, observer=context.observer.redirected(lambda _: None))
+    plan = plan_for(first, searching, ranks)
     with prepare(first, plan, context) as prepared:
         each = prepared.plan.slices * first.num_points
 
@@ -155,8 +152,4 @@ def _contract_alike(group: Sequence[Inputs], context: Context, progress: Any) ->
                 sums[number] = prepared.contract(group[number].network, first.points, own, watcher)
             return sums
 
-        totals: list[Amplitudes] = []
-        whole, pace = SliceSet.of((0, each * len(group))), Pace(0.0, math.inf)
-        team = prepared.plan.team_size
-        run_rounds(whole, contract, lambda _, total: totals.append(total), pace, context, team)
-    return list(world.broadcast(totals[0] if totals else np.zeros(0, np.complex128)))
+        return list(sum_all(each * len(group), contract, context, prepared.plan.team_size))

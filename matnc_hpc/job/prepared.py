@@ -1,8 +1,6 @@
 """A plan made ready for its bitstrings, to be contracted as often as the tensors change."""
 
 import copy
-import math
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -15,13 +13,13 @@ from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import Inputs, Request, least_memory, over_memory, read_inputs
 from matnc_hpc.job.planning import for_ranks, fused_if_tiny, search_for, slice_seconds
 from matnc_hpc.job.process import return_freed_memory
-from matnc_hpc.job.rounds import Amplitudes, Pace, run_rounds
+from matnc_hpc.job.rounds import Amplitudes, sum_all
 from matnc_hpc.job.sweep import by_point, spread_program
 from matnc_hpc.network import Network
 from matnc_hpc.observer import Observer
 from matnc_hpc.plan import Plan
 from matnc_hpc.program import Program, build_program, forecast
-from matnc_hpc.result import SliceSet, amplitudes_shape
+from matnc_hpc.result import amplitudes_shape
 from matnc_hpc.units import counted, format_bytes
 
 if TYPE_CHECKING:
@@ -111,29 +109,15 @@ class Prepared:
     def profile(self) -> list["SegmentProfile"]:
         return self._engine.profile() if self._engine else []
 
-    def sum_slices(
-        self,
-        network: Network,
-        pending: SliceSet,
-        pace: Pace,
-        keep: Callable[[SliceSet, Amplitudes], None],
-        done: int = 0,
-        points: Points | None = None,
-    ) -> None:
-        """All ranks contract their shares, in rounds. Rank 0 hands each round's sum to `keep`."""
-        contract = partial(self.contract, network, points)
-        run_rounds(pending, contract, keep, pace, self.context, self.plan.team_size, done)
-
     def amplitudes(self, network: Network, points: Points | None = None) -> Amplitudes:
         """The sum over all slices, in input order, on every rank. A sweep adds a leading axis."""
         context, slices = self.context, self.plan.slices * (1 if points is None else len(points))
         if context.world.size == 1 and not context.alarm.deferred:
             context.observer.progress(0.0)
             return self.contract(network, points, range(slices), context.observer)
-        sums: list[Amplitudes] = []
-        whole, pace = SliceSet.of((0, slices)), Pace(0.0, math.inf)
-        self.sum_slices(network, whole, pace, lambda _, total: sums.append(total), 0, points)
-        return context.world.broadcast(sums[0] if sums else np.zeros(0, np.complex128))
+        return sum_all(
+            slices, partial(self.contract, network, points), context, self.plan.team_size
+        )
 
     def contract(
         self, network: Network, points: Points | None, slices: range, observer: Observer

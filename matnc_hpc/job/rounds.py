@@ -24,6 +24,7 @@ TIME_LIMIT = "the job's time limit"
 PATIENCE_SECONDS = 10.0  # that a rank with a signal waits for ranks that do not respond
 
 Amplitudes = NDArray[np.complex128]
+Contraction = Callable[[range, Observer], Amplitudes]
 T = TypeVar("T")
 
 
@@ -74,7 +75,7 @@ class Pace:
 
 def run_rounds(
     pending: SliceSet,
-    contract: Callable[[range, Observer], Amplitudes],
+    contract: Contraction,
     keep: Callable[[SliceSet, Amplitudes], None],
     pace: Pace,
     context: Context,
@@ -115,7 +116,8 @@ def run_rounds(
                 partial(contract, mine), context.observer.redirected(poll), context
             )
             contracted = time.monotonic()
-            _reduce_and_keep(SliceSet.of((start, stop)), amplitudes, keep, context)
+            world.reduce(amplitudes)
+            world.from_root(partial(keep, SliceSet.of((start, stop)), amplitudes))
             del amplitudes  # before the next round makes its own
             longest = -(-turns(range(start, stop), team) // (world.size // team))
             pace = replace(
@@ -128,14 +130,12 @@ def run_rounds(
             done += stop - start
 
 
-def _reduce_and_keep(
-    slices: SliceSet,
-    amplitudes: Amplitudes,
-    keep: Callable[[SliceSet, Amplitudes], None],
-    context: Context,
-) -> None:
-    context.world.reduce(amplitudes)
-    context.world.from_root(lambda: keep(slices, amplitudes))
+def sum_all(slices: int, contract: Contraction, context: Context, team: int) -> Amplitudes:
+    """In one round, with no checkpoint. Every rank gets the sum."""
+    sums: list[Amplitudes] = []
+    whole, pace = SliceSet.of((0, slices)), Pace(0.0, math.inf)
+    run_rounds(whole, contract, lambda _, total: sums.append(total), pace, context, team)
+    return context.world.broadcast(sums[0] if sums else np.zeros(0, np.complex128))
 
 
 def work_together(work: Callable[[Observer], T], observer: Observer, context: Context) -> T:

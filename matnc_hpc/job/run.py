@@ -1,8 +1,8 @@
 """A job with an output file, stage by stage: read, plan, prepare, compile, contract, write."""
 
-import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -29,7 +29,7 @@ from matnc_hpc.job.planning import LONG_RUN_SECONDS, hint_at_longer_search, hint
 from matnc_hpc.job.prepared import Prepared, plan_for, prepare, share_inputs, zero_amplitudes
 from matnc_hpc.job.process import peak_memory
 from matnc_hpc.job.reach import plan_in_reach
-from matnc_hpc.job.rounds import Amplitudes, Pace, turns
+from matnc_hpc.job.rounds import Amplitudes, Pace, run_rounds, turns
 from matnc_hpc.job.stopwatch import Stopwatch
 from matnc_hpc.options import DEFAULT_INTERVAL, check_number
 from matnc_hpc.plan import Plan
@@ -76,19 +76,6 @@ def run(
     """
     read = read or (lambda: read_job(request, destination, context))
     planner = planner or (plan_in_reach if request.wants == "probabilities" else plan_for)
-    # MPI ranks stop only where all can. One that stopped alone would have to abort the rest, which
-    # srun reports as a kill, and a job script does not requeue.
-    with context.alarm.defer() if context.world.size > 1 else contextlib.nullcontext():
-        return _run(read, planner, destination, context, profile)
-
-
-def _run(
-    read: Callable[[], tuple[Inputs, Checkpoint]],
-    planner: Callable[[Inputs, Context, int], Plan],
-    destination: Destination,
-    context: Context,
-    profile: bool,
-) -> Result | None:
     world, clock = context.world, Stopwatch(context.started, PHASES)
     with clock.phase("read"):
         mine, checkpoint = world.together(lambda: read() if world.rank == 0 else (None, None))
@@ -126,7 +113,8 @@ def _run(
             with clock.phase("compile"):
                 prepared.load_kernels()
             with clock.phase("contract"), context.observer.phase("contracting"):
-                prepared.sum_slices(inputs.network, pending, pace, keep, done, inputs.points)
+                contract = partial(prepared.contract, inputs.network, inputs.points)
+                run_rounds(pending, contract, keep, pace, context, prepared.plan.team_size, done)
         except Stopped as stop:
             _save_on_stop(checkpoint, stop, context)
             raise

@@ -6,7 +6,6 @@ checkpoints and parts then need to know nothing of points.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.circuit import Points
@@ -82,14 +81,11 @@ def by_point(slices: range, each: int, observer: Observer) -> Iterator[tuple[int
     >>> [found[:2] for found in by_point(range(3, 9), 4, Observer())]
     [(0, range(3, 4)), (1, range(0, 4)), (2, range(0, 1))]
     """
-
-    def progress(start: int, stop: int, done: float) -> None:
-        before = start - slices.start
-        observer.progress((before + done * (stop - start)) / (slices.stop - slices.start))
-
     for point in range(slices.start // each, -(-slices.stop // each)) if slices else ():
         first = point * each
         start, stop = max(slices.start, first), min(slices.stop, first + each)
-        progress(start, stop, 0.0)
-        own = range(start - first, stop - first)
-        yield point, own, observer.redirected(partial(progress, start, stop))
+        watcher = observer.part(
+            start - slices.start, stop - slices.start, slices.stop - slices.start
+        )
+        watcher.progress(0.0)
+        yield point, range(start - first, stop - first), watcher

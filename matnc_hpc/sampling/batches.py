@@ -16,6 +16,7 @@ from matnc_hpc.job.inputs import Inputs, RandomBitstrings, SavedPlan, network_of
 from matnc_hpc.job.planning import for_ranks, slice_seconds
 from matnc_hpc.job.prepared import Prepared, plan_for
 from matnc_hpc.network import Network, build_network
+from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan, longest_share
 from matnc_hpc.program import forecast, least_peak_bytes
@@ -81,8 +82,7 @@ class Batches:
     def search(self, options: Options, start: float, share: float) -> None:
         """Look for a plan, and keep it if it is the best so far. Progress grows by `share`."""
         step, context = self._step(self.rows)
-        outer = context.observer
-        observer = outer.redirected(lambda done: outer.progress(start + done * share))
+        observer = context.observer.part(start, start + share)
         context = replace(context, options=options, observer=observer)
         inputs = Inputs(self.network, RandomBitstrings(step))
         self._offer(plan_for(inputs, context, context.world.size))
@@ -115,7 +115,7 @@ class Batches:
         return step, context.holding(8 * step << len(self.open_qubits))
 
     def magnitudes(
-        self, rows: Bitstrings, progress: Callable[[float], object], kept_bytes: int = 0
+        self, rows: Bitstrings, observer: Observer, kept_bytes: int = 0
     ) -> Iterator[tuple[slice, Floats]]:
         """Those of the amplitudes, shape (rows, 2^open), some rows at a time.
 
@@ -127,11 +127,7 @@ class Batches:
         columns = [places.get(qubit) for qubit in range(len(self.plan.outputs))]
         for part in chunks(len(rows), step):
             some = Bitstrings(rows.words[part], rows.num_bits).take_columns(columns)
-
-            def report(done: float, start: int = part.start, size: int = len(some)) -> None:
-                progress((start + done * size) / len(rows))
-
-            watched = replace(context, observer=context.observer.redirected(report))
+            watched = replace(context, observer=observer.part(part.start, part.stop, len(rows)))
             with Prepared(self.plan, some, watched) as prepared:
                 values = prepared.amplitudes(self.network)
             self.plan, magnitudes = prepared.plan, np.abs(values)
@@ -142,7 +138,7 @@ class Batches:
         """Probabilities times 2^(closed qubits), where neither factor need fit a float."""
         power, observer = len(self.closed_qubits), self.context.observer
         with observer.phase("sampling"):
-            for part, values in self.magnitudes(rows, observer.progress, kept_bytes):
+            for part, values in self.magnitudes(rows, observer, kept_bytes):
                 with np.errstate(over="ignore"):
                     np.ldexp(values, power // 2, out=values)
                     values *= values

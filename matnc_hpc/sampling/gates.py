@@ -6,7 +6,6 @@ given the rest, from one batch of amplitudes. All shots advance together; equal 
 """
 
 import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,6 +16,7 @@ from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.circuit import Circuit, Gate
 from matnc_hpc.job.context import Context
 from matnc_hpc.observables.rewrite import rewritten
+from matnc_hpc.observer import Observer
 from matnc_hpc.sampling.batches import Batches, Floats, on_qubits
 from matnc_hpc.sampling.bits import bits_of, chunks, row_bytes, with_bits, zeros
 from matnc_hpc.sampling.blocks import cut_blocks
@@ -84,14 +84,11 @@ class GateByGate:
         marks = np.cumsum([0.0, *seconds[checkpoint.done :]])
         with observer.phase("sampling"), checkpoint.keeping(shots.words):
             for at, (step, part) in enumerate(waves[checkpoint.done :]):
-
-                def progress(done: float, at: int = at) -> None:
-                    observer.progress((marks[at] + done * (marks[at + 1] - marks[at])) / marks[-1])
-
                 rows = Bitstrings(shots.words[part], shots.num_bits)
                 if step.batches:
                     rng = np.random.default_rng([self.context.options.seed, checkpoint.done, 1])
-                    rows = _redrawn(rows, step.qubits, step.batches, rng, progress)
+                    watcher = observer.part(marks[at], marks[at + 1], marks[-1])
+                    rows = _redrawn(rows, step.qubits, step.batches, rng, watcher)
                     step.batches.drop_network()
                 for gate in step.moves:
                     rows = _moved(rows, gate)
@@ -114,7 +111,7 @@ def _redrawn(
     qubits: tuple[int, ...],
     batches: Batches,
     rng: np.random.Generator,
-    progress: Callable[[float], None],
+    observer: Observer,
 ) -> Bitstrings:
     columns = [None if at in batches.open_qubits else qubit for at, qubit in enumerate(qubits)]
     words = shots.take_columns(columns).words
@@ -123,7 +120,7 @@ def _redrawn(
     is_new = np.concatenate([[True], (words[1:] != words[:-1]).any(axis=1)])
     distinct, row_of = Bitstrings(words[is_new], len(qubits)), np.cumsum(is_new) - 1
     points, picks = rng.random(len(shots)), np.empty(len(shots), np.int64)
-    for part, magnitudes in batches.magnitudes(distinct, progress):
+    for part, magnitudes in batches.magnitudes(distinct, observer):
         some = slice(*np.searchsorted(row_of, [part.start, part.stop]))
         picks[order[some]] = _pick(magnitudes, row_of[some] - part.start, points[order[some]])
     return with_bits(shots, [qubits[at] for at in batches.open_qubits], picks)

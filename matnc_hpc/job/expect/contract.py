@@ -52,15 +52,11 @@ def fill(
 
     weights = [sum(_seconds(network, networks) for network in small)]
     weights += [planned_seconds(network, networks, tally) for network in large]
-    ends = np.cumsum([0, *weights]) / sum(weights)
-
-    def stage(number: int) -> Observer:
-        start, stop = ends[number : number + 2].tolist()
-        return observer.redirected(lambda done: observer.progress(start + done * (stop - start)))
-
-    _fill_small(networks, small, points, tally, saving, stage(0))
-    for number, network in enumerate(large, 1):
-        _fill_large(networks, network, points, tally, saving, stage(number))
+    ends = (np.cumsum([0, *weights]) / sum(weights)).tolist()
+    first, *stages = map(observer.part, ends, ends[1:])
+    _fill_small(networks, small, points, tally, saving, first)
+    for network, stage in zip(large, stages, strict=True):
+        _fill_large(networks, network, points, tally, saving, stage)
 
 
 def planned_seconds(network: ConeNetwork, networks: Networks, tally: Tally) -> float:

@@ -1,6 +1,5 @@
 """An expectation value from start to end, and one that is prepared for many calls."""
 
-import contextlib
 import csv
 import hashlib
 import threading
@@ -67,14 +66,6 @@ def expect(
     terms: bool = False,
 ) -> Expectation:
     """On every rank. With a destination it keeps checkpoints, and `terms` adds columns there."""
-    # MPI ranks stop only where all can, as in any run.
-    with context.alarm.defer() if context.world.size > 1 else contextlib.nullcontext():
-        return _expect(request, context, destination, terms)
-
-
-def _expect(
-    request: ExpectRequest, context: Context, destination: Destination | None, terms: bool
-) -> Expectation:
     world, clock = context.world, Stopwatch(context.started, PHASES)
     with clock.phase("read"):
         output, file = world.together(

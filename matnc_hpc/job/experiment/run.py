@@ -1,6 +1,5 @@
 """An experiment's jobs: small ones dealt out whole to the MPI ranks, then large ones by slices."""
 
-import contextlib
 import time
 from collections import defaultdict
 from dataclasses import replace
@@ -35,27 +34,19 @@ def run_experiment(
     request: Request, destination: Destination, context: Context, profile: bool = False
 ) -> Results:
     """The same on every rank. All ranks must see all the files."""
-    world = context.world
-    with context.alarm.defer() if world.size > 1 else contextlib.nullcontext():
-        if isinstance(context.options.team, int):
-            check_teams(world.size, context.options.team)
-        request = world.together(partial(reusable, request))
-        jobs = world.from_root(lambda: jobs_of(request, destination.path))
-        destination = replace(destination, accepts_finished=True)
-        return _Experiment(jobs, request, destination, context, profile).run()
+    return _Experiment(request, destination, context, profile).run()
 
 
 class _Experiment:
     def __init__(
-        self,
-        jobs: list[Job],
-        request: Request,
-        destination: Destination,
-        context: Context,
-        profile: bool,
+        self, request: Request, destination: Destination, context: Context, profile: bool
     ) -> None:
-        self._request, self._destination, self._profile = request, destination, profile
         world = context.world
+        if isinstance(context.options.team, int):
+            check_teams(world.size, context.options.team)
+        self._request, self._profile = world.together(partial(reusable, request)), profile
+        self._destination = replace(destination, accepts_finished=True)
+        jobs = world.from_root(lambda: jobs_of(self._request, destination.path))
         # Clocks differ between nodes, so what travels is the time left.
         left = world.from_root(lambda: (end := context.deadline()) and end - time.monotonic())
         deadline = None if left is None else time.monotonic() + left
