@@ -173,16 +173,17 @@ def estimate(
         request = replace(request, wants="probabilities", qubits=qubits)
     elif k is None and observable is None:
         raise InputError("give a number of bitstrings, bitstrings, qubits or an observable")
+    target = estimating.Target(cores, fidelity, device_seconds)
     with open_context(options, comm) as context:
         if observable is not None:
             from matnc_hpc.job.expect.estimate import estimate_expect
 
-            return estimate_expect(request, observable, context, cores, fidelity, device_seconds)
+            return estimate_expect(replace(request, observable=observable), context, target)
         if is_experiment(request, context.world):
             from matnc_hpc.job.experiment.estimate import estimate_experiment
 
-            return estimate_experiment(request, None, context, cores, fidelity, device_seconds)
-        return estimating.estimate(request, context, cores, fidelity, device_seconds)
+            return estimate_experiment(request, None, context, target)
+        return estimating.estimate(request, context, target)
 
 
 def _rows(bitstrings: object) -> object:

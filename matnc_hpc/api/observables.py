@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 from matnc_hpc.api.context import open_context
 from matnc_hpc.api.jobs import BitOrder
 from matnc_hpc.bitstrings import BitstringSource
-from matnc_hpc.errors import InputError
-from matnc_hpc.job.expect.inputs import ExpectRequest
-from matnc_hpc.job.expect.run import PreparedExpect, expect
+from matnc_hpc.job.expect.run import PreparedExpectation, expect
 from matnc_hpc.job.inputs import LATER, Request
 from matnc_hpc.job.prepared import prepare, read_everywhere
 from matnc_hpc.job.reach import plan_in_reach
@@ -22,7 +20,6 @@ from matnc_hpc.options import DEFAULT_INTERVAL
 from matnc_hpc.plan import Plan
 from matnc_hpc.result import probabilities_of
 from matnc_hpc.textfile import FilePath
-from matnc_hpc.units import counted
 
 
 def expectation(
@@ -47,37 +44,10 @@ def expectation(
     With an `output` the values also go into that CSV file, and the same call resumes a run that
     was cut short.
     """
-    request = ExpectRequest(circuit, observable, parameters)
+    request = Request(circuit, parameters=parameters, observable=observable)
     file = None if output is None else Destination(Path(output), None, checkpoint_every, force)
     with open_context(options, comm, progress) as context:
         return expect(request, context, file, terms).answer(terms)
-
-
-class PreparedExpectation:
-    """Call it with the parameters. `close()`, or leaving a `with` block, frees its memory."""
-
-    def __init__(self, prepared: PreparedExpect, closing: contextlib.ExitStack) -> None:
-        self._prepared: PreparedExpect | None = prepared
-        self._closing = closing
-        self.parameters = prepared.inputs.names
-
-    def __call__(self, parameters: Any = None, *, terms: bool = False) -> Any:
-        if self._prepared is None:
-            raise InputError("this prepared expectation value is closed; prepare another")
-        return self._prepared.at(parameters).answer(terms)
-
-    def close(self) -> None:
-        self._prepared = None
-        self._closing.close()
-
-    def __enter__(self) -> "PreparedExpectation":
-        return self
-
-    def __exit__(self, *failure: object) -> None:
-        self.close()
-
-    def __repr__(self) -> str:
-        return f"<Prepared expectation value of {counted(len(self.parameters), 'parameter')}>"
 
 
 def prepare_expectation(
@@ -87,11 +57,9 @@ def prepare_expectation(
 
     Light cones, plans and programs are made once, here.
     """
-    with contextlib.ExitStack() as closing:
-        context = closing.enter_context(open_context(options, comm))
-        prepared = PreparedExpect(ExpectRequest(circuit, observable, LATER), context)
-        closing.callback(prepared.close)
-        return PreparedExpectation(prepared, closing.pop_all())
+    request = Request(circuit, parameters=LATER, observable=observable)
+    with contextlib.ExitStack() as stack:
+        return PreparedExpectation(request, stack.enter_context(open_context(options, comm)), stack)
 
 
 def probabilities(

@@ -3,7 +3,7 @@
 import argparse
 import math
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -118,15 +118,26 @@ def request_of(args: argparse.Namespace) -> "Request":
     from matnc_hpc.job.inputs import RandomBitstrings, Request
 
     marginal = args.qubits is not None or args.command == "marginal"
-    needs_rows = not marginal and getattr(args, "observable", None) is None
+    observable = getattr(args, "observable", None)
+    needs_rows = not marginal and observable is None
     given = (args.bitstrings is not None) + (args.amplitudes is not None)
     if not needs_rows <= given <= 1:
         raise InputError("give either a file of bitstrings or --amplitudes K, and not both")
     rows: Any = RandomBitstrings(args.amplitudes) if args.amplitudes else None
     rows = rows if args.bitstrings is None else Path(args.bitstrings)
     plan, values = getattr(args, "plan", None), parameters_of(args)
-    request = Request(Path(args.circuit), rows, args.bit_order, args.open, plan, values)
-    return replace(request, wants="probabilities", qubits=args.qubits) if marginal else request
+    wants: Any = "probabilities" if marginal else "either"
+    return Request(
+        Path(args.circuit),
+        rows,
+        args.bit_order,
+        args.open,
+        plan,
+        values,
+        wants,
+        args.qubits,
+        observable,
+    )
 
 
 def parameters_of(args: argparse.Namespace) -> Any:

@@ -29,20 +29,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc.job.estimate import Estimate, estimate
+    from matnc_hpc.job.estimate import Estimate, Target, estimate
     from matnc_hpc.job.experiment.pairing import is_experiment
 
     request, context = request_of(args), context_of(args)
-    asked = args.cores, args.fidelity, args.device_seconds
+    target = Target(args.cores, args.fidelity, args.device_seconds)
     if args.observable is not None:
         from matnc_hpc.job.expect.estimate import estimate_expect
 
-        found: Estimate = estimate_expect(request, args.observable, context, *asked)
+        found: Estimate = estimate_expect(request, context, target)
     elif is_experiment(request, context.world):
         from matnc_hpc.job.experiment.estimate import estimate_experiment
 
-        found = estimate_experiment(request, args.output, context, *asked)
+        found = estimate_experiment(request, args.output, context, target)
     else:
-        found = estimate(request, context, *asked)
+        found = estimate(request, context, target)
     print(found)
-    return {key: value for key, value in vars(found).items() if value is not None}
+    return found.figures()

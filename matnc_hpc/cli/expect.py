@@ -36,12 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc.job.expect.inputs import ExpectRequest
     from matnc_hpc.job.expect.run import expect
+    from matnc_hpc.job.inputs import Request
     from matnc_hpc.job.run import Destination
     from matnc_hpc.observables import label
 
-    request = ExpectRequest(Path(args.circuit), args.observable, parameters_of(args))
+    request = Request(
+        Path(args.circuit), parameters=parameters_of(args), observable=args.observable
+    )
     destination = args.output and Destination(args.output, None, args.checkpoint_every, args.force)
     found = expect(request, context_of(args), destination, args.terms)
     if args.output:

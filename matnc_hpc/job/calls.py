@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,34 +30,20 @@ from matnc_hpc.observer import Observer
 from matnc_hpc.units import counted
 
 
-class PreparedCall:
-    """Call it with the values of the circuit's `parameters`, for the amplitudes there."""
+class Reusable:
+    """What is prepared once for many calls. Leaving a `with` block closes it."""
 
-    def __init__(self, request: Request, context: Context, stack: ExitStack) -> None:
+    def __init__(self, stack: ExitStack) -> None:
         """It takes over what `stack` has to close."""
-        inputs, context = read_everywhere(replace(request, parameters=LATER), context)
-        plan = plan_for(inputs, context, context.world.size)
-        self._prepared = stack.enter_context(prepare(inputs, plan, context))
-        self._network, self._k, self._context = inputs.network, inputs.k, context
-        self._lock = threading.Lock()  # there is one arena
-        self.plan = self._prepared.plan
-        self.parameters = self._network.tape.names if self._network.tape else ()
         self._stack: ExitStack | None = stack.pop_all()
+        self._lock = threading.Lock()  # an arena serves one call at a time
 
-    def __call__(self, parameters: Any = None) -> Amplitudes:
+    def _check_open(self) -> None:
+        """Under the lock, since another thread may be closing it."""
         if self._stack is None:
             raise InputError("this prepared call is closed: prepare it again")
-        world = self._context.world
-        points = world.from_root(lambda: points_of(self.parameters, parameters))
-        if points is not None and len(points) > 1:
-            more = sweep_bytes(self._network, self._k, points) - sweep_bytes(self._network, 1, None)
-            needed = int(world.largest(self._prepared.program.memory_bytes + more))
-            if needed > self._context.memory:
-                raise over_memory(f"{len(points):,} points at once need", needed, self._context)
-        with self._lock:
-            return self._prepared.amplitudes(self._network, points)
 
-    def __enter__(self) -> "PreparedCall":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *failure: object) -> None:
@@ -69,6 +55,31 @@ class PreparedCall:
             if self._stack is not None:
                 self._stack.close()
             self._stack = None
+
+
+class PreparedCall(Reusable):
+    """Call it with the values of the circuit's `parameters`, for the amplitudes there."""
+
+    def __init__(self, request: Request, context: Context, stack: ExitStack) -> None:
+        inputs, context = read_everywhere(replace(request, parameters=LATER), context)
+        plan = plan_for(inputs, context, context.world.size)
+        self._prepared = stack.enter_context(prepare(inputs, plan, context))
+        self._network, self._k, self._context = inputs.network, inputs.k, context
+        self.plan = self._prepared.plan
+        self.parameters = self._network.tape.names if self._network.tape else ()
+        super().__init__(stack)
+
+    def __call__(self, parameters: Any = None) -> Amplitudes:
+        context, network = self._context, self._network
+        with self._lock:
+            self._check_open()
+            points = context.world.from_root(lambda: points_of(self.parameters, parameters))
+            if points is not None and len(points) > 1:
+                more = sweep_bytes(network, self._k, points) - sweep_bytes(network, 1, None)
+                needed = int(context.world.largest(self._prepared.program.memory_bytes + more))
+                if needed > context.memory:
+                    raise over_memory(f"{len(points):,} points at once need", needed, context)
+            return self._prepared.amplitudes(network, points)
 
     def __repr__(self) -> str:
         parameters = counted(len(self.parameters), "parameter")

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
+from typing import Any
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.job import timing
@@ -42,6 +43,9 @@ class Estimate:
     wall_seconds_by_phase: dict[str, float]
     quantum_speedup: float | None = None
 
+    def figures(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value is not None}
+
     def __repr__(self) -> str:
         hours, phases = self.core_hours, self.wall_seconds_by_phase
         lines = [
@@ -66,22 +70,52 @@ class Estimate:
         return "\n".join(lines)
 
 
+@dataclass(frozen=True)
+class Target:
+    """What an estimate is for: so many cores like these, and a device to compare them with."""
+
+    cores: int | None = None  # by default those in use, or as many as one team needs
+    fidelity: float | None = None
+    device_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        fidelity, seconds = self.fidelity, self.device_seconds
+        check_number("cores", self.cores, Integral, 1)
+        if (fidelity is None) != (seconds is None):
+            raise InputError("the quantum speed-up needs both --fidelity and --device-seconds")
+        check_number("device_seconds", seconds, Real, 0)
+        if fidelity is not None and not (
+            isinstance(fidelity, Real) and 0 < fidelity <= 1 and seconds
+        ):
+            raise InputError(
+                "give a --fidelity above 0 and at most 1, and --device-seconds above 0"
+            )
+
+    def narrowed(self, context: Context) -> Context:
+        return replace(context, threads=min(context.threads, self.cores or context.threads))
+
+    def ranks(self, context: Context, team: int | str | None) -> int:
+        return (
+            self.cores // context.threads if self.cores else whole_teams(context.world.size, team)
+        )
+
+    def speedup(self, seconds: float) -> float | None:
+        if self.fidelity is None or self.device_seconds is None:
+            return None
+        return timing.quantum_speedup(seconds, self.device_seconds, self.fidelity)
+
+
 def estimate(
     request: Request,
     context: Context,
-    cores: int | None = None,
-    fidelity: float | None = None,
-    device_seconds: float | None = None,
+    target: Target,
     adapt: Callable[[Inputs], Inputs] = lambda inputs: inputs,
 ) -> Estimate:
-    """For so many cores like these; by default those in use, or as many as one team needs."""
-    check_number("cores", cores, Integral, 1)
-    check_device(fidelity, device_seconds)
-    context = replace(context, threads=min(context.threads, cores or context.threads))
+    context = target.narrowed(context)
     inputs, context = read_everywhere(request, context)
     inputs = adapt(inputs)  # as an experiment's run does
     team = context.options.team or (inputs.saved.plan.team_size if inputs.saved else None)
-    ranks = cores // context.threads if cores else whole_teams(context.world.size, team)
+    ranks = target.ranks(context, team)
     with prepare(inputs, plan_for(inputs, context, ranks), context) as prepared:
         timings, price = _measure(prepared, inputs)
     plan, program = prepared.plan, prepared.program
@@ -94,9 +128,7 @@ def estimate(
             serious=True,
         )
     wall = timing.project(timings, slices, ranks)
-    speedup = None
-    if fidelity and device_seconds:
-        speedup = timing.quantum_speedup(wall.total, device_seconds, fidelity)
+    seconds = in_all_slices(plan, timings.slice + timings.sending)
     return Estimate(
         macs=program.macs * points,
         width=plan.width,
@@ -108,15 +140,12 @@ def estimate(
         memory_bytes=program.memory_bytes,
         seconds_per_slice=timings.slice,
         threads=context.threads,
-        core_hours=points
-        * in_all_slices(plan, timings.slice + timings.sending)
-        * context.threads
-        / 3600,
+        core_hours=points * seconds * context.threads / 3600,
         cores=ranks * context.threads,
         ranks=ranks,
         wall_seconds=wall.total,
         wall_seconds_by_phase=asdict(wall),
-        quantum_speedup=speedup,
+        quantum_speedup=target.speedup(wall.total),
     )
 
 
@@ -177,11 +206,3 @@ def _time_point(prepared: Prepared, inputs: Inputs, budget: float) -> float:
         if len(some) == len(inputs.points) or seconds > budget / 8:
             return seconds / len(some)
         count *= 4
-
-
-def check_device(fidelity: float | None, seconds: float | None) -> None:
-    if (fidelity is None) != (seconds is None):
-        raise InputError("the quantum speed-up needs both --fidelity and --device-seconds")
-    check_number("device_seconds", seconds, Real, 0)
-    if fidelity is not None and not (isinstance(fidelity, Real) and 0 < fidelity <= 1 and seconds):
-        raise InputError("give a --fidelity above 0 and at most 1, and --device-seconds above 0")

@@ -42,7 +42,7 @@ class Request:
     """A job's inputs as the user names them."""
 
     circuit: object  # a path, a Circuit, or a circuit of Qiskit or Cirq
-    bitstrings: Any  # what `load_bitstrings` takes, or RandomBitstrings
+    bitstrings: Any = None  # what `load_bitstrings` takes, or RandomBitstrings
     bit_order: str | None = None
     open_qubits: tuple[int, ...] = ()
     plan: Plan | FilePath | None = None
@@ -50,10 +50,11 @@ class Request:
     # "either" gives amplitudes, unless the bitstrings lack a qubit that has gates.
     wants: Literal["amplitudes", "probabilities", "either"] = "either"
     qubits: Any = None  # of the probabilities; these may have None for bitstrings, which is all
+    observable: object = None  # what `load_observable` takes, for an expectation value
 
     @property
     def files(self) -> list[FilePath]:
-        sources: tuple[Any, ...] = self.circuit, self.bitstrings, self.plan
+        sources: tuple[Any, ...] = self.circuit, self.bitstrings, self.plan, self.observable
         sources += (getattr(self.parameters, "path", self.parameters),)
         return [source for source in sources if isinstance(source, str | os.PathLike)]
 

@@ -2,42 +2,33 @@
 
 import time
 from collections import Counter
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
-from numbers import Integral
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.estimate import LONGEST_TIMING, SHORTEST_TIMING, Estimate, time_work
-from matnc_hpc.job.expect.inputs import ExpectRequest, read_expect_inputs
+from matnc_hpc.job.estimate import LONGEST_TIMING, SHORTEST_TIMING, Estimate, Target, time_work
+from matnc_hpc.job.expect.inputs import read_expect_inputs
 from matnc_hpc.job.expect.networks import Networks
 from matnc_hpc.job.inputs import Request
-from matnc_hpc.job.planning import whole_teams
 from matnc_hpc.job.timing import Projection
 from matnc_hpc.observer import Observer
-from matnc_hpc.options import check_number
 from matnc_hpc.plan import in_all_slices
 
 
-def estimate_expect(
-    asked: Request,
-    observable: object,
-    context: Context,
-    cores: int | None = None,
-    fidelity: float | None = None,
-    device_seconds: float | None = None,
-) -> Estimate:
+def estimate_expect(request: Request, context: Context, target: Target) -> Estimate:
     """`width` and `memory_bytes` are the largest of any network, and `seconds_per_slice` a mean."""
-    others = asked.bitstrings, asked.qubits, asked.open_qubits or None, asked.plan
-    if any(other is not None for other in (*others, fidelity, device_seconds)):
+    others = request.bitstrings, request.qubits, request.open_qubits or None, request.plan
+    if any(other is not None for other in (*others, target.fidelity)):
         raise InputError(
             "an observable takes no bitstrings, qubits, plan or device; leave those or it out"
         )
-    request = ExpectRequest(asked.circuit, observable, asked.parameters)
-    check_number("cores", cores, Integral, 1)
-    context = replace(context, threads=min(context.threads, cores or context.threads))
-    world, options = context.world, context.options
-    ranks = cores // context.threads if cores else whole_teams(world.size, options.team)
+    context = target.narrowed(context)
+    world, options, ranks = (
+        context.world,
+        context.options,
+        target.ranks(context, context.options.team),
+    )
     networks = Networks(world.from_root(lambda: read_expect_inputs(request)), context, ranks)
     startup = time.monotonic() - context.started
     copies = Counter(network.shape for network in networks.all)

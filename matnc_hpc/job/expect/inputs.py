@@ -1,36 +1,19 @@
 """What an expectation value is asked for, and the reading of it."""
 
 import hashlib
-import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.circuit import Points
-from matnc_hpc.job.inputs import points_of, read_circuit_of
+from matnc_hpc.job.inputs import Request, points_of, read_circuit_of
 from matnc_hpc.observables import Observable, Terms, load_observable, terms_of
-from matnc_hpc.textfile import FilePath
 
 ENTRIES_AT_ONCE = 1 << 18
 
 Table = NDArray[np.float64]  # a line for each point, with the value of each row of each cone
-
-
-@dataclass(frozen=True)
-class ExpectRequest:
-    """As the user names them."""
-
-    circuit: object
-    observable: object  # what `load_observable` takes
-    parameters: Any = None  # what `points_for` takes, or LATER
-
-    @property
-    def files(self) -> list[FilePath]:
-        sources = self.circuit, self.observable, getattr(self.parameters, "path", self.parameters)
-        return [source for source in sources if isinstance(source, str | os.PathLike)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +60,7 @@ class ExpectInputs:
         return np.array(self.observable.coefficients)
 
 
-def read_expect_inputs(request: ExpectRequest) -> ExpectInputs:
+def read_expect_inputs(request: Request) -> ExpectInputs:
     circuit, reader_bytes = read_circuit_of(request.circuit)
     observable = load_observable(request.observable, circuit.num_qubits, request.circuit)
     points = points_of(circuit.parameters, request.parameters)

@@ -2,7 +2,7 @@
 
 import csv
 import hashlib
-import threading
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 from matnc_hpc.circuit import Points
 from matnc_hpc.cluster import Stopped
 from matnc_hpc.errors import InputError
+from matnc_hpc.job.calls import Reusable
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.expect.contract import NO_SAVING, Saving, fill, planned_seconds
-from matnc_hpc.job.expect.inputs import ExpectInputs, ExpectRequest, Table, read_expect_inputs
+from matnc_hpc.job.expect.inputs import ExpectInputs, Table, read_expect_inputs
 from matnc_hpc.job.expect.networks import Networks
 from matnc_hpc.job.expect.tally import Tally, TallyFile
-from matnc_hpc.job.inputs import points_of
+from matnc_hpc.job.inputs import Request, points_of
 from matnc_hpc.job.process import peak_memory
 from matnc_hpc.job.run import Destination
 from matnc_hpc.job.stopwatch import Stopwatch
@@ -60,7 +61,7 @@ class Expectation:
 
 
 def expect(
-    request: ExpectRequest,
+    request: Request,
     context: Context,
     destination: Destination | None = None,
     terms: bool = False,
@@ -109,14 +110,15 @@ def expect(
     return found
 
 
-class PreparedExpect:
-    """Cones, plans, programs and arenas, made once."""
+class PreparedExpectation(Reusable):
+    """Call it with the parameters. Cones, plans, programs and arenas are made once."""
 
-    def __init__(self, request: ExpectRequest, context: Context) -> None:
+    def __init__(self, request: Request, context: Context, stack: ExitStack) -> None:
         world = context.world
-        self._lock = threading.Lock()  # each network has one arena
-        self.inputs = world.from_root(lambda: read_expect_inputs(request))
-        self._networks = networks = Networks(self.inputs, context, world.size, keeps=True)
+        self._inputs = world.from_root(lambda: read_expect_inputs(request))
+        self.parameters = self._inputs.names
+        self._networks = networks = Networks(self._inputs, context, world.size, keeps=True)
+        stack.callback(networks.close)
         for network in networks.large:
             with networks.prepared(network, context.observer):
                 pass
@@ -127,22 +129,23 @@ class PreparedExpect:
                     pass
 
         world.together(prepare_mine)
+        super().__init__(stack)
 
-    def at(self, parameters: Any) -> Expectation:
-        inputs, world = self.inputs, self._networks.context.world
-        points = world.from_root(lambda: points_of(inputs.names, parameters))
-        self._networks.check_room_for(points)
-        tally = Tally(inputs.new_table(points))
+    def __call__(self, parameters: Any = None, *, terms: bool = False) -> Any:
+        inputs, world = self._inputs, self._networks.context.world
         with self._lock:
+            self._check_open()
+            points = world.from_root(lambda: points_of(inputs.names, parameters))
+            self._networks.check_room_for(points)
+            tally = Tally(inputs.new_table(points))
             fill(self._networks, points, tally)
-        return Expectation(inputs, points, tally.table, {})
+        return Expectation(inputs, points, tally.table, {}).answer(terms)
 
-    def close(self) -> None:
-        with self._lock:
-            self._networks.close()
+    def __repr__(self) -> str:
+        return f"<Prepared expectation value of {counted(len(self.parameters), 'parameter')}>"
 
 
-def _files(request: ExpectRequest, destination: Destination) -> tuple[Output, TallyFile]:
+def _files(request: Request, destination: Destination) -> tuple[Output, TallyFile]:
     if destination.path.suffix.lower() in (".h5", ".hdf5"):
         raise InputError(f"{destination.path}: expectation values are written as text; name a .csv")
     output = Output(destination.path, request.files)

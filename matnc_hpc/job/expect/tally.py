@@ -1,7 +1,6 @@
 """The values so far, and the checkpoint that keeps them."""
 
 import json
-import time
 import zipfile
 import zlib
 from collections.abc import Iterable
@@ -49,7 +48,6 @@ class TallyFile:
         self._file = Output(output.with_name(f"{output.name}.npz"), inputs)
         self.path, self._force = self._file.path, force
         self._job = ""
-        self.saved_at = time.monotonic()
 
     def resume(self, job: str, empty: Tally) -> Tally:
         """What the file holds of the job that has this digest."""
@@ -79,7 +77,6 @@ class TallyFile:
                 np.savez(file, state=np.bytes_(json.dumps(state)), table=tally.table)
 
         self._file.write(fill, "the checkpoint")
-        self.saved_at = time.monotonic()
 
     def remove(self) -> None:
         self._file.remove()

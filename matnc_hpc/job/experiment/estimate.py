@@ -4,23 +4,19 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from matnc_hpc.job import timing
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.estimate import Estimate, check_device, estimate
+from matnc_hpc.job.estimate import Estimate, Target, estimate
 from matnc_hpc.job.experiment.dealing import deal, plan_groups, split_by_size
 from matnc_hpc.job.experiment.fusing import fused
 from matnc_hpc.job.experiment.pairing import jobs_of, reusable
 from matnc_hpc.job.experiment.survey import Entry, Survey, naming
 from matnc_hpc.job.experiment.watch import Watch
 from matnc_hpc.job.inputs import Request, read_inputs
-from matnc_hpc.job.planning import whole_teams
-from matnc_hpc.options import check_number
 
 TIMING_SECONDS = 30.0  # after so long, a job is timed only if none of its kind has been
 
@@ -40,19 +36,11 @@ class ExperimentEstimate(Estimate):
 
 
 def estimate_experiment(
-    request: Request,
-    output: Path | None,
-    context: Context,
-    cores: int | None = None,
-    fidelity: float | None = None,
-    device_seconds: float | None = None,
+    request: Request, output: Path | None, context: Context, target: Target
 ) -> ExperimentEstimate:
     """Of all jobs, finished or not, as `run` would deal them out on so many cores."""
-    check_number("cores", cores, Integral, 1)
-    check_device(fidelity, device_seconds)
-    world = context.world
-    context = replace(context, threads=min(context.threads, cores or context.threads))
-    ranks = cores // context.threads if cores else whole_teams(world.size, context.options.team)
+    context, world, cores = target.narrowed(context), context.world, target.cores
+    ranks = target.ranks(context, context.options.team)
     request = world.together(partial(reusable, request))
     jobs = world.from_root(lambda: jobs_of(request, output))
     watch, began = Watch(context), time.monotonic()
@@ -85,15 +73,13 @@ def estimate_experiment(
     for number in longest_hand(tiny, workers) + longest_hand(set(whole) - tiny, ranks) + sliced:
         for name, seconds in each[number].wall_seconds_by_phase.items():
             phases[name] += seconds
-    wall, speedup = sum(phases.values()), None
-    if fidelity and device_seconds:
-        speedup = timing.quantum_speedup(wall, device_seconds, fidelity)
+    wall = sum(phases.values())
     ranks = max(ranks, *(one.ranks for one in each))
     totals: dict[str, Any] = {name: sum(getattr(one, name) for one in each) for name in _SUMMED}
     totals |= {name: max(getattr(one, name) for one in each) for name in _LARGEST}
     totals["threads"] = context.threads
     rows = [
-        entry.job.names() | {"timed": number in timed} | _without_none(asdict(each[number]))
+        entry.job.names() | {"timed": number in timed} | each[number].figures()
         for number, entry in enumerate(entries)
     ]
     return ExperimentEstimate(
@@ -102,7 +88,7 @@ def estimate_experiment(
         ranks=ranks,
         wall_seconds=wall,
         wall_seconds_by_phase=dict(phases),
-        quantum_speedup=speedup,
+        quantum_speedup=target.speedup(wall),
         jobs=rows,
     )
 
@@ -144,7 +130,7 @@ def _time_some(
         context = replace(context, started=time.monotonic())
         adapt = partial(fused, options=context.options)
         with naming(job):
-            found = estimate(job.request(request), context, cores, adapt=adapt)
+            found = estimate(job.request(request), context, Target(cores), adapt)
         return found, watch.planning_seconds
 
     for place, number in enumerate(numbers):
@@ -182,7 +168,3 @@ def _priced(
             found = replace(found, wall_seconds=sum(phases.values()), wall_seconds_by_phase=phases)
         each.append(found)
     return each
-
-
-def _without_none(figures: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in figures.items() if value is not None}
