@@ -1,5 +1,8 @@
 """The exception for everything that the user can put right."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """Bad input. The message says what was found, where, and what to do about it."""
@@ -21,3 +24,12 @@ class WriteError(OSError, InputError):
 
     def __str__(self) -> str:
         return f"{self.filename}: {self.strerror}"
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -7,7 +7,6 @@ from matnc_hpc import circuit as circuits
 from matnc_hpc import sampling
 from matnc_hpc.api.context import open_context
 from matnc_hpc.circuit import Circuit
-from matnc_hpc.job.circuit_file import save_circuit
 from matnc_hpc.plan import Plan
 from matnc_hpc.textfile import FilePath
 
@@ -47,5 +46,5 @@ def generate(
     """A random circuit for a device such as "sycamore53" or "4x5", saved to `output` if given."""
     circuit = circuits.generate(device, cycles, seed, pattern, fsim)
     if output is not None:
-        save_circuit(circuit, output, force)
+        circuits.write_qsim(circuit, output, force)
     return circuit

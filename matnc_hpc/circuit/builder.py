@@ -1,8 +1,5 @@
 """Collects what a reader finds, and applies the checks that all formats share."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from matnc_hpc.circuit import limits
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.expression import Expression
@@ -11,15 +8,6 @@ from matnc_hpc.circuit.gate import Gate, varying_gate
 from matnc_hpc.errors import InputError
 
 UNITARY_ONLY = "matnc computes amplitudes of unitary circuits, measured only at the end"
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Put `place` before the message of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def check_size(qubits: int, classical_bits: int = 0) -> None:

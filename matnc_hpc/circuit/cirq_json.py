@@ -12,10 +12,10 @@ from typing import Any
 import cirq
 import sympy
 
-from matnc_hpc.circuit.builder import UNITARY_ONLY, check_gate_count, check_size, located
+from matnc_hpc.circuit.builder import UNITARY_ONLY, check_gate_count, check_size
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.from_cirq import from_cirq
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, located
 
 _ARITHMETIC = {"sympy.Add": sympy.Add, "sympy.Mul": sympy.Mul, "sympy.Pow": sympy.Pow}
 _ATOMS = {f"sympy.{name}" for name in ("Symbol", "Float", "Integer", "Rational", "pi", "E")}

@@ -11,12 +11,14 @@ from matnc_hpc.circuit import limits
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.qsim import format_qsim, parse_qsim
 from matnc_hpc.errors import InputError
-from matnc_hpc.output import replacing
+from matnc_hpc.output import Output
 from matnc_hpc.textfile import FilePath, read_text
 
 _FIRST_LINE = re.compile(r"^[^\S\n]*(?!#|//)(\S.*)", re.MULTILINE)
 _QASM = re.compile(r"/\*|(OPENQASM|include|qreg|creg|qubit|bit|gate|opaque|input|const|def)\b")
 _BITSTRING = re.compile(r"0[01]+\b|[01]{7}")  # as a number of qubits, padded or past the limit
+# The number of qubits on a line of its own, and then a gate or nothing.
+_QSIM = re.compile(rb"(\s*#.*\n)*\s*[1-9]\d*\s+(#.*\n\s*)*((\d+[ \t]+)?[a-z]|\Z)")
 _FORMATS = "matnc reads qsim's format, OpenQASM 2 and 3, and Cirq's JSON"
 
 
@@ -65,11 +67,11 @@ def as_circuit(circuit: object) -> Circuit:
     )
 
 
-def write_qsim(circuit: Circuit, path: FilePath) -> None:
+def write_qsim(circuit: Circuit, path: FilePath, force: bool = False) -> None:
     """Save a circuit that was generated, or read from qsim's format."""
-    text = format_qsim(circuit)
-    with replacing(path) as draft:
-        draft.write_text(text, encoding="ascii")
+    output, text = Output(path), format_qsim(circuit).encode()
+    output.check_kind("a circuit in qsim's format", _QSIM.match, force)
+    output.write(lambda file: file.write_bytes(text), "the circuit")
 
 
 def _is_instance(value: object, library: str, name: str) -> bool:

@@ -9,12 +9,12 @@ import cirq
 import numpy as np
 
 from matnc_hpc.circuit import cirq_symbols, compose
-from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count, located
+from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count
 from matnc_hpc.circuit.circuit import Circuit, stem_and_numbers
 from matnc_hpc.circuit.compose import Measurement, Reset, Step
 from matnc_hpc.circuit.gate import Gate, without_rounding_noise
 from matnc_hpc.circuit.qsim_gates import qsim_gate
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, located
 
 _MAX_WHOLE_QUBITS = 3  # a larger gate is decomposed where it can be
 _MAX_DIAGONAL_QUBITS = 8

@@ -14,13 +14,13 @@ from qiskit.synthesis import QDrift, synth_permutation_basic
 
 from matnc_hpc.circuit import compose, limits
 from matnc_hpc.circuit import qiskit_parameters as symbolic
-from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count, located
+from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.compose import Measurement, Reset, Step
 from matnc_hpc.circuit.evolution import commuting_factors
 from matnc_hpc.circuit.gate import Gate, without_rounding_noise
 from matnc_hpc.circuit.qiskit_parameters import angle_of, is_open, number_of
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, located
 
 _STANDARD = {gate.base_class for gate in library.get_standard_gate_name_mapping().values()}
 _STANDARD_GATES = {kind for kind in _STANDARD if issubclass(kind, qk.Gate)}

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from matnc_hpc.circuit.expression import Evaluator, Reals
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, located
 from matnc_hpc.textfile import FilePath, read_text
 
 _SHOWN = 8  # names in a message
@@ -138,23 +138,19 @@ def _from_mapping(names: tuple[str, ...], given: Any) -> Points:
 def _from_rows(names: tuple[str, ...], rows: Sequence[Mapping[Any, Any]]) -> Points:
     points = []
     for number, row in enumerate(rows):
-        try:
+        with located(f"point {number}"):
             points.append(_from_mapping(names, row))
             if points[-1].swept:
                 raise InputError("it holds an array, where one number for each name is needed")
-        except InputError as error:
-            raise InputError(f"point {number}: {error}") from None
     return Points(names, np.concatenate([point.values for point in points]))
 
 
 def _from_file(names: tuple[str, ...], file: PointsFile) -> Points:
     columns = _read_columns(file.path, names)
-    try:
+    with located(str(file.path)):
         if twice := columns.keys() & file.fixed.keys():
             raise InputError(f"the parameter '{min(twice)}' is given here and by --param: drop one")
         return _from_mapping(names, {**columns, **file.fixed})
-    except InputError as error:
-        raise InputError(f"{file.path}: {error}") from None
 
 
 def _read_columns(path: FilePath, names: tuple[str, ...]) -> dict[str, list[float]]:

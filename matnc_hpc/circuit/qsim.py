@@ -12,12 +12,12 @@ from collections.abc import Iterator
 from itertools import takewhile
 
 from matnc_hpc.circuit import limits
-from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, located
+from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.gate import Gate
 from matnc_hpc.circuit.qsim_gates import QSIM_GATES, qsim_gate
 from matnc_hpc.circuit.qsim_values import NAME, WHOLE, Number, angle, split_values, whole
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, located
 
 _QUOTED_OR_COMMENT = re.compile(r"""'[^']*'|"[^"]*"|#.*""")
 _DECLARATION = re.compile(rf"(?:const )?(int|float) ({NAME.pattern}) ?(\([^=]*\))? ?(?:=(.*))?")

@@ -36,11 +36,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc.circuit import generate
-    from matnc_hpc.job.circuit_file import save_circuit
+    from matnc_hpc.circuit import generate, write_qsim
 
     circuit = generate(args.device, args.cycles, args.seed, args.pattern, args.fsim)
-    save_circuit(circuit, args.output, args.force)
+    write_qsim(circuit, args.output, args.force)
     qubits, gates = circuit.num_qubits, len(circuit.gates)
     console.say(f"wrote {args.output}: {qubits} qubits, {args.cycles} cycles, {gates:,} gates")
     return {"output": args.output, "qubits": qubits, "cycles": args.cycles, "gates": gates}

@@ -13,10 +13,10 @@ from matnc_hpc.fidelity.advice import cautions, zero_advice
 from matnc_hpc.fidelity.figures import pooled_xeb
 from matnc_hpc.fidelity.fit import goodness_of_fit
 from matnc_hpc.fidelity.groups import Group, check_fields, field_names, grouped
-from matnc_hpc.fidelity.shots import Shots, checked, shots_of, shots_of_file, shots_of_result
+from matnc_hpc.fidelity.shots import Shots, checked, shots_of, shots_of_result
 from matnc_hpc.fidelity.xeb import CircuitXeb, Xeb
 from matnc_hpc.patterns import Fields, first_few, pattern_of
-from matnc_hpc.result import Result, read_result
+from matnc_hpc.result import Result, read_result, read_text_result
 from matnc_hpc.textfile import FilePath, is_hdf5
 
 POINT = "point"  # the field that numbers a sweep's points
@@ -148,7 +148,7 @@ def _read_results(
         given.add(identity)
         if not isinstance(source, Result) and not is_hdf5(source):
             check_fields(name, fields, by)
-            yield name, fields, shots_of_file(source, note)
+            yield name, fields, shots_of_result(read_text_result(source, note), name, note)
             continue
         result = source if isinstance(source, Result) else read_result(source)
         job = (

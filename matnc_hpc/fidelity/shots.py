@@ -8,10 +8,10 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from matnc_hpc.bitstrings import Bitstrings, load_amplitudes
+from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.bitstrings.rounding import ROUNDED_WARNING
-from matnc_hpc.errors import InputError
-from matnc_hpc.result import Result, holds_probabilities, read_probabilities
+from matnc_hpc.errors import InputError, located
+from matnc_hpc.result import Result
 from matnc_hpc.textfile import FilePath
 
 ROUNDING = 1e-3  # by which a probability of 1 may come out above it
@@ -49,27 +49,24 @@ def shots_of(amplitudes: ArrayLike, num_qubits: int, counts: ArrayLike | None = 
 
 
 def shots_of_result(result: Result, name: str, note: Callable[[str], None]) -> Shots:
-    rows = result.rows
-    if result.is_marginal:
-        if result.partial:
-            raise InputError(f"{name}: {result.partial_note()}; finish it, or merge its parts")
-        shots = _named_shots(rows, np.sqrt(result.probabilities), result.qubits_in_use, name, note)
-        return checked(replace(shots, unmeasured=result.unmeasured), name)
-    shots = _named_shots(rows, result.own_amplitudes(), result.qubits_in_use, name, note)
-    return _scaled_up(shots, result, name, note) if result.partial else checked(shots, name)
-
-
-def shots_of_file(path: FilePath, note: Callable[[str], None]) -> Shots:
-    """From any bitstring file that holds amplitudes."""
-    if holds_probabilities(path):
-        return shots_of_result(read_probabilities(path), str(path), note)
-    rows, in_use = load_amplitudes(path, note)
-    if rows.reference is None:
-        raise InputError(
-            f"{path}: holds bitstrings but no amplitudes; compute them with 'matnc run', "
-            "and give its result here"
+    rows, in_use = result.rows, result.qubits_in_use
+    if result.is_marginal and result.partial:
+        raise InputError(f"{name}: {result.partial_note()}; finish it, or merge its parts")
+    if rows.rounded:
+        note(f"{name}: {ROUNDED_WARNING}")
+    if in_use is None and (idle := _seemingly_idle(rows)):
+        note(
+            f"{name}: {idle} of the {rows.num_bits} qubits are 0 in every row, yet all count in "
+            "XEB's n, since it does not say how many are in use. If those are idle, the figure is "
+            "far too high: compute the amplitudes again with 'matnc run'"
         )
-    return checked(_named_shots(rows, rows.reference, in_use, str(path), note), str(path))
+    if (in_use or 0) > rows.num_bits:
+        raise InputError(f"{name}: says that {in_use} qubits are in use, but has {rows.num_bits}")
+    amplitudes = np.sqrt(result.probabilities) if result.is_marginal else result.own_amplitudes()
+    with located(name):
+        shots = shots_of(amplitudes, in_use or rows.num_bits, rows.counts)
+    shots = replace(shots, unmeasured=result.unmeasured)
+    return _scaled_up(shots, result, name, note) if result.partial else checked(shots, name)
 
 
 def checked(shots: Shots, name: str) -> Shots:
@@ -81,29 +78,6 @@ def checked(shots: Shots, name: str) -> Shots:
             "probability above 1; if they come from a file that was cut short, copy it again"
         )
     return shots
-
-
-def _named_shots(
-    rows: Bitstrings,
-    amplitudes: ArrayLike,
-    in_use: int | None,
-    name: str,
-    note: Callable[[str], None],
-) -> Shots:
-    if rows.rounded:
-        note(f"{name}: {ROUNDED_WARNING}")
-    if in_use is None and (idle := _seemingly_idle(rows)):
-        note(
-            f"{name}: {idle} of the {rows.num_bits} qubits are 0 in every row, yet all count in "
-            "XEB's n, since it does not say how many are in use. If those are idle, the figure is "
-            "far too high: compute the amplitudes again with 'matnc run'"
-        )
-    if (in_use or 0) > rows.num_bits:
-        raise InputError(f"{name}: says that {in_use} qubits are in use, but has {rows.num_bits}")
-    try:
-        return shots_of(amplitudes, in_use or rows.num_bits, rows.counts)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _seemingly_idle(rows: Bitstrings) -> int:

@@ -9,8 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from matnc_hpc.circuit.builder import located
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, located
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import (
     LATER,

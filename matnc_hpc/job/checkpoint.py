@@ -1,7 +1,9 @@
 """A run's output on MPI rank 0: what is there to resume, and saving each round."""
 
 import contextlib
+import filecmp
 import math
+import tempfile
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.errors import InputError, OverMemory
-from matnc_hpc.job.text_record import record_of, recorded_result
 from matnc_hpc.output import Conflict, Output, PathLike, remove_drafts, set_aside
 from matnc_hpc.result import (
     Result,
@@ -48,14 +49,14 @@ class Checkpoint:
         if is_text(output):
             self._own = Output(output.with_name(f"{output.name}.h5"), inputs)
             if self._output.exists and not force:
-                finished = recorded_result(output) if accepts_finished else None
+                finished = _recorded_result(output) if accepts_finished else None
                 if finished is None:
                     raise InputError(f"{output}: already exists; add --force to replace it")
         load_hdf5_library()
         self.path, self._force = self._own.path, force
         # What may be resumed, or skipped.
         self.found = finished or (self._find(room) if self._own.exists else None)
-        self.found_in = record_of(output) if finished else self.path
+        self.found_in = _record_of(output) if finished else self.path
         self._result: Result | None = None
         self._saved: SliceSet | None = None
 
@@ -115,8 +116,8 @@ class Checkpoint:
         try:
             self._output.check_unchanged()
             if self._accepts_finished and target is not self._own:
-                remove_drafts(record_of(target.path))
-                write_result(result, record_of(target.path))
+                remove_drafts(_record_of(target.path))
+                write_result(result, _record_of(target.path))
             target.write(fill, "the result")
         except Conflict as conflict:
             if not result.summed or self._is_covered_by(conflict.filename):
@@ -160,3 +161,20 @@ class Checkpoint:
 def _without_sum(result: Result) -> Result:
     """With zeros that take no memory."""
     return replace(result, sums=np.broadcast_to(0j, result.sums.shape))
+
+
+def _record_of(text: Path) -> Path:
+    """Text does not say what it was computed from, so an experiment hides a result beside it."""
+    return text.with_name(f".{text.name}.h5")
+
+
+def _recorded_result(text: Path) -> Result | None:
+    """The result that this file is the text of, byte for byte; None if there is no telling."""
+    try:
+        result = read_result(_record_of(text))
+        write = writer_of(result, text)
+    except InputError:
+        return None
+    with tempfile.TemporaryDirectory(prefix="matnc-") as folder:
+        write(again := Path(folder, text.name))
+        return result if filecmp.cmp(again, text, shallow=False) else None

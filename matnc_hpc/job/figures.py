@@ -21,20 +21,15 @@ def run_figures(
     starts = max(min(ranks, ran.count), ran.count // plan.slices)
     executed = program.slice_macs * ran.count + program.hoisted_macs * starts
     return {
-        **result_size(result),
+        **result_figures(result),
         "macs": program.macs * points,
-        "width": cost.width,
-        "slices": result.slices,
         **({} if result.points is None else {"points": points}),
         "team": plan.team_size,
         "sent": program.sent * points,
         "memory_bytes": program.memory_bytes,
         "ranks": ranks,
         "threads": context.threads,
-        "dtype": context.options.dtype,
         "slices_run": ran.count,
-        "partial": result.partial,
-        "missing": result.missing.spans,
         "saving": cost.single_macs * program.distinct / program.macs if program.macs else 1.0,
         "gflops": FLOPS_PER_MAC * executed / seconds["contract"] / 1e9,
         "peak_memory_bytes": peak,
@@ -43,10 +38,18 @@ def run_figures(
     }
 
 
-def result_size(result: Result) -> dict[str, Any]:
-    if not result.is_marginal:
-        return {"amplitudes": result.sums.size}
-    return {"probabilities": result.sums.size >> len(result.plan.open), "qubits": result.qubits}
+def result_figures(result: Result) -> dict[str, Any]:
+    """Those that its file tells, whichever run made it."""
+    size: dict[str, Any] = {"amplitudes": result.sums.size}
+    if result.is_marginal:
+        size = {"probabilities": result.sums.size >> len(result.plan.open), "qubits": result.qubits}
+    return size | {
+        "width": result.plan.width,
+        "slices": result.slices,
+        "dtype": result.dtype,
+        "partial": result.partial,
+        "missing": result.missing.spans,
+    }
 
 
 def profile_rows(segments: Sequence[Any]) -> list[dict[str, Any]]:
@@ -67,9 +70,5 @@ def _distances(result: Result) -> dict[str, float]:
     if reference is None or result.is_marginal or result.partial or result.is_sweep:
         return {}
     distance = reference_distance(result.own_amplitudes(), reference)
-    if distance is None:
-        return {}
-    return {
-        "reference_distance": distance.with_phase,
-        "reference_distance_up_to_phase": distance.up_to_phase,
-    }
+    keys = "reference_distance", "reference_distance_up_to_phase"
+    return dict(zip(keys, distance, strict=True)) if distance else {}

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from matnc_hpc.bitstrings import Bitstrings, load_bitstrings, load_measured, random_bitstrings
 from matnc_hpc.circuit import Circuit, Points, as_circuit, points_for
-from matnc_hpc.errors import InputError, OverMemory
+from matnc_hpc.errors import InputError, OverMemory, located
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.marginal import all_settings, checked_qubits, is_cheaper_opened
 from matnc_hpc.job.sweep import sweep_bytes
@@ -238,7 +238,7 @@ def network_of(
     if saved is None:
         return build_network(circuit, open_qubits)
     plan, planned = saved.plan, saved.plan.open_qubits
-    try:
+    with located(saved.name):
         if planned != open_qubits and is_marginal:
             raise InputError("the plan is for other qubits; make one with the same --qubits")
         if planned != open_qubits:
@@ -249,8 +249,6 @@ def network_of(
         network = build_network(circuit, open_qubits, plan.recipe)
         if (network.inputs, network.outputs) != (plan.inputs, plan.outputs):
             raise InputError("the plan is for another circuit; make a new one for this circuit")
-    except InputError as error:
-        raise InputError(f"{saved.name}: {error}") from None
     return network
 
 

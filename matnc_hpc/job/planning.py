@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, located
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import Inputs, SavedPlan, least_memory, over_memory
 from matnc_hpc.job.sweep import ranks_per_point
@@ -102,11 +102,9 @@ def for_ranks(saved: SavedPlan, context: Context, ranks: int) -> Plan:
         team = min(plan.team_size, ranks & -ranks)
     elif team is not None and saved.resumed:
         team = min(plan.team_size, team)  # the search may have found no use for one so large
-    try:
+    with located(saved.name):
         plan = plan if team is None else plan.with_team(team)
         check_teams(ranks, plan.team_size)
-    except InputError as error:
-        raise InputError(f"{saved.name}: {error}") from None
     return plan
 
 

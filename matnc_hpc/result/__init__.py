@@ -9,8 +9,7 @@ from matnc_hpc.result.files import (
     writer_of,
 )
 from matnc_hpc.result.merge import merge_files, supersedes
-from matnc_hpc.result.probability_text import holds_probabilities, read_probabilities
-from matnc_hpc.result.reference import Distance, reference_distance
+from matnc_hpc.result.reference import reference_distance
 from matnc_hpc.result.result import (
     Result,
     amplitudes_shape,
@@ -19,21 +18,20 @@ from matnc_hpc.result.result import (
     same_points,
 )
 from matnc_hpc.result.slices import SliceSet
+from matnc_hpc.result.text import read_text_result
 
 __all__ = [
-    "Distance",
     "Result",
     "SliceSet",
     "amplitudes_shape",
     "first_difference",
     "same_points",
-    "holds_probabilities",
     "is_text",
     "load_hdf5_library",
     "load_result",
     "merge_files",
     "probabilities_of",
-    "read_probabilities",
+    "read_text_result",
     "read_result",
     "reference_distance",
     "supersedes",

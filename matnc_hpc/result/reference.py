@@ -1,25 +1,18 @@
 """How far a result is from the amplitudes that its bitstring file came with."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 CHUNK_ROWS = 1 << 16
 
 
-@dataclass(frozen=True)
-class Distance:
-    """Relative L2 norms of the difference."""
-
-    with_phase: float
-    up_to_phase: float  # after the best choice of one global phase
-
-
 def reference_distance(
     ours: NDArray[np.complex128], reference: NDArray[np.complex128]
-) -> Distance | None:
-    """None where the reference is all zero, so that no relative distance exists."""
+) -> tuple[float, float] | None:
+    """The relative L2 norm of the difference: as it is, and after the best global phase.
+
+    None where the reference is all zero, so that no relative distance exists.
+    """
     chunks = [slice(at, at + CHUNK_ROWS) for at in range(0, len(ours), CHUNK_ROWS)]
     # Amplitudes of a thousand qubits are too small to square as they are.
     scale = max(np.abs(reference[rows]).max() for rows in chunks)
@@ -33,7 +26,7 @@ def reference_distance(
     overlap = sum(
         np.sum(np.conj(ours[rows] / scale) * (reference[rows] / scale)) for rows in chunks
     )
-    return Distance(distance(1), distance(np.exp(1j * np.angle(overlap))))
+    return distance(1), distance(np.exp(1j * np.angle(overlap)))
 
 
 def _squares(values: NDArray[np.complex128]) -> float:

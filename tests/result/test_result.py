@@ -127,6 +127,6 @@ def test_a_damaged_file_is_refused(tmp_path):
 def test_distance_with_and_without_the_global_phase(scale):
     reference = example(rows=100_000).amplitudes * scale
     distance = reference_distance(1.01j * reference, reference)
-    assert distance.with_phase == pytest.approx(abs(1.01j - 1))
-    assert distance.up_to_phase == pytest.approx(0.01)
+    assert distance[0] == pytest.approx(abs(1.01j - 1))
+    assert distance[1] == pytest.approx(0.01)
     assert reference_distance(reference, 0 * reference) is None

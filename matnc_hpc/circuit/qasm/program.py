@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 
-from matnc_hpc.circuit.builder import CircuitBuilder, located
+from matnc_hpc.circuit.builder import CircuitBuilder
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.compose import Measurement, Reset, add_steps
 from matnc_hpc.circuit.qasm.lowering import Lowering
 from matnc_hpc.circuit.qasm.operations import Call
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, located
 
 TOO_DEEP = "expressions, blocks or calls are nested too deep: split them up"
 

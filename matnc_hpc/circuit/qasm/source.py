@@ -9,12 +9,12 @@ from typing import Any
 from openqasm3 import ast
 
 from matnc_hpc.circuit import limits
-from matnc_hpc.circuit.builder import UNITARY_ONLY, located
+from matnc_hpc.circuit.builder import UNITARY_ONLY
 from matnc_hpc.circuit.compose import check_nesting
 from matnc_hpc.circuit.qasm.library import BUILT_IN_FILES
 from matnc_hpc.circuit.qasm.qiskit_exports import as_valid_text
 from matnc_hpc.circuit.qasm.syntax import ParseError, at_line, parse
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, located
 from matnc_hpc.textfile import read_text
 
 _STRING_OR_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)

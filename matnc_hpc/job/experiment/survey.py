@@ -15,7 +15,7 @@ from matnc_hpc.job.context import Context
 from matnc_hpc.job.experiment.pairing import Job
 from matnc_hpc.job.experiment.watch import Watch
 from matnc_hpc.job.experiment.workers import hand_to_workers, worker_count
-from matnc_hpc.job.figures import result_size
+from matnc_hpc.job.figures import result_figures
 from matnc_hpc.job.inputs import Inputs, least_memory, over_memory
 from matnc_hpc.job.planning import for_ranks
 from matnc_hpc.job.rounds import work_together
@@ -125,15 +125,7 @@ class Survey:
         if found and not found.pending:
             assert checkpoint is not None
             checkpoint.tidy()
-            finished = {
-                **result_size(found),
-                "width": found.plan.width,
-                "slices": found.slices,
-                "dtype": found.dtype,
-                "slices_run": 0,
-                "partial": found.partial,
-                "missing": found.missing.spans,
-            }
+            finished = result_figures(found) | {"slices_run": 0}
         elif (least := least_memory(network, k, context)) > context.memory:
             what = f"the process, {counted(k, 'bitstring')} and their amplitudes alone need"
             raise over_memory(what, least, context)
