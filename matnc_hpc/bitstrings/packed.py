@@ -101,6 +101,14 @@ class Bitstrings:
             words[rows] = self.from_bits(bits).words & keep_mask ^ flip_mask
         return replace(self, words=words, num_bits=len(columns))
 
+    def bits_of(self, qubits: Sequence[int]) -> NDArray[np.int64]:
+        """These qubits' bits as a number for each row, the first qubit's the highest."""
+        values = np.zeros(len(self), np.uint64)
+        for qubit in qubits:
+            values <<= 1
+            values |= self.words[:, qubit // 64] >> 63 - qubit % 64 & 1
+        return values.view(np.int64)
+
     def ever_set(self) -> set[int]:
         """The columns that hold a 1 in some row."""
         union = Bitstrings(np.bitwise_or.reduce(self.words, keepdims=True), self.num_bits)

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-import statistics
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -77,7 +77,9 @@ def read_head(blocks: Iterator[bytes]) -> Head:
     return head
 
 
-def read_table(head: Head, rest: Iterator[bytes], reading: Reading) -> Found:
+def read_text_table(text: Iterable[bytes], reading: Reading) -> Found:
+    rest = line_blocks(text, reading.name)
+    head = read_head(rest)
     table = _describe(head, reading)
     *_, body = b"".join(head.blocks).split(b"\n", table.first_line - 1)
     rows, line = Collector(reading), table.first_line
@@ -104,11 +106,6 @@ def read_table(head: Head, rest: Iterator[bytes], reading: Reading) -> Found:
     return arranged(
         found.rows, dict(zip(layout.keys, widths, strict=True)), reading, by_number=True
     )
-
-
-def read_text_table(text: Iterable[bytes], reading: Reading) -> Found:
-    blocks = line_blocks(text, reading.name)
-    return read_table(read_head(blocks), blocks, reading)
 
 
 def read_lines(
@@ -165,7 +162,7 @@ def _describe(head: Head, reading: Reading) -> Table:
 def _check_first_row(lines: Lines, reading: Reading) -> None:
     """The first row sets the layout, so a cell that it lacks would be blamed on the next."""
     first, *others = (len(split_cells(line, delimiter_of(line))) for _, line in lines)
-    if others and first < others[0] == statistics.mode(others):
+    if others and first < others[0] == Counter(others).most_common(1)[0][0]:
         raise reading.error(
             f"{shown(lines[0][1])} has {first} columns, but line {lines[1][0]} has {others[0]}; "
             "fill in what is blank",

@@ -54,11 +54,11 @@ def as_circuit(circuit: object) -> Circuit:
         raise InputError("the circuit is given as text: save it, and give the path of the file")
     if isinstance(circuit, str | os.PathLike):
         return read_circuit(circuit)
-    if _is_instance(circuit, "qiskit", "QuantumCircuit"):
+    if is_instance(circuit, "qiskit", "QuantumCircuit"):
         from matnc_hpc.circuit.from_qiskit import from_qiskit
 
         return from_qiskit(circuit)
-    if _is_instance(circuit, "cirq", "AbstractCircuit"):
+    if is_instance(circuit, "cirq", "AbstractCircuit"):
         from matnc_hpc.circuit.from_cirq import from_cirq
 
         return from_cirq(circuit)
@@ -74,9 +74,9 @@ def write_qsim(circuit: Circuit, path: FilePath, force: bool = False) -> None:
     output.write(lambda file: file.write_bytes(text), "the circuit")
 
 
-def _is_instance(value: object, library: str, name: str) -> bool:
+def is_instance(value: object, module: str, *names: str) -> bool:
     """An object of a library implies that it is loaded, so this need import nothing."""
-    return isinstance(value, getattr(sys.modules.get(library), name, ()))
+    return any(isinstance(value, getattr(sys.modules.get(module), name, ())) for name in names)
 
 
 @contextmanager

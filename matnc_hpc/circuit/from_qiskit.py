@@ -63,12 +63,8 @@ class _Wires(NamedTuple):
         return self._replace(qubits=self.qubits[controls:])
 
 
-def from_qiskit(
-    circuit: Any,
-    source: str = "the Qiskit circuit",
-    place: Callable[[int], str] = "instruction {}".format,
-) -> Circuit:
-    """`place` names the instruction of a given number, for messages."""
+def from_qiskit(circuit: Any) -> Circuit:
+    source = "the Qiskit circuit"
     with located(source):
         builder = CircuitBuilder(circuit.num_qubits, circuit.num_clbits)
     wires = _Wires(tuple(range(circuit.num_qubits)), tuple(range(circuit.num_clbits)))
@@ -79,7 +75,7 @@ def from_qiskit(
         # Qiskit works out a definition only now, and may find it wrong.
         except (ValueError, TypeError, ArithmeticError, QiskitError) as error:
             cause = getattr(error, "message", error)
-            raise InputError(f"{source}, {place(number)}: {cause}") from None
+            raise InputError(f"{source}, instruction {number}: {cause}") from None
     with located(source):
         builder.add(compose.phase_gate(angle_of(circuit.global_phase)))
     registers = {r.name: tuple(circuit.find_bit(bit).index for bit in r) for r in circuit.cregs}

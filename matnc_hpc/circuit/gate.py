@@ -1,6 +1,6 @@
 """One gate: a matrix on a few qubits, under any number of controls."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,6 +43,13 @@ class Gate:
         family = self.family and self.family.dagger
         return replace(self, matrix=as_matrix(self.matrix.conj().T), family=family)
 
+    def renumbered(self, new: Sequence[int] | Mapping[int, int]) -> "Gate":
+        """On qubit `new[q]` for each q. It avoids `replace`, which is slow for a long file."""
+        targets = tuple([new[qubit] for qubit in self.targets])
+        controls = tuple([new[qubit] for qubit in self.controls])
+        rest = self.control_values, self.always_mixes, self.family, self.angles
+        return Gate(self.name, targets, self.matrix, self.params, controls, *rest)
+
     def matrices(self, points: Evaluator) -> Matrices:
         """Its matrix at each point; where it has no parameter, one for them all."""
         if self.family is None:
@@ -60,10 +67,9 @@ class Gate:
 def varying_gate(
     name: str, targets: tuple[int, ...], family: Family, *angles: Expression | float
 ) -> Gate:
-    rows, columns = family.template.nonzero()
-    mixes = bool(targets) and np.bitwise_or.reduce(rows ^ columns) == len(family.template) - 1
+    mixes = bool(targets) and mixed_wires(family.template) == len(family.template) - 1
     expressions = tuple(map(as_expression, angles))
-    return Gate(name, targets, family.template, (), (), (), bool(mixes), family, expressions)
+    return Gate(name, targets, family.template, (), (), (), mixes, family, expressions)
 
 
 def as_matrix(rows: ArrayLike) -> Matrix:
@@ -86,3 +92,9 @@ def without_rounding_noise(rows: ArrayLike, angles: Sequence[float]) -> Matrix:
         matrix[np.abs(matrix) < 2 * _EPSILON] = 0
     matrix.flags.writeable = False
     return matrix
+
+
+def mixed_wires(matrix: NDArray[np.generic]) -> int:
+    """A mask of the bits in which the row and column of some entry differ."""
+    rows, columns = matrix.nonzero()
+    return int(np.bitwise_or.reduce(rows ^ columns))

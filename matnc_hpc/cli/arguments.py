@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from matnc_hpc.cli.progress import ConsoleObserver
 from matnc_hpc.errors import InputError
-from matnc_hpc.options import DEFAULT_SEND_PRICE, DTYPES, MAX_AMPLITUDES, OBJECTIVES, Options
+from matnc_hpc.options import (
+    DEFAULT_INTERVAL,
+    DEFAULT_SEND_PRICE,
+    DTYPES,
+    MAX_AMPLITUDES,
+    OBJECTIVES,
+    Options,
+)
 from matnc_hpc.units import parse_bytes
 
 if TYPE_CHECKING:
@@ -62,6 +69,17 @@ def add_parameter_arguments(parser: argparse.ArgumentParser, sweeps: bool = Fals
             metavar="POINTS.csv",
             help="a sweep: a header of parameter names, and a row for each point",
         )
+
+
+def add_checkpoint_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--checkpoint-every",
+        metavar="SECONDS",
+        type=seconds,
+        default=DEFAULT_INTERVAL,
+        help="the time between checkpoints of the output (default 600)",
+    )
+    parser.add_argument("--force", action="store_true", help="replace a finished output")
 
 
 def add_option_arguments(parser: argparse.ArgumentParser) -> None:

@@ -18,7 +18,10 @@ def is_muted() -> bool:
 
 def say(message: str) -> None:
     if not _muted:
-        _write(message)
+        # On a terminal a progress bar may hold the line, and comes back at its next update.
+        wipe = "\r\033[K" if sys.stderr.isatty() else ""
+        sys.stderr.write(f"{wipe}{message}\n")
+        sys.stderr.flush()
 
 
 def note(message: str) -> None:
@@ -39,10 +42,3 @@ def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 def library_warnings() -> set[str]:
     """What `show_warning` was given, said or not."""
     return set(_warned)
-
-
-def _write(message: str) -> None:
-    # On a terminal a progress bar may hold the line, and comes back at its next update.
-    wipe = "\r\033[K" if sys.stderr.isatty() else ""
-    sys.stderr.write(f"{wipe}{message}\n")
-    sys.stderr.flush()

@@ -7,13 +7,12 @@ from typing import Any
 
 from matnc_hpc.cli import console
 from matnc_hpc.cli.arguments import (
+    add_checkpoint_arguments,
     add_option_arguments,
     add_parameter_arguments,
     context_of,
     parameters_of,
-    seconds,
 )
-from matnc_hpc.options import DEFAULT_INTERVAL
 from matnc_hpc.units import counted, format_seconds
 
 
@@ -23,14 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("observable", metavar="OBSERVABLE", help="a file of terms such as '0.5 X0 Z3', or one term")
     add("-o", "--output", metavar="OUT.csv", type=Path, help="a file, in place of standard output")
     add("--terms", action="store_true", help="add a column with the value of each Pauli string")
-    add(
-        "--checkpoint-every",
-        metavar="SECONDS",
-        type=seconds,
-        default=DEFAULT_INTERVAL,
-        help="the time between checkpoints, which need -o (default 600)",
-    )
-    add("--force", action="store_true", help="replace a finished output")
+    add_checkpoint_arguments(parser)
     add_parameter_arguments(parser, sweeps=True)
     add_option_arguments(parser)
 

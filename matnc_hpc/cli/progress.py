@@ -54,10 +54,10 @@ class ConsoleObserver(Observer):
 
 
 class Progress:
-    """A context manager. `update` takes the amount done in all, which may be fractional."""
+    """A context manager. `update` takes the fraction that is done."""
 
-    def __init__(self, label: str, total: float = 1.0) -> None:
-        self._label, self._total = label, total
+    def __init__(self, label: str) -> None:
+        self._label = label
         self._began = time.monotonic()
         self._on_terminal = sys.stderr.isatty()
         self._due = BAR_DELAY if self._on_terminal else FIRST_LINE_SECONDS
@@ -77,10 +77,10 @@ class Progress:
         since, first = self._origin = self._origin or (elapsed, done)
         if elapsed < self._due or console.is_muted():
             return
-        fraction = min(1.0, done / self._total)
+        fraction = min(1.0, done)
         times = f"{format_seconds(elapsed)} so far"
         if done > first:
-            left = (elapsed - since) * max(0.0, self._total - done) / (done - first)
+            left = (elapsed - since) * max(0.0, 1 - done) / (done - first)
             times += f", {format_seconds(left)} left"
         if self._on_terminal:
             self._draw(fraction, times)

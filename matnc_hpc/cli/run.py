@@ -5,8 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from matnc_hpc.cli import console, summary
-from matnc_hpc.cli.arguments import add_job_arguments, context_of, request_of, seconds
-from matnc_hpc.options import DEFAULT_INTERVAL
+from matnc_hpc.cli.arguments import (
+    add_checkpoint_arguments,
+    add_job_arguments,
+    context_of,
+    request_of,
+)
 
 OUTPUT_HELP = "OUT.h5, or OUT.txt; for inputs with fields, such as 'c/{r}.qasm', 'out/{r}.h5'"
 
@@ -17,14 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="OUT", type=Path, required=True, help=OUTPUT_HELP)
     add("--plan", metavar="PLAN", help="a plan that 'matnc plan' saved")
     add("--slices", metavar="A:B", type=_span, help="sum only slices A to B-1 of the saved plan")
-    add(
-        "--checkpoint-every",
-        metavar="SECONDS",
-        type=seconds,
-        default=DEFAULT_INTERVAL,
-        help="the time between checkpoints (default 600)",
-    )
-    add("--force", action="store_true", help="replace a finished output")
+    add_checkpoint_arguments(parser)
     add("--profile", action="store_true", help="show time and speed for each fused segment")
 
 

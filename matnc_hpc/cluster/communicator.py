@@ -78,8 +78,8 @@ class Communicator:
     def settle_stop(self) -> None:
         """Take delivery of those requests, since MPI complains of messages left unread."""
 
-    def all_meet(self, seconds: float = MEETING_SECONDS) -> bool:
-        """Whether the other ranks call this too within that time, wherever they were before."""
+    def all_meet(self) -> bool:
+        """Whether the other ranks call this too within MEETING_SECONDS, wherever they were before."""
         return True
 
     def abort(self, status: int) -> NoReturn:

@@ -104,10 +104,10 @@ class MpiCommunicator(Communicator):
         MPI.Request.Waitall(self._stops_sent)
         self._stops_sent = []
 
-    def all_meet(self, seconds: float = MEETING_SECONDS) -> bool:
+    def all_meet(self) -> bool:
         if self._side is None:
             return False
-        request, end = self._side.Ibarrier(), time.monotonic() + seconds
+        request, end = self._side.Ibarrier(), time.monotonic() + MEETING_SECONDS
         while not request.Test():
             if time.monotonic() > end:
                 self._side = None  # those who missed this meeting will miss the next

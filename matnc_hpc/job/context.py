@@ -8,7 +8,7 @@ from matnc_hpc.cluster import Alarm, Communicator, job_deadline
 from matnc_hpc.cluster.resources import find_limits, memory_for, placement_warning, threads_for
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
-from matnc_hpc.program import Machine, process_bytes
+from matnc_hpc.program import Machine, core_costs, process_bytes
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,10 @@ class Context:
 
     def holding(self, nbytes: int) -> "Context":
         return replace(self, held_bytes=self.held_bytes + nbytes)
+
+    def least_seconds(self, macs: float, ranks: int = 1) -> float:
+        """At the kernels' best rate."""
+        return macs * core_costs().mac_seconds / (self.threads * ranks)
 
     def machine(self, anywhere: bool = False) -> Machine:
         """This rank's. `anywhere` leaves room to run under MPI, on a node that has to compile."""

@@ -8,7 +8,7 @@ from matnc_hpc.job.inputs import Inputs, SavedPlan, least_memory, over_memory
 from matnc_hpc.job.sweep import ranks_per_point
 from matnc_hpc.network import Network, coarsened
 from matnc_hpc.plan import Plan, plan_cost
-from matnc_hpc.program import Forecast, core_costs, process_bytes
+from matnc_hpc.program import Forecast, process_bytes
 from matnc_hpc.units import counted, format_seconds
 
 EXTRA_ROW_BYTES = 24  # a count and a known amplitude, which a later run's file may bring
@@ -51,7 +51,7 @@ def search_for(inputs: Inputs, context: Context, ranks: int) -> Plan:
 
     def seconds(plan: Plan) -> float:
         macs = min(points * plan_cost(plan, k).macs, 1e300)
-        return context.world.broadcast(macs * core_costs().mac_seconds / ranks / context.threads)
+        return context.world.broadcast(context.least_seconds(macs, ranks))
 
     # Ever longer searches, since what one is worth shrinks with each better plan.
     spent = 0.0
@@ -123,8 +123,9 @@ def check_teams(ranks: int, team: int) -> None:
 
 def slice_seconds(guess: Forecast, context: Context) -> float:
     """One member's predicted time for one slice, its messages included."""
-    mac_seconds = core_costs().mac_seconds / context.threads
-    return guess.slice_seconds + guess.slice_sent * context.options.send_price * mac_seconds
+    return guess.slice_seconds + context.least_seconds(
+        guess.slice_sent * context.options.send_price
+    )
 
 
 def hint_at_longer_search(run_seconds: float, plan_seconds: float, context: Context) -> None:

@@ -9,18 +9,12 @@ from matnc_hpc.job.inputs import Inputs
 from matnc_hpc.job.planning import search_plan
 from matnc_hpc.job.prepared import plan_for
 from matnc_hpc.plan import Plan, plan_cost
-from matnc_hpc.program import core_costs
 from matnc_hpc.units import counted, format_seconds
 
 REACH_SECONDS = 30 * 86400.0
 GLANCE_SECONDS = 1.0  # of search
 WORTH_A_GLANCE = 1e13  # MACs; the whole search for less is short too
 MOST_GAIN = 1e4  # that a whole search is trusted to make on that
-
-
-def least_seconds(macs: float, context: Context, ranks: int) -> float:
-    """At the kernels' best rate."""
-    return macs * core_costs().mac_seconds / (context.threads * ranks)
 
 
 def plan_in_reach(
@@ -32,7 +26,7 @@ def plan_in_reach(
     if inputs.saved:
         return plan_for(inputs, context, ranks)
     options, points = context.options, inputs.num_points
-    reach = context.world.broadcast(REACH_SECONDS / least_seconds(points, context, ranks))
+    reach = context.world.broadcast(REACH_SECONDS / context.least_seconds(points, ranks))
     if options.plan_time is None and options.plan_trials is None:
         rough = rough_macs(inputs.network, inputs.k, WORTH_A_GLANCE) if rough is None else rough
         # A search has not been seen to take the square root of a cost that large.
@@ -57,7 +51,7 @@ def _glance(inputs: Inputs, context: Context, rough: float) -> float:
 
 
 def _out_of_reach(what: str, macs: float, context: Context, ranks: int) -> InputError:
-    cost = f"{macs:.2g} MACs, or {format_seconds(least_seconds(macs, context, ranks))}"
+    cost = f"{macs:.2g} MACs, or {format_seconds(context.least_seconds(macs, ranks))}"
     return InputError(
         f"{what} is out of reach: the best plan found takes "
         f"{cost if macs < math.inf else 'over 1e308 MACs'} on "

@@ -46,16 +46,14 @@ class Projection:
         return self.startup + self.contraction + self.reduction + self.checkpoints + self.sending
 
 
-def project(
-    timings: Timings, slices: int, ranks: int, interval: float = DEFAULT_INTERVAL
-) -> Projection:
+def project(timings: Timings, slices: int, ranks: int) -> Projection:
     """Static shares in rounds, each ending in a binary-tree reduction and one checkpoint.
 
     >>> project(Timings(startup=5, slice=100, hop=1, checkpoint=2), slices=96, ranks=8)
     Projection(startup=5, contraction=1200, reduction=6, checkpoints=4, sending=0.0)
     """
     share = -(-slices // ranks)
-    rounds = -(-share // max(1, int(interval / (timings.slice + timings.sending))))
+    rounds = -(-share // max(1, int(DEFAULT_INTERVAL / (timings.slice + timings.sending))))
     hops = math.ceil(math.log2(ranks))
     return Projection(
         startup=timings.startup,

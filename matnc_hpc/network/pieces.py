@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from matnc_hpc.circuit import Circuit, Gate
 from matnc_hpc.circuit.doubled import Doubled
+from matnc_hpc.circuit.gate import mixed_wires
 from matnc_hpc.network.tensor import Array, Tensor, zero_state
 
 MAX_DENSE_CONTROLS = 2  # more than these go through a chain of carries
@@ -39,11 +40,11 @@ def has_form(gate: Gate, form: str) -> bool:
     if form == "swap":
         return _is_swap(matrix)
     if form == "xx":
-        return len(matrix) == 4 and _mixed_wires(matrix[_SWAPPED]) == 0
+        return len(matrix) == 4 and mixed_wires(matrix[_SWAPPED]) == 0
     if 1 << len(form) != len(matrix) or form.strip("dg"):
         return False
     may_mix = int(form.replace("d", "0").replace("g", "1"), 2)
-    return _mixed_wires(matrix) & ~may_mix == 0
+    return mixed_wires(matrix) & ~may_mix == 0
 
 
 def pieces_of(circuit: Circuit, forms: Sequence[str]) -> tuple[list[Tensor], tuple[int, ...]]:
@@ -141,15 +142,9 @@ def _is_swap(matrix: Array) -> bool:
     return len(matrix) == 4 and matrix[1, 2] == 1 and np.array_equal(matrix[_SWAPPED], np.eye(4))
 
 
-def _mixed_wires(matrix: NDArray[np.generic]) -> int:
-    """A mask of the bits in which the row and column of some entry differ."""
-    rows, columns = matrix.nonzero()
-    return int(np.bitwise_or.reduce(rows ^ columns))
-
-
 @lru_cache(maxsize=64)
 def _form_of_zeros(nonzero: bytes, size: int) -> str:
     pattern = np.frombuffer(nonzero, bool).reshape(size, size)
-    if size == 4 and _mixed_wires(pattern[_SWAPPED]) == 0:
+    if size == 4 and mixed_wires(pattern[_SWAPPED]) == 0:
         return "xx"
-    return f"{_mixed_wires(pattern):0{size.bit_length() - 1}b}".replace("0", "d").replace("1", "g")
+    return f"{mixed_wires(pattern):0{size.bit_length() - 1}b}".replace("0", "d").replace("1", "g")

@@ -2,10 +2,10 @@
 
 import os
 import re
-import sys
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from matnc_hpc.circuit.files import is_instance
 from matnc_hpc.errors import InputError
 from matnc_hpc.observables.pauli import Observable, WrittenTerm, checked_observable
 from matnc_hpc.observables.text import factors_of, terms_of_text
@@ -31,9 +31,9 @@ def _names_a_file(text: str) -> bool:
 def _terms(source: Any, num_qubits: int, circuit: object) -> Iterable[WrittenTerm]:
     if isinstance(source, str):
         return terms_of_text(source, _NAME)
-    if _is_instance(source, "qiskit.quantum_info", "SparsePauliOp", "Pauli"):
+    if is_instance(source, "qiskit.quantum_info", "SparsePauliOp", "Pauli"):
         return _from_qiskit(source, num_qubits)
-    if _is_instance(source, "cirq", "PauliSum", "PauliString"):
+    if is_instance(source, "cirq", "PauliSum", "PauliString"):
         return _from_cirq(source, circuit)
     # OpenFermion's QubitOperator keeps such a mapping.
     terms = getattr(source, "terms", source)
@@ -98,8 +98,3 @@ def _number(value: Any, place: str) -> complex:
         return complex(value)
     except (TypeError, ValueError, RuntimeError, OverflowError):
         raise InputError(f"{place}: the coefficient {value} is not a number; give one") from None
-
-
-def _is_instance(value: object, module: str, *names: str) -> bool:
-    """An object of a library implies that it is loaded, so this need import nothing."""
-    return any(isinstance(value, getattr(sys.modules.get(module), name, ())) for name in names)

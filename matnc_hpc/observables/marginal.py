@@ -8,7 +8,7 @@ from matnc_hpc.circuit.doubled import Doubled
 from matnc_hpc.observables.cones import cones_of, members
 from matnc_hpc.observables.kinds import kinds_of
 from matnc_hpc.observables.rewrite import rewritten
-from matnc_hpc.observables.terms import doubled, on_qubits
+from matnc_hpc.observables.terms import doubled
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,5 +36,5 @@ def marginal_cone(circuit: Circuit, qubits: Sequence[int]) -> MarginalCone:
     kept = [gates[place] for place in members(cone)]
     others = sorted({qubit for gate in kept for qubit in gate.qubits}.difference(measured))
     new = {wire: number for number, wire in enumerate(measured + others)}
-    moved = (on_qubits(gate, tuple(new[qubit] for qubit in gate.qubits)) for gate in kept)
+    moved = (gate.renumbered(new) for gate in kept)
     return MarginalCone(Circuit(len(new), tuple(moved)), len(measured))

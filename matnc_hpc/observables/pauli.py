@@ -1,7 +1,6 @@
 """Sums of Pauli strings."""
 
 import cmath
-import hashlib
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -29,9 +28,6 @@ class Observable:
 
     coefficients: tuple[float, ...]
     strings: tuple[PauliString, ...]
-
-    def digest(self) -> str:
-        return hashlib.sha256(repr((self.coefficients, self.strings)).encode()).hexdigest()
 
 
 def label(string: PauliString) -> str:

@@ -31,14 +31,11 @@ def rewritten(circuit: Circuit) -> tuple[list[Gate], list[int]]:
     """
     wires, kept = list(range(circuit.num_qubits)), _Kept()
     for gate in circuit.gates:
-        targets, controls = (tuple(wires[q] for q in qs) for qs in (gate.targets, gate.controls))
-        if len(targets) == 2 and not controls and np.array_equal(gate.matrix, _SWAP):
+        if len(gate.targets) == 2 and not gate.controls and np.array_equal(gate.matrix, _SWAP):
             first, second = gate.targets
             wires[first], wires[second] = wires[second], wires[first]
-        elif controls + targets == gate.qubits:
-            kept.add(gate)
         else:
-            kept.add(replace(gate, targets=targets, controls=controls))
+            kept.add(gate.renumbered(wires))
     return [gate for gate in kept.gates if gate and gate.qubits], wires
 
 

@@ -73,7 +73,7 @@ def terms_of(circuit: Circuit, strings: Sequence[PauliString]) -> Terms:
         key = tuple(place[1:3] for place in placed), tuple(rows)
         if key not in first_rows:
             first_rows[key], count = count, count + len(rows)
-            inside = [on_qubits(gates[kept[place.number]], place.qubits) for place in placed]
+            inside = [_on_qubits(gates[kept[place.number]], place.qubits) for place in placed]
             cones.append(_cone(inside, len(new), rows, _renamed(own[0], qubit_on)))
         numbers = {string: row for row, string in enumerate(rows, first_rows[key])}
         row_of |= {distinct[n]: numbers[s] for n, s in zip(group.strings, moved, strict=True)}
@@ -87,7 +87,7 @@ def _renamed(string: PauliString, new: Mapping[int, int] | Sequence[int]) -> Pau
     return tuple(sorted((new[qubit], letter) for qubit, letter in string))
 
 
-def on_qubits(gate: Gate, qubits: tuple[int, ...]) -> Gate:
+def _on_qubits(gate: Gate, qubits: tuple[int, ...]) -> Gate:
     controls = len(gate.controls)
     return replace(gate, controls=qubits[:controls], targets=qubits[controls:])
 

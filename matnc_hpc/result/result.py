@@ -153,11 +153,7 @@ class Result:
         """The amplitude of each bitstring as it is written, its open qubits' bits included."""
         if not self.open_qubits:
             return self.amplitudes
-        columns = np.zeros(len(self.rows), np.uint64)
-        for qubit in self.open_qubits:
-            columns <<= 1
-            columns |= (self.rows.words[:, qubit // 64] >> (63 - qubit % 64)) & 1
-        return self.sums[..., np.arange(len(columns)), columns]
+        return self.sums[..., np.arange(len(self.rows)), self.rows.bits_of(self.open_qubits)]
 
 
 def amplitudes_shape(plan: Plan, k: int, points: Points | None) -> tuple[int, ...]:

@@ -156,15 +156,7 @@ def whole_circuit(circuit: Circuit, rows: int | None, context: Context) -> Batch
 def on_qubits(circuit: Circuit, qubits: Sequence[int]) -> Circuit:
     """The gates that lie within these qubits, which are numbered anew."""
     place = {qubit: number for number, qubit in enumerate(qubits)}
-    gates = (
-        replace(
-            gate,
-            targets=tuple(place[qubit] for qubit in gate.targets),
-            controls=tuple(place[qubit] for qubit in gate.controls),
-        )
-        for gate in circuit.gates
-        if all(qubit in place for qubit in gate.qubits)
-    )
+    gates = (gate.renumbered(place) for gate in circuit.gates if set(gate.qubits) <= place.keys())
     return Circuit(len(place), tuple(gates), circuit.phase)
 
 

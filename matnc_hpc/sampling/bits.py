@@ -22,15 +22,6 @@ def chunks(count: int, size: int = CHUNK_SHOTS) -> Iterator[slice]:
     return (slice(at, min(at + size, count)) for at in range(0, count, size))
 
 
-def bits_of(rows: Bitstrings, qubits: Sequence[int]) -> NDArray[np.int64]:
-    """These qubits' bits as a number for each row, the first qubit's the highest."""
-    values = np.zeros(len(rows), np.uint64)
-    for qubit in qubits:
-        values <<= 1
-        values |= rows.words[:, qubit // 64] >> 63 - qubit % 64 & 1
-    return values.view(np.int64)
-
-
 def with_bits(rows: Bitstrings, qubits: Sequence[int], values: NDArray[np.int64]) -> Bitstrings:
     """The rows with these qubits set to the bits of `values`, the first qubit to the highest."""
     words = rows.words.copy()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from matnc_hpc.circuit import Gate
-from matnc_hpc.circuit.gate import as_matrix
+from matnc_hpc.circuit.gate import as_matrix, mixed_wires
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,7 @@ class _Front:
 
 
 def _mixed_qubits(gate: Gate) -> frozenset[int]:
-    rows, columns = gate.matrix.nonzero()
-    mask = int(np.bitwise_or.reduce(rows ^ columns))
+    mask = mixed_wires(gate.matrix)
     return frozenset(qubit for bit, qubit in enumerate(gate.targets[::-1]) if mask >> bit & 1)
 
 

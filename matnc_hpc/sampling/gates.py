@@ -18,7 +18,7 @@ from matnc_hpc.job.context import Context
 from matnc_hpc.observables.rewrite import rewritten
 from matnc_hpc.observer import Observer
 from matnc_hpc.sampling.batches import Batches, Floats, on_qubits
-from matnc_hpc.sampling.bits import bits_of, chunks, row_bytes, with_bits, zeros
+from matnc_hpc.sampling.bits import chunks, row_bytes, with_bits, zeros
 from matnc_hpc.sampling.blocks import cut_blocks
 from matnc_hpc.sampling.checkpoint import Checkpoint
 
@@ -148,6 +148,6 @@ def _moved(shots: Bitstrings, gate: Gate) -> Bitstrings:
         return shots
     acts = np.ones(len(shots), np.bool_)
     for control, value in zip(gate.controls, gate.control_values, strict=True):
-        acts &= bits_of(shots, [control]) == value
-    before = bits_of(shots, gate.targets)
+        acts &= shots.bits_of([control]) == value
+    before = shots.bits_of(gate.targets)
     return with_bits(shots, gate.targets, np.where(acts, images[before], before))

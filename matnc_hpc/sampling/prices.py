@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.reach import GLANCE_SECONDS, MOST_GAIN, REACH_SECONDS, least_seconds
+from matnc_hpc.job.reach import GLANCE_SECONDS, MOST_GAIN, REACH_SECONDS
 from matnc_hpc.sampling.batches import Batches
 from matnc_hpc.units import counted, format_seconds
 
@@ -32,7 +32,7 @@ def survey(all_batches: Sequence[Batches], context: Context, bound: float = math
             if batches.plan is None:
                 macs = batches.rough_macs(MODEST_MACS)
                 if macs > reach * reach and options == unasked:  # no search takes the square root
-                    raise _too_long(macs, least_seconds(macs, context, context.world.size), context)
+                    raise _too_long(macs, context.least_seconds(macs, context.world.size), context)
                 trials = QUICK_TRIALS if macs > MODEST_MACS else None
                 batches.search(replace(unasked, plan_trials=trials), start, share)
                 if batches.macs > MOST_GAIN * reach and options == unasked:
@@ -67,7 +67,7 @@ def settle(all_batches: Sequence[Batches], what: str, context: Context) -> None:
 
 def _reach(context: Context) -> float:
     """In MACs."""
-    return context.world.broadcast(REACH_SECONDS / least_seconds(1, context, context.world.size))
+    return context.world.broadcast(REACH_SECONDS / context.least_seconds(1, context.world.size))
 
 
 def _totals(all_batches: Sequence[Batches]) -> tuple[float, float]:

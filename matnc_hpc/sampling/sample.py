@@ -1,8 +1,8 @@
 """A sampling job, from the circuit's source to the file of shots."""
 
+import os
 import re
 from numbers import Integral, Real
-from pathlib import Path
 
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
@@ -37,7 +37,9 @@ def sample(
     def check_output() -> Output | None:
         if path is None:
             return None
-        output = Output(path, [file for file in (source, plan) if isinstance(file, str | Path)])
+        output = Output(
+            path, [file for file in (source, plan) if isinstance(file, str | os.PathLike)]
+        )
         output.check_kind("a file of bare bitstrings", _BARE_BITSTRINGS.fullmatch, force)
         return output
 

@@ -16,9 +16,9 @@ def watch(monkeypatch, capsys):
         clock = SimpleNamespace(now=0)
         monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
         monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-        with progress.Progress("work", total=2) as bar:
+        with progress.Progress("work") as bar:
             for clock.now in range(delay, delay + 3600):
-                bar.update(1 + (clock.now - delay) / 3600)
+                bar.update(0.5 + (clock.now - delay) / 7200)
         return capsys.readouterr().err
 
     return run

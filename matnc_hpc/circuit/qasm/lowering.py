@@ -49,7 +49,7 @@ class Lowering:
             return []
         if op not in self._expanded:
             self._expanded[op] = self._body(op) if isinstance(op, Composite) else self._power(op)
-        return [_moved(gate, qubits) for gate in self._expanded[op]]
+        return [gate.renumbered(qubits) for gate in self._expanded[op]]
 
     def _named(self, op: Named, qubits: tuple[int, ...], control: int | None = None) -> Gate:
         mixes = KINDS[op.name].is_rotation and control != 0
@@ -124,15 +124,6 @@ def _matrix(name: str, angles: tuple[float, ...], control: int | None) -> Matrix
         axes = [*reversed(range(count)), *reversed(range(count, 2 * count))]
         rows = np.reshape(rows, (2,) * 2 * count).transpose(axes).reshape(2**count, -1)
     return without_rounding_noise(rows, angles)
-
-
-def _moved(gate: Gate, qubits: tuple[int, ...]) -> Gate:
-    targets = tuple([qubits[place] for place in gate.targets])
-    controls = tuple([qubits[place] for place in gate.controls])
-    if gate.family:
-        return replace(gate, targets=targets, controls=controls)
-    values = gate.control_values
-    return Gate(gate.name, targets, gate.matrix, gate.params, controls, values, gate.always_mixes)
 
 
 def _matrix_power(matrix: Matrix, exponent: float) -> Matrix:

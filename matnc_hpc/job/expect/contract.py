@@ -14,7 +14,6 @@ from matnc_hpc.cluster.signals import ELSEWHERE
 from matnc_hpc.job.expect.inputs import Table
 from matnc_hpc.job.expect.networks import ConeNetwork, Networks
 from matnc_hpc.job.expect.tally import Tally
-from matnc_hpc.job.reach import least_seconds
 from matnc_hpc.job.rounds import TIME_LIMIT, Amplitudes, Pace, run_rounds, work_together
 from matnc_hpc.observer import Observer
 from matnc_hpc.plan import plan_cost
@@ -65,11 +64,11 @@ def planned_seconds(network: ConeNetwork, networks: Networks, tally: Tally) -> f
     resumed = tally.plan if tally.begun == network.number else None
     plan = resumed.plan if resumed else networks.plan(network, context.observer)
     macs = plan_cost(plan, network.inputs.k).macs * network.inputs.num_points
-    return least_seconds(max(macs, 1.0), context, context.world.size)
+    return context.least_seconds(max(macs, 1.0), context.world.size)
 
 
 def _seconds(network: ConeNetwork, networks: Networks) -> float:
-    return PREPARING_SECONDS + least_seconds(network.total_macs, networks.context, 1)
+    return PREPARING_SECONDS + networks.context.least_seconds(network.total_macs, 1)
 
 
 def _fill_small(

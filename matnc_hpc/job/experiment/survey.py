@@ -120,7 +120,7 @@ class Survey:
     ) -> Entry:
         network, saved, k = inputs.network, inputs.saved, inputs.k
         found = checkpoint.found if checkpoint else None
-        mac_seconds = core_costs().mac_seconds / self._context.threads
+        mac_seconds = self._context.least_seconds(1)
         finished, team, macs = None, context.options.team, 0.0
         if found and not found.pending:
             assert checkpoint is not None
