@@ -8,11 +8,12 @@ from matnc_hpc.bitstrings.load import (
 )
 from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.bitstrings.readout import as_reported
-from matnc_hpc.bitstrings.uniform import random_bitstrings
+from matnc_hpc.bitstrings.uniform import RandomBitstrings, random_bitstrings
 
 __all__ = [
     "BitstringSource",
     "Bitstrings",
+    "RandomBitstrings",
     "as_reported",
     "load_amplitudes",
     "load_bitstrings",

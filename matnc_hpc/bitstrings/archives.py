@@ -23,7 +23,6 @@ from matnc_hpc.bitstrings.values import with_counts
 from matnc_hpc.errors import InputError
 from matnc_hpc.textfile import BLOCK_BYTES, FilePath
 
-ZIP_MAGIC = b"PK\x03\x04"
 MAX_SHEET_ROWS = 1 << 20  # as in Excel
 # Measured with openpyxl 3.1: what it holds for each byte of the table of strings, and for each row.
 _BYTES_PER_STRING_BYTE, _BYTES_PER_ROW = 3, 90

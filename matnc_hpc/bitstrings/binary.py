@@ -17,7 +17,6 @@ from matnc_hpc.bitstrings.values import array_chunks, read_array
 from matnc_hpc.errors import InputError
 from matnc_hpc.textfile import FilePath
 
-NPY_MAGIC = b"\x93NUMPY"
 Chunks = Iterator[NDArray[Any]]
 
 

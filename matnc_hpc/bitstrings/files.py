@@ -5,35 +5,44 @@ import os
 import re
 from collections.abc import Iterator
 
-from matnc_hpc.bitstrings.archives import ZIP_MAGIC, read_archive
-from matnc_hpc.bitstrings.binary import NPY_MAGIC, read_b8, read_npy, read_result
 from matnc_hpc.bitstrings.cells import shown
-from matnc_hpc.bitstrings.documents import read_document
-from matnc_hpc.bitstrings.jsonstream import parse_json
 from matnc_hpc.bitstrings.limits import MAX_FILE_BYTES
 from matnc_hpc.bitstrings.lines import content_of, has_word, numbered_lines
 from matnc_hpc.bitstrings.reading import Found, Reading
 from matnc_hpc.bitstrings.table import read_text_table
 from matnc_hpc.textfile import FilePath, byte_blocks, is_hdf5, text_blocks
 
+NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
 START_BYTES = 1 << 16  # JSON must begin within these
 # "[0, 1, 1]" at the start of a line is a row of a table.
 _JSON_START = re.compile(r"\{|\[(?! *[01](?:[ ,]+[01])*+[ ,]*\])")
 
 
 def read_file(path: FilePath, reading: Reading) -> Found:
+    """Most files are tables, so the other readers are imported only for a file of theirs."""
     name = os.fspath(path).lower()
     if name.endswith((".b8", ".b8.gz")):
+        from matnc_hpc.bitstrings.binary import read_b8
+
         return read_b8(byte_blocks(path, MAX_FILE_BYTES, name.endswith(".gz")), reading)
     if is_hdf5(path):
+        from matnc_hpc.bitstrings.binary import read_result
+
         return read_result(path, reading)
     start, raw = _peek(byte_blocks(path, MAX_FILE_BYTES), len(NPY_MAGIC))
     if start.startswith(NPY_MAGIC):
+        from matnc_hpc.bitstrings.binary import read_npy
+
         return read_npy(raw, reading)
     if start.startswith(ZIP_MAGIC):
+        from matnc_hpc.bitstrings.archives import read_archive
+
         return read_archive(path, raw, reading)
     start, text = _peek(text_blocks(raw, path), START_BYTES)
     if line := _json_start(start, reading):
+        from matnc_hpc.bitstrings.documents import read_document
+        from matnc_hpc.bitstrings.jsonstream import parse_json
+
         *_, first = next(text).split(b"\n", line - 1)
         return read_document(parse_json(itertools.chain([first], text), line, reading), reading)
     return read_text_table(text, reading)

@@ -8,7 +8,6 @@ from typing import Any
 
 from matnc_hpc.bitstrings.budget import Budget
 from matnc_hpc.bitstrings.files import read_file
-from matnc_hpc.bitstrings.objects import read_object
 from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.bitstrings.reading import Found, Reading
 from matnc_hpc.bitstrings.readout import Readout, named_readout, readout_of, unreported
@@ -119,6 +118,8 @@ def _read(source: BitstringSource, reading: Reading) -> Found:
         raise reading.error(f"no such file; to give one bitstring, put it in a list: [{source!r}]")
     if isinstance(source, str | os.PathLike):
         return read_file(source, reading)
+    from matnc_hpc.bitstrings.objects import read_object  # a command never needs it
+
     return read_object(source, reading)
 
 

@@ -1,12 +1,15 @@
 """Uniformly random bitstrings that are the same in every release."""
 
 import hashlib
+from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 
 from matnc_hpc.bitstrings.limits import check_size
 from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.errors import InputError
+from matnc_hpc.options import MAX_AMPLITUDES, check_number
 
 _CHUNK_WORDS = 1 << 14
 
@@ -33,3 +36,16 @@ def random_bitstrings(k: int, num_bits: int, seed: int = 0) -> Bitstrings:
     unused = -num_bits % 64
     words[:, -1] &= np.uint64((1 << 64) - (1 << unused))
     return Bitstrings(words, num_bits)
+
+
+@dataclass(frozen=True)
+class RandomBitstrings:
+    """k uniform ones, drawn from the job's seed."""
+
+    k: int
+
+    def __post_init__(self) -> None:
+        check_number("k", self.k, Integral, 1, MAX_AMPLITUDES)
+
+    def __len__(self) -> int:
+        return int(self.k)

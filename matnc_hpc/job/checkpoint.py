@@ -1,7 +1,6 @@
 """A run's output on MPI rank 0: what is there to resume, and saving each round."""
 
 import contextlib
-import filecmp
 import math
 import tempfile
 from collections.abc import Iterable
@@ -170,6 +169,8 @@ def _record_of(text: Path) -> Path:
 
 def _recorded_result(text: Path) -> Result | None:
     """The result that this file is the text of, byte for byte; None if there is no telling."""
+    import filecmp
+
     try:
         result = read_result(_record_of(text))
         write = writer_of(result, text)

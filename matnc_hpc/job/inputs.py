@@ -4,37 +4,26 @@ import contextlib
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any, Literal
 
-from matnc_hpc.bitstrings import Bitstrings, load_bitstrings, load_measured, random_bitstrings
+from matnc_hpc.bitstrings import (
+    Bitstrings,
+    RandomBitstrings,
+    load_bitstrings,
+    load_measured,
+    random_bitstrings,
+)
 from matnc_hpc.circuit import Circuit, Points, as_circuit, points_for
 from matnc_hpc.errors import InputError, OverMemory, located
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.marginal import all_settings, checked_qubits, is_cheaper_opened
 from matnc_hpc.job.sweep import sweep_bytes
 from matnc_hpc.network import Network, build_network
-from matnc_hpc.observables import marginal_cone
-from matnc_hpc.options import MAX_AMPLITUDES, check_number
 from matnc_hpc.plan import Plan, first_fault, load_plan
 from matnc_hpc.program import READER_BYTES, READING_BYTES, least_peak_bytes
 from matnc_hpc.textfile import FilePath
 from matnc_hpc.units import format_bytes
 
 LATER = object()  # in place of parameters: their values are not needed yet
-
-
-@dataclass(frozen=True)
-class RandomBitstrings:
-    """k uniform ones, drawn from the job's seed."""
-
-    k: int
-
-    def __post_init__(self) -> None:
-        check_number("k", self.k, Integral, 1, MAX_AMPLITUDES)
-
-    def __len__(self) -> int:
-        return int(self.k)
 
 
 @dataclass(frozen=True)
@@ -153,19 +142,16 @@ def inputs_of(
     context: Context,
 ) -> Inputs:
     points = points_of(circuit.parameters, parameters)
-    if isinstance(rows, Bitstrings) and rows.qubits:
-        cone = marginal_cone(circuit, rows.qubits)
-        context, count = context.holding(library_bytes), len(points) if points else 1
-        if not cone.unmeasured or (
-            saved.plan.open if saved else is_cheaper_opened(cone, len(rows), count, context)
-        ):
-            network = network_of(cone.circuit, cone.unmeasured, saved, is_marginal=True)
-        else:
-            network = network_of(cone.doubled(), (), saved, is_marginal=True)
-        in_use, others = len(set(rows.qubits) & set(circuit.used_qubits)), len(cone.unmeasured)
-        return Inputs(network, rows, saved, "", in_use, library_bytes, points, others)
-    network = network_of(circuit, open_qubits, saved)
-    return Inputs(network, rows, saved, "", len(circuit.used_qubits), library_bytes, points)
+    in_use, unmeasured, qubits = len(circuit.used_qubits), 0, getattr(rows, "qubits", None)
+    if qubits:
+        from matnc_hpc.job.marginal import marginal_circuit  # light cones are slow to import
+
+        in_use, plan = len(set(qubits) & set(circuit.used_qubits)), saved.plan if saved else None
+        circuit, open_qubits, unmeasured = marginal_circuit(
+            circuit, qubits, len(rows), points, plan, context.holding(library_bytes)
+        )
+    network = network_of(circuit, open_qubits, saved, is_marginal=bool(qubits))
+    return Inputs(network, rows, saved, "", in_use, library_bytes, points, unmeasured)
 
 
 def read_bitstrings(
@@ -173,7 +159,12 @@ def read_bitstrings(
 ) -> Bitstrings | RandomBitstrings:
     source, order, note = request.bitstrings, request.bit_order, context.observer.note
     if request.wants == "probabilities":
-        return _read_marginal(request, circuit, context)
+        from matnc_hpc.job.marginal import marginal_rows
+
+        if request.open_qubits:
+            raise InputError("probabilities have no open qubits; name those among --qubits instead")
+        with room_to_read(context) as room:
+            return marginal_rows(source, request.qubits, order, circuit, context, room)
     if isinstance(source, RandomBitstrings):
         return source
     with room_to_read(context) as room:
@@ -186,22 +177,6 @@ def read_bitstrings(
             "qubits in use, so they have no amplitudes: the result holds their probabilities"
         )
     return rows
-
-
-def _read_marginal(request: Request, circuit: Circuit, context: Context) -> Bitstrings:
-    source, qubits = request.bitstrings, checked_qubits(request.qubits, circuit)
-    if request.open_qubits:
-        raise InputError("probabilities have no open qubits; name those among --qubits instead")
-    if isinstance(source, RandomBitstrings):
-        return replace(
-            random_bitstrings(source.k, len(qubits), context.options.seed), qubits=qubits
-        )
-    with room_to_read(context) as room:
-        if source is None:
-            return all_settings(qubits, room)
-        asked = None if request.qubits is None else qubits
-        rows = load_measured(source, circuit, asked, request.bit_order, context.observer.note, room)
-    return replace(rows, qubits=rows.qubits or tuple(range(circuit.num_qubits)))
 
 
 @contextlib.contextmanager

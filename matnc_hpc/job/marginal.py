@@ -1,24 +1,56 @@
 """What probabilities on some of the qubits change in a job: its rows and its network."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from matnc_hpc.bitstrings import Bitstrings
-from matnc_hpc.circuit import Circuit
+from matnc_hpc.bitstrings import Bitstrings, RandomBitstrings, load_measured, random_bitstrings
+from matnc_hpc.circuit import Circuit, Points
 from matnc_hpc.errors import InputError, OverMemory
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.sweep import RESULT_COPIES
 from matnc_hpc.network import build_network
-from matnc_hpc.observables import MarginalCone
+from matnc_hpc.observables import MarginalCone, marginal_cone
 from matnc_hpc.options import MAX_AMPLITUDES
+from matnc_hpc.plan import Plan
 from matnc_hpc.units import counted
 
 ALWAYS_OPENED = 4  # so few open qubits cost little more than the second half of a doubled network
 CHEAP_MACS = 1e8
 ROW_BYTES = 64  # the least that a job takes for each
+
+
+def marginal_rows(
+    source: Any, asked: Any, bit_order: str | None, circuit: Circuit, context: Context, room: int
+) -> Bitstrings:
+    """On the qubits that are `asked` for. With no source, all their settings."""
+    qubits = checked_qubits(asked, circuit)
+    if source is None:
+        return all_settings(qubits, room)
+    if isinstance(source, RandomBitstrings):
+        rows = random_bitstrings(source.k, len(qubits), context.options.seed)
+        return replace(rows, qubits=qubits)
+    given = None if asked is None else qubits
+    rows = load_measured(source, circuit, given, bit_order, context.observer.note, room)
+    return replace(rows, qubits=rows.qubits or tuple(range(circuit.num_qubits)))
+
+
+def marginal_circuit(
+    circuit: Circuit,
+    qubits: tuple[int, ...],
+    k: int,
+    points: Points | None,
+    plan: Plan | None,
+    context: Context,
+) -> tuple[Circuit, tuple[int, ...], int]:
+    """The circuit to contract, its open qubits, and how many of its cone's are unmeasured."""
+    cone, count = marginal_cone(circuit, qubits), len(points) if points else 1
+    if not cone.unmeasured or (plan.open if plan else is_cheaper_opened(cone, k, count, context)):
+        return cone.circuit, cone.unmeasured, len(cone.unmeasured)
+    return cone.doubled(), (), len(cone.unmeasured)
 
 
 def checked_qubits(qubits: Any, circuit: Circuit) -> tuple[int, ...]:

@@ -6,7 +6,6 @@ import pytest
 
 import matnc_hpc
 from matnc_hpc import InputError, load_result, probabilities
-from matnc_hpc.job import inputs
 from tests.helpers import matnc
 from tests.observables.cases import marginal, random_circuit
 
@@ -27,7 +26,9 @@ c[2] = measure q[2];
 
 @pytest.fixture(params=["opened", "doubled"])
 def method(request, monkeypatch):
-    monkeypatch.setattr(inputs, "is_cheaper_opened", lambda *_: request.param == "opened")
+    monkeypatch.setattr(
+        "matnc_hpc.job.marginal.is_cheaper_opened", lambda *_: request.param == "opened"
+    )
 
 
 @pytest.fixture
