@@ -10,7 +10,7 @@ from matnc_hpc.api.context import open_context
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.job.inputs import Inputs
 from matnc_hpc.job.prepared import contract
-from matnc_hpc.network import EinsumNetwork, einsum_network
+from matnc_hpc.network.einsum import EinsumNetwork, einsum_network
 
 
 def contract_many(

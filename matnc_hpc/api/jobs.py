@@ -20,9 +20,8 @@ from matnc_hpc.job import merge as merging
 from matnc_hpc.job import run as running
 from matnc_hpc.job.calls import PreparedCall, contract_each
 from matnc_hpc.job.estimate import Estimate
-from matnc_hpc.job.experiment.pairing import is_experiment
 from matnc_hpc.job.experiment.results import Results
-from matnc_hpc.job.inputs import RandomBitstrings, Request
+from matnc_hpc.job.inputs import RandomBitstrings, Request, is_experiment
 from matnc_hpc.job.prepared import contract, read_everywhere
 from matnc_hpc.options import DEFAULT_INTERVAL
 from matnc_hpc.plan import Plan

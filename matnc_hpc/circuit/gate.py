@@ -1,7 +1,8 @@
 """One gate: a matrix on a few qubits, under any number of controls."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -62,6 +63,19 @@ class Gate:
         angles = tuple(float(point.angle(angle)[0]) for angle in self.angles)
         matrix = without_rounding_noise(self.family.at(np.array([angles]))[0], angles)
         return replace(self, matrix=matrix, params=angles, family=None, angles=())
+
+
+class GateKind(NamedTuple):
+    """What a gate's name stands for in a file format."""
+
+    qubits: int
+    angles: int
+    matrix: Callable[..., ArrayLike]  # of the angles
+    always_mixes: bool = False
+
+
+def fixed_kind(rows: ArrayLike) -> GateKind:
+    return GateKind(len(np.asarray(rows)).bit_length() - 1, 0, lambda: rows)
 
 
 def varying_gate(

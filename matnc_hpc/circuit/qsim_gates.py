@@ -1,27 +1,18 @@
 """The unitary gates of qsim's file format, with qsim's global phases."""
 
 from cmath import exp
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import lru_cache
 from math import cos, sin, sqrt
 
 import numpy as np
 
-from matnc_hpc.circuit.gate import Gate, Matrix, without_rounding_noise
+from matnc_hpc.circuit.gate import Gate, GateKind, Matrix, fixed_kind, without_rounding_noise
 
 Rows = Sequence[Sequence[complex]]
 
 _R = sqrt(0.5)
 _P, _M = 0.5 + 0.5j, 0.5 - 0.5j
-
-
-@dataclass(frozen=True)
-class GateKind:
-    qubits: int
-    angles: int
-    matrix: Callable[..., Rows]  # of the angles
-    always_mixes: bool = False
 
 
 def _rxy(axis: float, angle: float) -> Rows:
@@ -40,34 +31,30 @@ def _fsim(theta: float, phi: float) -> Rows:
     return [[1, 0, 0, 0], [0, c, s, 0], [0, s, c, 0], [0, 0, 0, exp(-1j * phi)]]
 
 
-def _fixed(rows: Rows) -> GateKind:
-    return GateKind(len(rows).bit_length() - 1, 0, lambda: rows)
-
-
-_CNOT = _fixed(np.eye(4)[[0, 1, 3, 2]].tolist())
+_CNOT = fixed_kind(np.eye(4)[[0, 1, 3, 2]])
 
 QSIM_GATES = {
     "p": GateKind(0, 1, lambda phi: [[exp(1j * phi)]]),
-    "id1": _fixed([[1, 0], [0, 1]]),
-    "h": _fixed([[_R, _R], [_R, -_R]]),
-    "x": _fixed([[0, 1], [1, 0]]),
-    "y": _fixed([[0, -1j], [1j, 0]]),
-    "z": _fixed([[1, 0], [0, -1]]),
-    "s": _fixed([[1, 0], [0, 1j]]),
-    "t": _fixed([[1, 0], [0, _R + _R * 1j]]),
-    "x_1_2": _fixed([[_P, _M], [_M, _P]]),
-    "y_1_2": _fixed([[_P, -_P], [_P, _P]]),
-    "hz_1_2": _fixed([[_P, -1j * _R], [_R, _P]]),
+    "id1": fixed_kind([[1, 0], [0, 1]]),
+    "h": fixed_kind([[_R, _R], [_R, -_R]]),
+    "x": fixed_kind([[0, 1], [1, 0]]),
+    "y": fixed_kind([[0, -1j], [1j, 0]]),
+    "z": fixed_kind([[1, 0], [0, -1]]),
+    "s": fixed_kind([[1, 0], [0, 1j]]),
+    "t": fixed_kind([[1, 0], [0, _R + _R * 1j]]),
+    "x_1_2": fixed_kind([[_P, _M], [_M, _P]]),
+    "y_1_2": fixed_kind([[_P, -_P], [_P, _P]]),
+    "hz_1_2": fixed_kind([[_P, -1j * _R], [_R, _P]]),
     "rx": GateKind(1, 1, lambda phi: _rxy(0, phi), always_mixes=True),
     "ry": GateKind(1, 1, _ry, always_mixes=True),
     "rz": GateKind(1, 1, lambda phi: [[exp(-0.5j * phi), 0], [0, exp(0.5j * phi)]]),
     "rxy": GateKind(1, 2, _rxy, always_mixes=True),
-    "id2": _fixed(np.eye(4).tolist()),
-    "cz": _fixed(np.diag([1, 1, 1, -1]).tolist()),
+    "id2": fixed_kind(np.eye(4)),
+    "cz": fixed_kind(np.diag([1, 1, 1, -1])),
     "cnot": _CNOT,
     "cx": _CNOT,
-    "sw": _fixed(np.eye(4)[[0, 2, 1, 3]].tolist()),
-    "is": _fixed([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]),
+    "sw": fixed_kind(np.eye(4)[[0, 2, 1, 3]]),
+    "is": fixed_kind([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]),
     "fs": GateKind(2, 2, _fsim, always_mixes=True),
     "cp": GateKind(2, 1, lambda phi: _fsim(0, phi)),
 }

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
     from matnc_hpc.job.estimate import Estimate, Target, estimate
-    from matnc_hpc.job.experiment.pairing import is_experiment
+    from matnc_hpc.job.inputs import is_experiment
 
     request, context = request_of(args), context_of(args)
     target = Target(args.cores, args.fidelity, args.device_seconds)

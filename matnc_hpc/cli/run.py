@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc.job.experiment.pairing import is_experiment
+    from matnc_hpc.job.inputs import is_experiment
     from matnc_hpc.job.run import Destination, run
 
     destination = Destination(args.output, args.slices, args.checkpoint_every, args.force)

@@ -79,7 +79,7 @@ class Communicator:
         """Take delivery of those requests, since MPI complains of messages left unread."""
 
     def all_meet(self) -> bool:
-        """Whether the other ranks call this too within MEETING_SECONDS, wherever they were before."""
+        """Whether the others call this too within MEETING_SECONDS, wherever they were before."""
         return True
 
     def abort(self, status: int) -> NoReturn:

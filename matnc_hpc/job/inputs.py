@@ -14,10 +14,12 @@ from matnc_hpc.bitstrings import (
     random_bitstrings,
 )
 from matnc_hpc.circuit import Circuit, Points, as_circuit, points_for
+from matnc_hpc.cluster import Communicator
 from matnc_hpc.errors import InputError, OverMemory, located
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.sweep import sweep_bytes
 from matnc_hpc.network import Network, build_network
+from matnc_hpc.patterns import Pattern, pattern_of
 from matnc_hpc.plan import Plan, first_fault, load_plan
 from matnc_hpc.program import READER_BYTES, READING_BYTES, least_peak_bytes
 from matnc_hpc.textfile import FilePath
@@ -46,6 +48,12 @@ class Request:
         sources: tuple[Any, ...] = self.circuit, self.bitstrings, self.plan, self.observable
         sources += (getattr(self.parameters, "path", self.parameters),)
         return [source for source in sources if isinstance(source, str | os.PathLike)]
+
+    @property
+    def patterns(self) -> dict[str, Pattern]:
+        """By the part of the request that each stands for."""
+        roles = "circuit", "bitstrings", "plan"
+        return {role: found for role in roles if (found := pattern_of(getattr(self, role)))}
 
 
 @dataclass(frozen=True)
@@ -103,6 +111,11 @@ class Inputs:
         if isinstance(self.rows, RandomBitstrings):
             return self
         return replace(self, rows=Bitstrings(self.rows.words, self.rows.num_bits))
+
+
+def is_experiment(request: Request, world: Communicator) -> bool:
+    """Rank 0 says, since a file with braces in its name may be on its node alone."""
+    return world.from_root(lambda: bool(request.patterns))
 
 
 def read_circuit_of(source: object) -> tuple[Circuit, int]:

@@ -2,14 +2,11 @@
 
 from matnc_hpc.network.build import build_network
 from matnc_hpc.network.coarse import coarsened, coarsened_by_recipe
-from matnc_hpc.network.einsum import EinsumNetwork, einsum_network
 from matnc_hpc.network.network import Network
 
 __all__ = [
-    "EinsumNetwork",
     "Network",
     "build_network",
     "coarsened",
     "coarsened_by_recipe",
-    "einsum_network",
 ]

@@ -4,8 +4,8 @@ import pytest
 
 from matnc_hpc import InputError
 from matnc_hpc.cluster import Communicator
-from matnc_hpc.job.experiment.pairing import is_experiment, jobs_of
-from matnc_hpc.job.inputs import RandomBitstrings, Request
+from matnc_hpc.job.experiment.pairing import jobs_of
+from matnc_hpc.job.inputs import RandomBitstrings, Request, is_experiment
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from matnc_hpc.errors import InputError
-from matnc_hpc.network import einsum_network
+from matnc_hpc.network.einsum import einsum_network
 from tests.network.invariants import assert_well_formed
 from tests.oracle import einsum_amplitudes
 

@@ -1,3 +1,5 @@
+import contextlib
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -25,6 +27,20 @@ def test_a_prepared_call_takes_point_after_point(sweep, options):
             call({"a": 1})
         assert_allclose(call([0, 0]), sweep.states[0], atol=1e-5)
         assert_allclose(call(ROWS[4:]), sweep.states[4:], atol=1e-5)
+    with pytest.raises(InputError, match="closed"):
+        call(ROWS[0])
+
+
+def test_a_call_that_waits_for_a_closing_thread_is_refused(sweep):
+    call = matnc_hpc.prepare(sweep.circuit, EVERY_STRING)
+
+    @contextlib.contextmanager
+    def closed_meanwhile(lock):
+        call._lock = lock
+        call.close()
+        yield
+
+    call._lock = closed_meanwhile(call._lock)
     with pytest.raises(InputError, match="closed"):
         call(ROWS[0])
 

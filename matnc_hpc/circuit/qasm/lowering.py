@@ -52,7 +52,7 @@ class Lowering:
         return [gate.renumbered(qubits) for gate in self._expanded[op]]
 
     def _named(self, op: Named, qubits: tuple[int, ...], control: int | None = None) -> Gate:
-        mixes = KINDS[op.name].is_rotation and control != 0
+        mixes = KINDS[op.name].always_mixes and control != 0
         name = op.name if control is None else f"c{op.name}"
         targets = qubits if len(qubits) <= 2 else qubits[::-1]
         if Formula in map(type, op.angles):
@@ -116,7 +116,7 @@ def _matrix_at(name: str, control: int | None, *angles: float) -> Matrix:
 def _matrix(name: str, angles: tuple[float, ...], control: int | None) -> Matrix:
     """Of a gate on more than two qubits, with the last qubit as the highest bit."""
     kind = KINDS[name]
-    rows = kind.rows(*angles)
+    rows = kind.matrix(*angles)
     if control is not None:
         block, rows = rows, np.eye(4, dtype=np.complex128)
         rows[2 * control : 2 * control + 2, 2 * control : 2 * control + 2] = block

@@ -3,12 +3,11 @@
 import cmath
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from matnc_hpc.circuit.gate import Matrix
+from matnc_hpc.circuit.gate import GateKind, Matrix, fixed_kind
 
 _ROOT_HALF = 1 / math.sqrt(2)
 _I = np.eye(2, dtype=np.complex128)
@@ -18,19 +17,8 @@ _Z = np.array([[1, 0], [0, -1]], np.complex128)
 _SX = np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
 
 
-class Kind(NamedTuple):
-    qubits: int
-    angles: int
-    rows: Callable[..., ArrayLike]
-    is_rotation: bool = False  # diagonal only by an accident of its angles
-
-
 def _cis(angle: float) -> complex:
     return cmath.exp(1j * angle)
-
-
-def _fixed(rows: ArrayLike) -> Kind:
-    return Kind(len(np.asarray(rows)).bit_length() - 1, 0, lambda: rows)
 
 
 def _about(axis: ArrayLike) -> Callable[[float], Matrix]:
@@ -69,52 +57,52 @@ def _gpi(phi: float) -> Matrix:
     return np.array([[0, _cis(-phi)], [_cis(phi), 0]])
 
 
-def _phase_of(state: int) -> Kind:
-    return Kind(2, 1, lambda angle: _on_states([state], _cis(angle)))
+def _phase_of(state: int) -> GateKind:
+    return GateKind(2, 1, lambda angle: _on_states([state], _cis(angle)))
 
 
-_PHASE = Kind(1, 1, lambda angle: np.array([[1, 0], [0, _cis(angle)]]))
+_PHASE = GateKind(1, 1, lambda angle: np.array([[1, 0], [0, _cis(angle)]]))
 
 KINDS = {
-    "id": _fixed(_I),
-    "x": _fixed(_X),
-    "y": _fixed(_Y),
-    "z": _fixed(_Z),
-    "h": _fixed((_X + _Z) * _ROOT_HALF),
-    "s": _fixed(np.diag([1, 1j])),
-    "sdg": _fixed(np.diag([1, -1j])),
-    "t": _fixed(np.diag([1, (1 + 1j) * _ROOT_HALF])),
-    "tdg": _fixed(np.diag([1, (1 - 1j) * _ROOT_HALF])),
-    "sx": _fixed(_SX),
-    "sxdg": _fixed(_SX.conj()),
+    "id": fixed_kind(_I),
+    "x": fixed_kind(_X),
+    "y": fixed_kind(_Y),
+    "z": fixed_kind(_Z),
+    "h": fixed_kind((_X + _Z) * _ROOT_HALF),
+    "s": fixed_kind(np.diag([1, 1j])),
+    "sdg": fixed_kind(np.diag([1, -1j])),
+    "t": fixed_kind(np.diag([1, (1 + 1j) * _ROOT_HALF])),
+    "tdg": fixed_kind(np.diag([1, (1 - 1j) * _ROOT_HALF])),
+    "sx": fixed_kind(_SX),
+    "sxdg": fixed_kind(_SX.conj()),
     "p": _PHASE,
     "u1": _PHASE,
-    "u2": Kind(1, 2, _u2),
-    "u3": Kind(1, 3, _u),
-    "u": Kind(1, 3, _u),  # as the base of `cu` it has a fourth angle, the phase
-    "r": Kind(1, 2, _r, True),
-    "rx": Kind(1, 1, _about(_X), True),
-    "ry": Kind(1, 1, _about(_Y), True),
-    "rz": Kind(1, 1, _about(_Z)),
-    "swap": _fixed(_on_states([1, 2], _X)),
-    "iswap": _fixed(_on_states([1, 2], 1j * _X)),
-    "dcx": _fixed(np.eye(4)[[0, 2, 3, 1]]),
-    "ecr": _fixed((np.kron(_X, _I) - np.kron(_Y, _X)) * _ROOT_HALF),
-    "rxx": Kind(2, 1, _about(np.kron(_X, _X)), True),
-    "ryy": Kind(2, 1, _about(np.kron(_Y, _Y)), True),
-    "rzz": Kind(2, 1, _about(np.kron(_Z, _Z))),
-    "rzx": Kind(2, 1, _about(np.kron(_Z, _X)), True),
-    "xx_plus_yy": Kind(2, 2, lambda theta, beta: _on_states([2, 1], _r(theta, beta)), True),
-    "xx_minus_yy": Kind(2, 2, lambda theta, beta: _on_states([0, 3], _r(theta, beta)), True),
-    "rccx": _fixed(_on_states([5], -1, 8) @ _on_states([6, 7], _Y, 8)),
-    "rcccx": _fixed(_on_states([12, 13], 1j * _Z, 16) @ _on_states([14, 15], 1j * _Y, 16)),
+    "u2": GateKind(1, 2, _u2),
+    "u3": GateKind(1, 3, _u),
+    "u": GateKind(1, 3, _u),  # as the base of `cu` it has a fourth angle, the phase
+    "r": GateKind(1, 2, _r, True),
+    "rx": GateKind(1, 1, _about(_X), True),
+    "ry": GateKind(1, 1, _about(_Y), True),
+    "rz": GateKind(1, 1, _about(_Z)),
+    "swap": fixed_kind(_on_states([1, 2], _X)),
+    "iswap": fixed_kind(_on_states([1, 2], 1j * _X)),
+    "dcx": fixed_kind(np.eye(4)[[0, 2, 3, 1]]),
+    "ecr": fixed_kind((np.kron(_X, _I) - np.kron(_Y, _X)) * _ROOT_HALF),
+    "rxx": GateKind(2, 1, _about(np.kron(_X, _X)), True),
+    "ryy": GateKind(2, 1, _about(np.kron(_Y, _Y)), True),
+    "rzz": GateKind(2, 1, _about(np.kron(_Z, _Z))),
+    "rzx": GateKind(2, 1, _about(np.kron(_Z, _X)), True),
+    "xx_plus_yy": GateKind(2, 2, lambda theta, beta: _on_states([2, 1], _r(theta, beta)), True),
+    "xx_minus_yy": GateKind(2, 2, lambda theta, beta: _on_states([0, 3], _r(theta, beta)), True),
+    "rccx": fixed_kind(_on_states([5], -1, 8) @ _on_states([6, 7], _Y, 8)),
+    "rcccx": fixed_kind(_on_states([12, 13], 1j * _Z, 16) @ _on_states([14, 15], 1j * _Y, 16)),
     # Braket's
     "cphaseshift00": _phase_of(0),
     "cphaseshift01": _phase_of(1),
     "cphaseshift10": _phase_of(2),
-    "pswap": Kind(2, 1, lambda angle: _on_states([1, 2], _cis(angle) * _X), True),
-    "xy": Kind(2, 1, lambda theta: _on_states([1, 2], _r(-theta, 0)), True),
-    "gpi": Kind(1, 1, _gpi, True),
-    "gpi2": Kind(1, 1, lambda phi: _r(math.pi / 2, phi), True),
-    "ms": Kind(2, 3, _ms, True),
+    "pswap": GateKind(2, 1, lambda angle: _on_states([1, 2], _cis(angle) * _X), True),
+    "xy": GateKind(2, 1, lambda theta: _on_states([1, 2], _r(-theta, 0)), True),
+    "gpi": GateKind(1, 1, _gpi, True),
+    "gpi2": GateKind(1, 1, lambda phi: _r(math.pi / 2, phi), True),
+    "ms": GateKind(2, 3, _ms, True),
 }

@@ -58,7 +58,9 @@ def estimate_experiment(
     whole, sliced = split_by_size(entries, leads, ranks)
     tiny = {number for number in whole if workers and entries[number].tiny}
     loading = time.monotonic()
-    _load_kernels(context)
+    from matnc_hpc.engine import warm_up
+
+    warm_up(context.machine())  # once, as in a run, so that no job's price holds it
     startup = began - context.started + reading + time.monotonic() - loading
     with context.observer.phase("timing"):
         timed = _time_some(request, entries, leads, set(sliced), tiny, watch, cores)
@@ -98,13 +100,6 @@ _LARGEST = (
     *("width", "team", "memory_bytes", "seconds_per_slice"),
     *("send_price", "send_price_measured"),
 )
-
-
-def _load_kernels(context: Context) -> None:
-    """Once, as in a run, so that no job's price holds it."""
-    from matnc_hpc.engine import warm_up
-
-    warm_up(context.machine())
 
 
 def _kind(entry: Entry, is_sliced: bool) -> tuple[int, ...]:

@@ -8,12 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from matnc_hpc.circuit import as_circuit
-from matnc_hpc.cluster import Communicator
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.inputs import Request
-from matnc_hpc.patterns import Fields, Pattern, braced, first_few, natural_order, pattern_of
-
-ROLES = ("circuit", "bitstrings", "plan")  # the parts of a request that a pattern may stand for
+from matnc_hpc.patterns import Fields, Pattern, braced, first_few, natural_order
 
 
 @dataclass(frozen=True)
@@ -36,11 +33,6 @@ class Job:
         return {"fields": self.fields} | {role: str(path) for role, path in paths.items()}
 
 
-def is_experiment(request: Request, world: Communicator) -> bool:
-    """Rank 0 says, since a file with braces in its name may be on its node alone."""
-    return world.from_root(lambda: bool(_patterns(request)))
-
-
 def reusable(request: Request) -> Request:
     """With the objects that all jobs share converted once, and not used up by the first."""
     circuit, rows = request.circuit, request.bitstrings
@@ -53,7 +45,7 @@ def reusable(request: Request) -> Request:
 
 def jobs_of(request: Request, output: Path | None) -> list[Job]:
     """One for each file of the pattern with the most fields, in natural order."""
-    patterns = _patterns(request)
+    patterns = request.patterns
     lead = max(patterns, key=lambda role: len(patterns[role].names))
     names, outputs = patterns[lead].names, Pattern(str(output)) if output else None
     for pattern in filter(None, [*patterns.values(), outputs]):
@@ -75,10 +67,6 @@ def jobs_of(request: Request, output: Path | None) -> list[Job]:
     if outputs:
         _check_outputs(jobs, request, outputs)
     return jobs
-
-
-def _patterns(request: Request) -> dict[str, Pattern]:
-    return {role: found for role in ROLES if (found := pattern_of(getattr(request, role)))}
 
 
 def _files(
