@@ -9,14 +9,3 @@ from matnc_hpc.bitstrings.load import (
 from matnc_hpc.bitstrings.packed import Bitstrings
 from matnc_hpc.bitstrings.readout import as_reported
 from matnc_hpc.bitstrings.uniform import RandomBitstrings, random_bitstrings
-
-__all__ = [
-    "BitstringSource",
-    "Bitstrings",
-    "RandomBitstrings",
-    "as_reported",
-    "load_amplitudes",
-    "load_bitstrings",
-    "load_measured",
-    "random_bitstrings",
-]

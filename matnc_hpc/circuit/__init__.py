@@ -6,16 +6,3 @@ from matnc_hpc.circuit.gate import Gate
 from matnc_hpc.circuit.generator import generate
 from matnc_hpc.circuit.points import Points, PointsFile, points_for
 from matnc_hpc.circuit.qsim import parse_qsim
-
-__all__ = [
-    "Circuit",
-    "Gate",
-    "Points",
-    "PointsFile",
-    "as_circuit",
-    "generate",
-    "parse_qsim",
-    "points_for",
-    "read_circuit",
-    "write_qsim",
-]

@@ -3,5 +3,3 @@
 from matnc_hpc.fidelity.analysis import Named, analyse, expanded
 from matnc_hpc.fidelity.plot import check_plot_name
 from matnc_hpc.fidelity.xeb import Xeb
-
-__all__ = ["Named", "Xeb", "analyse", "check_plot_name", "expanded"]

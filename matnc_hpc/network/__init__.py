@@ -3,10 +3,3 @@
 from matnc_hpc.network.build import build_network
 from matnc_hpc.network.coarse import coarsened, coarsened_by_recipe
 from matnc_hpc.network.network import Network
-
-__all__ = [
-    "Network",
-    "build_network",
-    "coarsened",
-    "coarsened_by_recipe",
-]

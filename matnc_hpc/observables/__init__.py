@@ -4,14 +4,3 @@ from matnc_hpc.observables.load import load_observable
 from matnc_hpc.observables.marginal import MarginalCone, marginal_cone
 from matnc_hpc.observables.pauli import Observable, label
 from matnc_hpc.observables.terms import Cone, Terms, terms_of
-
-__all__ = [
-    "Cone",
-    "MarginalCone",
-    "Observable",
-    "Terms",
-    "label",
-    "load_observable",
-    "marginal_cone",
-    "terms_of",
-]

@@ -15,23 +15,3 @@ from matnc_hpc.plan.cost import (
 from matnc_hpc.plan.file import load_plan, plan_from_json, plan_to_json, save_plan
 from matnc_hpc.plan.plan import Plan
 from matnc_hpc.plan.tree import Tree, tree_of
-
-__all__ = [
-    "Cost",
-    "Plan",
-    "Tree",
-    "expected_rows",
-    "first_fault",
-    "in_all_slices",
-    "load_plan",
-    "log_sizes",
-    "longest_share",
-    "member_rows",
-    "plan_cost",
-    "plan_from_json",
-    "plan_to_json",
-    "save_plan",
-    "step_macs",
-    "step_sent",
-    "tree_of",
-]

@@ -19,22 +19,3 @@ from matnc_hpc.result.result import (
 )
 from matnc_hpc.result.slices import SliceSet
 from matnc_hpc.result.text import read_text_result
-
-__all__ = [
-    "Result",
-    "SliceSet",
-    "amplitudes_shape",
-    "first_difference",
-    "same_points",
-    "is_text",
-    "load_hdf5_library",
-    "load_result",
-    "merge_files",
-    "probabilities_of",
-    "read_text_result",
-    "read_result",
-    "reference_distance",
-    "supersedes",
-    "write_result",
-    "writer_of",
-]

@@ -2,5 +2,3 @@
 
 from matnc_hpc.sampling.sample import sample
 from matnc_hpc.sampling.samples import Samples
-
-__all__ = ["Samples", "sample"]
