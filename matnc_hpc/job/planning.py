@@ -123,9 +123,8 @@ def check_teams(ranks: int, team: int) -> None:
 
 def slice_seconds(guess: Forecast, context: Context) -> float:
     """One member's predicted time for one slice, its messages included."""
-    return guess.slice_seconds + context.least_seconds(
-        guess.slice_sent * context.options.send_price
-    )
+    sending = context.least_seconds(guess.slice_sent * context.options.send_price)
+    return guess.slice_seconds + sending
 
 
 def hint_at_longer_search(run_seconds: float, plan_seconds: float, context: Context) -> None:
