@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -74,8 +74,8 @@ class GateKind(NamedTuple):
     always_mixes: bool = False
 
 
-def fixed_kind(rows: ArrayLike) -> GateKind:
-    return GateKind(len(np.asarray(rows)).bit_length() - 1, 0, lambda: rows)
+def fixed_kind(rows: Any) -> GateKind:
+    return GateKind(len(rows).bit_length() - 1, 0, lambda: rows)
 
 
 def varying_gate(
