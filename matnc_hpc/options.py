@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from matnc_hpc.errors import InputError
 
-DTYPES = ("complex64", "complex128")
+DTYPES = ("complex32", "complex64", "complex128")  # the coarsest first
 OBJECTIVES = ("time", "macs")
 MAX_THREADS = 4096
 MAX_AMPLITUDES = 2**31 - 2

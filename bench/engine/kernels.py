@@ -3,12 +3,11 @@
     python bench kernels [--set tile_bits=14 ...] [--write]
 
 Each cell also gives measured over predicted time, which checks the constants of
-matnc_hpc/program/timing.py. --set changes a field of the Machine, to check its defaults.
+matnc_hpc/program/prices/. --set changes a field of the Machine, to check its defaults.
 """
 
 import argparse
 import ast
-import itertools
 import time
 from dataclasses import replace
 
@@ -17,34 +16,11 @@ from harness import cgemm_rate, hardware, markdown, publish
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.engine import Engine
-from matnc_hpc.network import Network
-from matnc_hpc.plan import Plan
+from matnc_hpc.engine.calibrate import measure_prices, stem
 from matnc_hpc.program import Machine, build_program, forecast
 
 STEPS_BY_RANK = {11: 300, 14: 300, 18: 100, 24: 30}
 SUMMED = (1, 2, 3, 4, 5, 7)
-
-
-def stem(rank, summed, steps):
-    """A product state of one rank, unitary matrices on random indices, and a closing product."""
-    rng, numbers = np.random.default_rng(0), itertools.count(1)
-    alive = list(itertools.islice(numbers, rank))
-    inputs = [[0, *alive[: rank // 2]], alive[rank // 2 :]]
-    for _ in range(steps):
-        alive = rng.permutation(alive).tolist()
-        new = list(itertools.islice(numbers, summed))
-        inputs.append(alive[:summed] + new)
-        alive = alive[summed:] + new
-    inputs += [alive[: rank // 2], alive[rank // 2 :]]
-
-    def values(indices):
-        shape = (1 << (len(indices) + 1) // 2, 1 << len(indices) // 2)
-        unitary, _ = np.linalg.qr(rng.normal(size=shape) + 1j * rng.normal(size=shape))
-        return unitary.reshape((2,) * len(indices))
-
-    legs, count = tuple(map(tuple, inputs)), len(inputs)
-    path = tuple((count + i - 1 if i else 0, i + 1) for i in range(count - 1))
-    return Network(legs, tuple(map(values, inputs)), (0,)), Plan(legs, (0,), (), path)
 
 
 def cell(rank, summed, machine):
@@ -69,6 +45,7 @@ def main():
     args = parser.parse_args()
     changes = {name: ast.literal_eval(value) for name, value in (s.split("=") for s in args.set)}
     machine = replace(Machine.detect(1), **changes)
+    machine = replace(machine, prices=measure_prices(machine))
     rows = [[rank, *(cell(rank, summed, machine) for summed in SUMMED)] for rank in STEPS_BY_RANK]
     table = markdown(["stem's rank", *(f"{2**s} x {2**s}" for s in SUMMED)], rows)
     text = f"{hardware()}. cgemm on one core: {cgemm_rate(1, 2048) / 1e9:.0f} Gflop/s.\n\n{table}"

@@ -11,7 +11,7 @@ from matnc_hpc.circuit import read_circuit
 from matnc_hpc.network import build_network
 from matnc_hpc.options import DEFAULT_SEND_PRICE, Options
 from matnc_hpc.plan import load_plan, plan_cost, save_plan
-from matnc_hpc.program import Machine, core_costs, forecast
+from matnc_hpc.program import Machine, forecast, reference_prices
 from matnc_hpc.search import find_plan
 from matnc_hpc.search.strategy import Strategy
 from matnc_hpc.units import parse_bytes
@@ -126,5 +126,5 @@ def _forecast(plan, k, memory):
 def _seconds(plan, k, memory):
     """Of all members, sending included; infinite for a plan that does not fit."""
     guess = _forecast(plan, k, memory)
-    sending = DEFAULT_SEND_PRICE * plan_cost(plan, k).sent * core_costs().mac_seconds / CORES
+    sending = DEFAULT_SEND_PRICE * plan_cost(plan, k).sent * reference_prices().mac_seconds / CORES
     return guess.seconds + sending if guess.memory_bytes <= parse_bytes(memory) else float("inf")

@@ -3,10 +3,11 @@
 import contextlib
 import functools
 import hashlib
+import math
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from pathlib import Path
 
@@ -46,17 +47,40 @@ def _cache_roots() -> Iterator[Path]:
 
 
 @functools.cache
-def was_compiled(kind: int | str) -> bool:
-    """Whether the kernels of this name, or of reals this wide, were on disk when first asked."""
+def was_compiled(kind: str) -> bool:
+    """Whether the kernels of this name were on disk when first asked."""
     mark = _mark(kind)
     return mark is not None and mark.exists()
 
 
-def note_compiled(kind: int | str) -> None:
+def note_compiled(kind: str) -> None:
     mark = _mark(kind)
     if mark and not was_compiled(kind) and mark.parent not in _unsaved:
         with contextlib.suppress(OSError):
             mark.touch()
+
+
+def read_figures(name: str, count: int) -> list[float] | None:
+    """What `keep_figures` was given for these kernels and this CPU, unless it is damaged."""
+    folder = cache_folder(Path(__file__).parent)
+    try:
+        figures = list(map(float, (folder / name).read_text().split())) if folder else []
+    except (OSError, ValueError):
+        return None
+    return figures if len(figures) == count and all(0 < x < math.inf for x in figures) else None
+
+
+def keep_figures(name: str, figures: Iterable[float]) -> None:
+    if folder := cache_folder(Path(__file__).parent):
+        with contextlib.suppress(OSError):
+            draft = folder / f"{name}.{os.uname().nodename}.{os.getpid()}"
+            draft.write_text(" ".join(map(str, figures)))
+            draft.replace(folder / name)
+
+
+def can_keep() -> bool:
+    folder = cache_folder(Path(__file__).parent)
+    return folder is not None and folder not in _unsaved
 
 
 def holds_code(package: Path) -> bool:
@@ -84,6 +108,6 @@ def note_unsaved(folder: Path) -> bool:
     return news
 
 
-def _mark(kind: int | str) -> Path | None:
+def _mark(kind: str) -> Path | None:
     folder = cache_folder(Path(__file__).parent)
     return folder / f"compiled-{kind}" if folder else None

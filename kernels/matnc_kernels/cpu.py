@@ -42,16 +42,31 @@ def vectors() -> Vectors:
     return Vectors(16, 16 if is_x86() else 32)
 
 
+def has_spare_adders() -> bool:
+    """Whether vector additions run beside the multiply-adds, on units of their own."""
+    return target_features().startswith("znver")
+
+
 @functools.cache
-def l2_bytes() -> int:
-    """The share of the second-level cache that one hardware thread can count on."""
+def _cache(level: int) -> tuple[int, int] | None:
+    """Its bytes, and the hardware threads that share it."""
     for cache in Path("/sys/devices/system/cpu/cpu0/cache").glob("index*"):
         try:
-            if (cache / "level").read_text().strip() == "2":
+            if int((cache / "level").read_text()) == level:
                 size = (cache / "size").read_text().strip()
                 sharers = int((cache / "shared_cpu_map").read_text().replace(",", ""), 16)
-                nbytes = int(size[:-1]) << {"K": 10, "M": 20}[size[-1]]
-                return nbytes // max(1, sharers.bit_count())
+                return int(size[:-1]) << {"K": 10, "M": 20}[size[-1]], max(1, sharers.bit_count())
         except (OSError, ValueError, KeyError):
             continue
-    return USUAL_L2_BYTES
+    return None
+
+
+def l2_bytes() -> int:
+    """The share of the second-level cache that one hardware thread can count on."""
+    nbytes, sharers = _cache(2) or (USUAL_L2_BYTES, 1)
+    return nbytes // sharers
+
+
+def last_cache() -> tuple[int, int]:
+    """The bytes of one last-level cache, and the hardware threads that share it."""
+    return _cache(3) or _cache(2) or (USUAL_L2_BYTES, 1)

@@ -1,7 +1,7 @@
 """The table of kernels, and the call through it.
 
 Numba compiles a callee again into each caller. Behind a table of addresses the kernels are compiled
-once, and only for the precision in use.
+once, and only for the numbers in use.
 """
 
 from typing import Any
@@ -9,73 +9,101 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numpy.typing import NDArray
 
 from matnc_kernels.cache import note_compiled
 from matnc_kernels.emit import I64, SIGNATURE, Emitter
 from matnc_kernels.jit import entry, intrinsic
 from matnc_kernels.multiply import emit_multiply
+from matnc_kernels.packing import emit_add_run, emit_pack, emit_unpack, emit_unpack_run
 from matnc_kernels.rearrange import emit_fold, emit_gather, emit_swap
-from matnc_kernels.records import Kernel, kernels
+from matnc_kernels.records import Kernel, Numbers, kernels
+from matnc_kernels.sampled import emit_sampled
 
 EMITTERS = {
     "broadcast": emit_multiply,
     "lanewise": emit_multiply,
+    "gauss_broadcast": emit_multiply,
+    "gauss_lanewise": emit_multiply,
     "streaming": emit_multiply,
+    "sampled": emit_sampled,
+    "closing": emit_sampled,
     "swap": emit_swap,
     "fold": emit_fold,
     "gather": emit_gather,
+    "pack": emit_pack,
+    "unpack": emit_unpack,
+    "unpack_run": emit_unpack_run,
+    "add_run": emit_add_run,
 }
 
 
-def _define(module: ir.Module, kernel: Kernel) -> ir.Function:
-    function = ir.Function(module, SIGNATURE, "_".join(map(str, ("matnc", *kernel))))
+def _define(module: ir.Module, kernel: Kernel, numbers: Numbers) -> ir.Function:
+    function = ir.Function(module, SIGNATURE, "_".join(map(str, ("matnc", numbers.name, *kernel))))
     function.linkage = "internal"
-    emit = Emitter(function, kernel)
+    emit = Emitter(function, numbers)
     EMITTERS[kernel.kind](emit, kernel)
     emit.builder.ret_void()
     return function
 
 
 @intrinsic(prefer_literal=True)
-def _list_kernels(typing: Any, table: Any, real_bytes: Any) -> Any:
+def _list_kernels(typing: Any, table: Any, real_bytes: Any, parts: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
         data = context.make_array(table)(context, builder, args[0]).data
-        for kernel, number in kernels().items():
-            if kernel.real_bytes == real_bytes.literal_value:
-                address = builder.ptrtoint(_define(builder.module, kernel), I64)
-                builder.store(address, builder.gep(data, [I64(number)]))
+        numbers = Numbers(real_bytes.literal_value, parts.literal_value)
+        for kernel, number in kernels(numbers).items():
+            address = builder.ptrtoint(_define(builder.module, kernel, numbers), I64)
+            builder.store(address, builder.gep(data, [I64(number)]))
         return context.get_dummy_value()
 
-    return types.void(table, real_bytes), generate
+    return types.void(table, real_bytes, parts), generate
 
 
 @entry
-def _list_single(table: NDArray[np.int64]) -> None:
-    _list_kernels(table, 4)
+def _list_complex64(table: NDArray[np.int64]) -> None:
+    _list_kernels(table, 4, 2)
 
 
 @entry
-def _list_double(table: NDArray[np.int64]) -> None:
-    _list_kernels(table, 8)
+def _list_complex128(table: NDArray[np.int64]) -> None:
+    _list_kernels(table, 8, 2)
 
 
-def kernel_table(real_bytes: int) -> NDArray[np.int64]:
-    """The address of each kernel of one precision, by its number."""
-    table = np.zeros(len(kernels()), np.int64)
-    (_list_single if real_bytes == 4 else _list_double)(table)
-    note_compiled(real_bytes)
+@entry
+def _list_float32(table: NDArray[np.int64]) -> None:
+    _list_kernels(table, 4, 1)
+
+
+@entry
+def _list_float64(table: NDArray[np.int64]) -> None:
+    _list_kernels(table, 8, 1)
+
+
+LISTS = {
+    Numbers(4): _list_complex64,
+    Numbers(8): _list_complex128,
+    Numbers(4, 1): _list_float32,
+    Numbers(8, 1): _list_float64,
+}
+
+
+def kernel_table(numbers: Numbers) -> NDArray[np.int64]:
+    """The address of each kernel, by its number."""
+    table = np.zeros(len(kernels(numbers)), np.int64)
+    LISTS[numbers](table)
+    note_compiled(numbers.name)
     return table
 
 
 @intrinsic
-def run_kernel(
-    typing: Any, kernel: Any, op: Any, strides: Any, x: Any, y: Any, z: Any, ahead: Any, adding: Any
-) -> Any:
-    """`adding` adds to z instead of overwriting it. All other arguments are addresses."""
+def run_kernel(typing: Any, kernel: Any, arguments: Any) -> Any:
+    """Call the kernel at that address with a tuple of integers, as `emit.SIGNATURE` lists them."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
-        builder.call(builder.inttoptr(args[0], SIGNATURE.as_pointer()), args[1:])
+        function = builder.inttoptr(args[0], SIGNATURE.as_pointer())
+        builder.call(function, cgutils.unpack_tuple(builder, args[1]))
         return context.get_dummy_value()
 
-    return types.void(*[types.int64] * 8), generate
+    return types.void(types.int64, types.UniTuple(types.int64, len(SIGNATURE.args))), generate

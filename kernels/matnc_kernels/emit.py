@@ -1,32 +1,48 @@
 """A thin layer over LLVM IR for writing loop nests on explicit vectors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
 
-from matnc_kernels.records import OP, Kernel, lane_bits
+from matnc_kernels.records import ADDING, BYPASSING, OP, Numbers
 
 Value = Any  # an LLVM value
 I1, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
-# (op record, stride pool, x, y, z, ahead, accumulate), all but the last being addresses
-SIGNATURE = ir.FunctionType(ir.VoidType(), [I64] * 7)
+# The addresses of the op's record, the stride pool, x, y, z and what to prefetch; how to
+# write z, as an op's `writes`; and the turns of a kernel that has no record.
+SIGNATURE = ir.FunctionType(ir.VoidType(), [I64] * 8)
 X, Y, Z = 0, 1, 2
 
 
 class Emitter:
     """The body of one kernel, as it is written."""
 
-    def __init__(self, function: ir.Function, kernel: Kernel) -> None:
+    def __init__(self, function: ir.Function, numbers: Numbers) -> None:
         self.builder = ir.IRBuilder(function.append_basic_block())
-        self.op, self.pool, *self.operands, self.accumulate = function.args
-        self.real_bytes = kernel.real_bytes
-        self.lanes = 1 << lane_bits(kernel.real_bytes)
-        self.vector_bytes = I64(self.lanes * kernel.real_bytes)
-        self.real = ir.FloatType() if kernel.real_bytes == 4 else ir.DoubleType()
+        self.op, self.pool, *self.operands, self._writes, self._count = function.args
+        self.real_bytes, self.parts = numbers
+        self._bypassing = False
+        self.lanes = 1 << numbers.lane_bits
+        self.vector_bytes = self.lanes * self.real_bytes
+        self.block_bytes = self.parts * self.vector_bytes
+        self.part_offsets = [I64(part * self.vector_bytes) for part in range(self.parts)]
+        self.real = ir.FloatType() if self.real_bytes == 4 else ir.DoubleType()
         self.vector = ir.VectorType(self.real, self.lanes)
+
+    def adding(self) -> Value:
+        return self.builder.icmp_signed("==", self._writes, I64(ADDING))
+
+    def ways_to_write(self) -> Iterator[None]:
+        """Emits the body of a `for` twice: with stores that bypass the cache, and without."""
+        bypasses = self.builder.icmp_signed("==", self._writes, I64(BYPASSING))
+        with self.builder.if_else(bypasses) as branches:
+            for branch in branches:
+                self._bypassing = not self._bypassing
+                with branch:
+                    yield
 
     def pointer(self, kind: ir.Type, address: Value, *offsets: Value) -> Value:
         pointer = self.builder.inttoptr(address, ir.IntType(8).as_pointer())
@@ -35,13 +51,32 @@ class Emitter:
         return self.builder.bitcast(pointer, kind.as_pointer())
 
     def load(self, kind: ir.Type, address: Value, *offsets: Value) -> Value:
-        return self.builder.load(self.pointer(kind, address, *offsets), align=self.real_bytes)
+        return self.builder.load(self.pointer(kind, address, *offsets), align=4)
 
     def store(self, value: Value, address: Value, *offsets: Value) -> None:
-        self.builder.store(value, self.pointer(value.type, address, *offsets), self.real_bytes)
+        store = self.builder.store(value, self.pointer(value.type, address, *offsets), 4)
+        if self._bypassing:
+            store.align = self.vector_bytes
+            store.set_metadata("nontemporal", self.builder.module.add_metadata([I32(1)]))
 
-    def field(self, name: str) -> Value:
-        return self.load(I64, self.op, I64(8 * (OP.names or ()).index(name)))
+    def block(self, address: Value, *offsets: Value) -> list[Value]:
+        return [self.load(self.vector, address, *offsets, part) for part in self.part_offsets]
+
+    def scalar_offsets(self, imag: str) -> list[Value]:
+        """Of a scalar's parts, where that field of the op leads from one to the other."""
+        return [I64(0), self.field(imag)][: self.parts]
+
+    def scalars(self, imag: str) -> Callable[[Value, Value], list[Value]]:
+        """A function that reads a scalar into all the lanes of a block."""
+        parts = self.scalar_offsets(imag)
+        return lambda address, offset: [
+            self.broadcast(self.load(self.real, address, part, offset), self.lanes)
+            for part in parts
+        ]
+
+    def field(self, name: str, later: int = 0) -> Value:
+        """Of this op's record, or of one so many after it."""
+        return self.load(I64, self.op, I64(8 * (OP.names or ()).index(name) + later * OP.itemsize))
 
     def table(self, name: str) -> Value:
         """The address in the stride pool that a field points to."""
@@ -65,11 +100,15 @@ class Emitter:
         function = cgutils.get_or_insert_function(self.builder.module, kind, name)
         return self.builder.call(function, args, **options)
 
-    def suffix(self) -> str:
-        return f"v{self.lanes}f{8 * self.real_bytes}"
-
     def multiply_add(self, a: Value, b: Value, c: Value) -> Value:
-        return self.call(f"llvm.fmuladd.{self.suffix()}", self.vector, a, b, c)
+        name = f"llvm.fmuladd.v{self.lanes}f{8 * self.real_bytes}"
+        return self.call(name, self.vector, a, b, c)
+
+    def after(self, earlier: Sequence[Value], vector: Value) -> Value:
+        """The same vector, but no use of it and no later load comes before these are made (x86)."""
+        kind = ir.FunctionType(vector.type, [value.type for value in (vector, *earlier)])
+        constraints = "=v,0," + "v," * len(earlier) + "~{memory}"
+        return self.builder.asm(kind, "", constraints, [vector, *earlier], side_effect=True)
 
     def prefetch(self, address: Value, *offsets: Value) -> None:
         """Ask for a line in the second-level cache."""
@@ -77,14 +116,31 @@ class Emitter:
         line = self.pointer(ir.IntType(8), address, *offsets)
         self.call("llvm.prefetch.p0", ir.VoidType(), line, read, second_level, data)
 
-    def shuffle(self, a: Value, b: Value, picks: Sequence[int]) -> Value:
-        mask = ir.Constant(ir.VectorType(I32, self.lanes), list(picks))
+    def shuffle(self, a: Value, b: Value, picks: Iterable[int]) -> Value:
+        chosen = list(picks)
+        mask = ir.Constant(ir.VectorType(I32, len(chosen)), chosen)
         return self.builder.shuffle_vector(a, b, mask)
 
-    def broadcast(self, scalar: Value) -> Value:
-        blank = ir.Constant(self.vector, ir.Undefined)
+    def broadcast(self, scalar: Value, lanes: int) -> Value:
+        blank = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
         first = self.builder.insert_element(blank, scalar, I32(0))
-        return self.shuffle(first, blank, [0] * self.lanes)
+        return self.shuffle(first, blank, [0] * lanes)
+
+    def fold(self, block: Sequence[Value]) -> Value:
+        """The sum over the lanes of each part, as one short vector."""
+        lanes = self.lanes
+        mixed = [part * lanes + lane for lane in range(lanes) for part in range(self.parts)]
+        total = self.shuffle(block[0], block[-1], mixed)
+        while (half := total.type.count // 2) >= self.parts:
+            halves = (self.shuffle(total, total, range(at, at + half)) for at in (0, half))
+            total = self.builder.fadd(*halves)
+        return total
+
+    @contextmanager
+    def counted(self) -> Iterator[Value]:
+        """The loop of a kernel that has no record. It yields the number of the turn."""
+        with cgutils.for_range(self.builder, self._count) as loop:
+            yield loop.index
 
     @contextmanager
     def loop(self, turns: Value, deltas: Value, starts: Sequence[Value]) -> Iterator[list[Value]]:

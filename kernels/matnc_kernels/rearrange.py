@@ -1,6 +1,6 @@
 """Kernels that change a tensor's layout, or sum over its lanes."""
 
-from matnc_kernels.emit import I64, Emitter, X, Z
+from matnc_kernels.emit import I32, I64, Emitter, X, Z
 from matnc_kernels.records import Kernel
 
 
@@ -25,25 +25,24 @@ def emit_swap(emit: Emitter, kernel: Kernel) -> None:
                     high = low | 1 << bit
                     pair = values[low], values[high]
                     values[low], values[high] = (emit.shuffle(*pair, p) for p in (lower, upper))
-        for value, offset in zip(values, targets, strict=True):
-            emit.store(value, z, offset)
+        for _ in emit.ways_to_write():
+            for value, offset in zip(values, targets, strict=True):
+                emit.store(value, z, offset)
 
 
 def emit_fold(emit: Emitter, kernel: Kernel) -> None:
     """| re .. | im .. |  ->  the sum of the re, the sum of the im"""
-    name = f"llvm.vector.reduce.fadd.{emit.suffix()}"
-    z_imag = emit.field("z_imag")
+    targets = emit.scalar_offsets("z_imag")
     with emit.blocks() as (x, _, z, _):
-        for source, target in ((I64(0), I64(0)), (emit.vector_bytes, z_imag)):
-            vector = emit.load(emit.vector, x, source)
-            total = emit.call(name, emit.real, emit.real(-0.0), vector, fastmath=("reassoc",))
-            emit.store(total, z, target)
+        totals = emit.fold(emit.block(x))
+        for part, target in enumerate(targets):
+            emit.store(emit.builder.extract_element(totals, I32(part)), z, target)
 
 
 def emit_gather(emit: Emitter, kernel: Kernel) -> None:
     """Any layout to any other. A stride of 0 in x repeats a value."""
     builder = emit.builder
-    sources, targets = (I64(0), emit.field("x_imag")), (I64(0), emit.field("z_imag"))
+    sources, targets = emit.scalar_offsets("x_imag"), emit.scalar_offsets("z_imag")
     turns, deltas = emit.field("sums"), emit.table("sum_deltas")
     with builder.if_else(builder.icmp_signed("==", turns, I64(1))) as (moving, summing):
         with moving, emit.blocks() as (x, _, z, _):

@@ -5,7 +5,8 @@ A tensor is a run of blocks. A block holds the real parts of its lanes, then the
     block 0                         block 1
     | re 0 .. re L-1 | im 0 .. im L-1 | re 0 .. re L-1 | im 0 .. im L-1 | ...
 
-In a vector layout L is the width of a register; with L = 1 it is NumPy's complex layout. Every
+In a vector layout L is the width of a register; with L = 1 it is NumPy's complex layout. The
+blocks of a real network have no imaginary parts, and `packing.py` draws those of 16 bits. Every
 index has size 2, so an index is one stride, and a loop over n indices is a counter of n bits. When
 the counter steps to i, each address moves by the delta numbered by i's trailing zeros. All strides,
 deltas and offsets are in bytes.
@@ -18,10 +19,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_kernels.cpu import vectors
+from matnc_kernels.cpu import has_spare_adders, vectors
 
 NONE, NEXT_SOURCE, TARGET = -1, -2, -3
 LINE_BYTES = 64
+PLAIN, ADDING, BYPASSING = 0, 1, 2  # how a kernel writes z; the last goes past the cache
+LAST_OF_X, SAME_PAIR = 1, 2  # the flags of a sampled product's pick
+PICKS_AHEAD = 12  # it prefetches the row that it will need this many leaves later
 
 
 def _record(*names: str) -> np.dtype[np.void]:
@@ -46,8 +50,11 @@ OP = _record(
     "row_bytes",
     "rows",  # in `Code.trie`: the operand's row for each leaf, or NONE where it has one row
     "tile_strides",  # in `Code.strides`: the operand's stride for each bit of a tile's number
+    "packed_blocks",  # how many of them the op reads, where the operand is packed; or else 0
+    "unpacked",  # the offset in the thread's scratch to which those are unpacked
     "ahead",  # what it prefetches: NONE, NEXT_SOURCE, TARGET, or the next side block of this op
     "ahead_offset",
+    "ahead_second",  # from the line that a turn prefetches to another, or 0
     "result",  # offset in the thread's scratch; a segment's last op writes to the target instead
     "kept_result",  # where the result goes instead while later nodes will restart from it
 )
@@ -73,6 +80,8 @@ SEGMENT = _record(
     "summed_bits",  # the lowest of those: such tiles add up in the same part of the target
     "source_strides",  # in `Code.strides`, for each bit of a tile's number
     "target_strides",
+    "writes",  # PLAIN or BYPASSING, to the target
+    "picks",  # in `Code.trie`, where the segment is a sampled product; or else NONE
 )
 
 # Nodes [first_node, end_node) of a segment and all their descendants in the segments after it.
@@ -107,48 +116,76 @@ class Code(NamedTuple):
     counters: NDArray[np.int64]  # (thread, segment, counter)
 
 
+class Numbers(NamedTuple):
+    """What the kernels compute with. Each kind has a table of kernels to itself."""
+
+    real_bytes: int
+    parts: int = 2  # 1 for real numbers
+
+    @property
+    def name(self) -> str:
+        return f"{'complex' if self.parts == 2 else 'float'}{8 * self.real_bytes * self.parts}"
+
+    @property
+    def lane_bits(self) -> int:
+        return (vectors().nbytes // self.real_bytes).bit_length() - 1
+
+    @property
+    def block_bits(self) -> int:
+        """The largest p + q: the sums of a register block take half of the registers."""
+        return (vectors().registers // self.parts).bit_length() - 2
+
+    @property
+    def has_gauss(self) -> bool:
+        """Its block has half as many sums again, and its additions must come free."""
+        return self.parts == 2 and vectors().registers >= 32 and has_spare_adders()
+
+    def register_block(self, vectors: int, scalars: int) -> tuple[int, int]:
+        """p and q for a step with so many indices, outside the lanes, that only x or y has."""
+        q = min(scalars, 2, self.block_bits - bool(vectors))
+        return min(vectors, 2, self.block_bits - q), q
+
+
 class Kernel(NamedTuple):
     """One compiled loop nest.
 
-    broadcast  z += x * y, with 2^p vectors of x and 2^q scalars of y in registers
-    lanewise   the same with vectors of y
-    streaming  lanewise, prefetching as much of a later y as it reads of this one
-    swap       exchange the lanes in the bit mask p with other indices; p = 0 copies
-    fold       sum each vector's lanes into a scalar
-    gather     move scalars one at a time, summing over the inner loop
+    broadcast    z += x * y, with 2^p vectors of x and 2^q scalars of y in registers
+    lanewise     the same with vectors of y
+    gauss_...    either of those, with three multiplications for four
+    streaming    lanewise, prefetching as much of a later y as it reads of this one
+    sampled      a dot product for each of a list of pairs of rows
+    closing      2^p x 2^q of those, summed with weights from a third table
+    swap         exchange the lanes in the bit mask p with other indices; p = 0 copies
+    fold         sum each vector's lanes into a scalar
+    gather       move scalars one at a time, summing over the inner loop
+    pack, unpack between blocks of 32 and of 16 bits
+    unpack_run   the same for neighbouring blocks
+    add_run      z += x, for neighbouring packed blocks
     """
 
     kind: str
-    real_bytes: int
     p: int = 0
     q: int = 0
 
 
-def lane_bits(real_bytes: int) -> int:
-    return (vectors().nbytes // real_bytes).bit_length() - 1
-
-
-def block_bits() -> int:
-    """The largest p + q: the 2 * 2^(p + q) sums take half of the registers."""
-    return vectors().registers.bit_length() - 3
-
-
-def register_block(vectors: int, scalars: int) -> tuple[int, int]:
-    """p and q for a step with so many indices, outside the lanes, that only x or only y has."""
-    q = min(scalars, 2, block_bits() - bool(vectors))
-    return min(vectors, 2, block_bits() - q), q
+# These come first, so that compiled code can know them by number.
+PACKING_KINDS = ("unpack_run", "add_run", "pack", "unpack")
+UNPACK_RUN, ADD_RUN = 0, 1
+GAUSS_BLOCKS = ((1, 2), (2, 1), (0, 2), (1, 1))
 
 
 @functools.cache
-def kernels() -> dict[Kernel, int]:
+def kernels(numbers: Numbers) -> dict[Kernel, int]:
     """Every kernel for this CPU, numbered."""
-    found = []
-    for size in (4, 8):
-        shapes = [(p, q) for p in range(3) for q in range(3) if p + q <= block_bits()]
-        for kind in ("broadcast", "lanewise", "streaming"):
-            found += [Kernel(kind, size, p, q) for p, q in shapes]
-        found += [Kernel("swap", size, mask) for mask in range(1 << lane_bits(size))]
-        found += [Kernel("fold", size), Kernel("gather", size)]
+    found = [Kernel(kind) for kind in PACKING_KINDS if numbers == Numbers(4)]
+    shapes = [(p, q) for p in range(3) for q in range(3) if p + q <= numbers.block_bits]
+    for kind in ("broadcast", "lanewise", "streaming"):
+        found += [Kernel(kind, p, q) for p, q in shapes]
+    for kind in ("gauss_broadcast", "gauss_lanewise") if numbers.has_gauss else ():
+        found += [Kernel(kind, p, q) for p, q in GAUSS_BLOCKS]
+    found += [Kernel("sampled"), *(Kernel("closing", p, q) for p, q in shapes if q < 2)]
+    found += [Kernel("swap", mask) for mask in range(1 << numbers.lane_bits)]
+    found += [Kernel("fold"), Kernel("gather")]
     return {kernel: number for number, kernel in enumerate(found)}
 
 

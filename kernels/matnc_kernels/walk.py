@@ -22,14 +22,18 @@ from matnc_kernels import records
 from matnc_kernels.dispatch import run_kernel
 from matnc_kernels.jit import borrowing
 from matnc_kernels.records import (
+    ADDING,
     MACS,
     NANOSECONDS,
     NEXT_SOURCE,
     NONE,
     OP,
+    PLAIN,
+    SAME_PAIR,
     STOP,
     TARGET,
     TIMED,
+    UNPACK_RUN,
     VISITS,
     Code,
 )
@@ -84,6 +88,7 @@ def run_family(
         following = (tile + 1) & ((1 << segment.tile_bits) - 1)
         source_tile = source + tile_offset(strides, segment.source_strides, tile)
         next_source = source + tile_offset(strides, segment.source_strides, following)
+        next_source += 0 if following else segment.source_slot_bytes
         target_tile = target + tile_offset(strides, segment.target_strides, tile)
         later_tile = tile & ((1 << segment.summed_bits) - 1)
         depth = 0
@@ -105,6 +110,10 @@ def run_family(
             for index in range(start, last_op + 1):
                 op = ops[index]
                 side = 0 if op.table == NONE else side_block(op, tables, leaf, tile)
+                if op.packed_blocks:
+                    packed, side = side, scratch + op.unpacked
+                    unpack = code.kernels[UNPACK_RUN]
+                    run_kernel(unpack, (0, 0, packed, 0, side, 0, 0, op.packed_blocks))
                 if op.ahead == NONE:
                     ahead = pool
                 elif op.ahead == NEXT_SOURCE:
@@ -115,17 +124,42 @@ def run_family(
                     ahead = (
                         side_block(ops[op.ahead], tables, next_leaf, next_tile) + op.ahead_offset
                     )
-                result, adding = scratch + (op.kept_result if depth > op.level else op.result), 0
+                result = scratch + (op.kept_result if depth > op.level else op.result)
+                writes = PLAIN
                 if index == last_op:
-                    result, adding = target_tile, later_tile
+                    result, writes = target_tile, ADDING if later_tile else segment.writes
                 x, y = (side, stem) if op.flipped else (stem, side)
                 kernel, record = code.kernels[op.kernel], first_record + index * OP_BYTES
-                run_kernel(kernel, record, pool, x, y, result, ahead, adding)
+                run_kernel(kernel, (record, pool, x, y, result, ahead, writes, 0))
                 stem = result
                 macs += op.macs
             code.counters[thread, number, MACS] += macs
             code.counters[thread, number, VISITS] += 1
             target_tile += segment.target_slot_bytes
+
+
+@borrowing
+def run_sampled(code: Code, number: int, thread: int, leaves: Any, x: int, z: int) -> None:
+    """Run a sampled product for a range of leaves, slab by slab. The addresses are the first's."""
+    segment, count, strides = code.segments[number], leaves[1] - leaves[0], code.strides
+    op, last = code.ops[segment.first_op], code.ops[segment.end_op - 1]
+    record = np.int64(code.ops.ctypes.data) + segment.first_op * OP_BYTES
+    first, pairs = segment.picks + 2 * leaves[0], 0
+    picks = np.int64(code.trie.ctypes.data) + 4 * first
+    for leaf in range(count):
+        pairs += not code.trie[first + 2 * leaf] & SAME_PAIR
+    for slab in range(1 << segment.tile_bits):
+        if peek(code.control, STOP):
+            return
+        nodes = x + tile_offset(strides, segment.source_strides, slab)
+        y = code.addresses[op.table] + tile_offset(strides, op.tile_strides, slab)
+        third = code.addresses[last.table] + tile_offset(strides, last.tile_strides, slab)
+        writes = ADDING if slab else PLAIN
+        run_kernel(code.kernels[op.kernel], (record, third, nodes, y, z, picks, writes, count))
+        code.counters[thread, number, MACS] += op.macs * pairs
+        code.counters[thread, number, VISITS] += count
+    if last.level > op.level:
+        code.counters[thread, number, MACS] += last.macs * count
 
 
 @borrowing
@@ -140,11 +174,14 @@ def run_batch(code: Code, number: int, thread: int, nodes: Any, tiles: Any, orig
     while low < high:
         while trie[segment.parents + parent + 1] <= trie[segment.nodes + low]:
             parent += 1  # a member of a team may have no use for some of its rows
+        parent_slot = source + (parent - origins[0]) * segment.source_slot_bytes
+        first_slot = target + (low - origins[1]) * segment.target_slot_bytes
+        if segment.picks != NONE:
+            run_sampled(code, number, thread, (low, high), parent_slot, first_slot)
+            break
         end = low + 1
         while end < high and trie[segment.nodes + end] < trie[segment.parents + parent + 1]:
             end += 1
-        parent_slot = source + (parent - origins[0]) * segment.source_slot_bytes
-        first_slot = target + (low - origins[1]) * segment.target_slot_bytes
         run_family(code, number, thread, (low, end), tiles, parent_slot, first_slot)
         low = end
     if began:

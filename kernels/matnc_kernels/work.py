@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from matnc_kernels.dispatch import run_kernel
 from matnc_kernels.jit import borrowing, entry
-from matnc_kernels.records import CLAIMED, FINISHED, STOP, UNDERFLOWED, Code
+from matnc_kernels.records import ADD_RUN, CLAIMED, FINISHED, STOP, UNDERFLOWED, Code
 from matnc_kernels.system import begin_arithmetic, claim, end_arithmetic, give_way, nap, peek
 from matnc_kernels.walk import run_piece
 
@@ -55,3 +56,11 @@ def work(code: Code, tasks: NDArray[Any], thread: int, stack: NDArray[np.int64])
         before, first = before + pieces, end
     if end_arithmetic(mode):
         code.control[UNDERFLOWED] = 1
+
+
+@entry
+def add_packed(kernels: NDArray[np.int64], total: int, term: int, blocks: int) -> bool:
+    """Add the packed blocks at one address to those at another. Tells whether any underflowed."""
+    mode = begin_arithmetic()
+    run_kernel(kernels[ADD_RUN], (0, 0, term, 0, total, 0, 0, blocks))
+    return end_arithmetic(mode)

@@ -1,6 +1,7 @@
 """General tensor networks."""
 
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,8 @@ def contract_many(
 
     `inputs` is a string such as "ab,bc,cd->d", or each array's labels with the result's in
     `output`. The result has shape (rows, *output sizes). It is float64 where every array is real,
-    else complex128. The kernels work in complex128 unless `dtype` says otherwise.
+    else complex128. The kernels have complex128's precision unless `dtype` says otherwise, and
+    leave out the imaginary parts of a real network.
     """
 
     def read() -> tuple[EinsumNetwork, Bitstrings]:
@@ -40,4 +42,6 @@ def contract_many(
         einsum, rows = context.world.from_root(read)
         if not len(rows):
             return einsum.shaped(np.zeros(0, np.complex128))
-        return einsum.shaped(contract(Inputs(einsum.network, rows), context))
+        return einsum.shaped(
+            contract(Inputs(einsum.network, rows), replace(context, real=einsum.real))
+        )

@@ -100,7 +100,7 @@ def family_of(function: Callable[..., ArrayLike], angles: int, period: float = 4
 def rotation(frequencies: Sequence[float] | Reals, projectors: ArrayLike) -> Waves:
     """exp(i angle H), from the eigenvalues of H and the projectors on their spaces."""
     values, parts = np.asarray(frequencies, np.float64), np.asarray(projectors, np.complex128)
-    distinct = np.unique(values)
+    distinct = np.array(sorted(set(values.tolist())))  # np.unique would import numpy.ma
     return Waves(
         distinct[:, None], _tidied(np.array([parts[values == v].sum(0) for v in distinct]))
     )

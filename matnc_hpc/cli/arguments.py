@@ -91,7 +91,7 @@ def add_option_arguments(parser: argparse.ArgumentParser) -> None:
         "--dtype",
         choices=DTYPES,
         default="complex64",
-        help="precision of the kernels (default complex64)",
+        help="precision (default complex64); complex32 halves large tensors, and gives 3 digits",
     )
     add("--max-width", metavar="W", type=whole_number(0), help="bound tensors by 2^W entries")
     add("--plan-time", metavar="SECONDS", type=seconds, help="time for the search for a plan")

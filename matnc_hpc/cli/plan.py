@@ -28,6 +28,7 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
     from matnc_hpc.job.plan import make_plan
 
     planned = make_plan(request_of(args), context_of(args), args.output, args.plot, args.force)
+    planned = planned.priced()
     if args.world.rank != 0:
         return {}
     figures = planned.figures()

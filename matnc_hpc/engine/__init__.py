@@ -4,5 +4,3 @@ from matnc_hpc.engine.engine import Engine
 from matnc_hpc.engine.measure import SegmentProfile
 from matnc_hpc.engine.points import PointRunner
 from matnc_hpc.engine.runner import warm_up
-
-__all__ = ["Engine", "PointRunner", "SegmentProfile", "warm_up"]

@@ -44,7 +44,7 @@ class Arena:
         for node, buffer in schedule.buffers.inputs.items():
             for bit, index in enumerate(reversed(self._sliced(node))):
                 self._shifts[index].append((buffer.number, buffer.copy_bytes << bit))
-        self._reals = self.bytes.view(f"f{program.machine.real_bytes}")
+        self._reals = self.bytes.view(f"f{program.machine.numbers.real_bytes}")
         self._map_small_inputs()
         self.load(network)
 
@@ -95,10 +95,10 @@ class Arena:
             for place, values in zip(places, saved, strict=True):
                 place[:] = values
 
-    def root(self) -> NDArray[np.complexfloating]:
+    def root(self) -> NDArray[np.inexact]:
         """The root's table, (rows, 2^open), as the last slice left it."""
         schedule = self._program.schedule
-        return self.rows(schedule.buffers.ends[-1][1]).view(schedule.machine.dtype)
+        return self.rows(schedule.buffers.ends[-1][1]).view(schedule.machine.numbers.name)
 
     def _reals_of(self, arrays: list[NDArray[np.complex128]]) -> NDArray[np.float64]:
         values = np.concatenate(arrays, axis=None, dtype=np.complex128).view(np.float64)
@@ -147,4 +147,4 @@ class Arena:
         values = values.reshape(1 << len(sliced), -1, *shape, 2)[:, rows]
         values = np.broadcast_to(values, values.shape[:2] + (2,) * (len(stored) + 1))
         values = values.reshape(len(values), -1, 1 << len(layout.lanes), 2)
-        return values.swapaxes(2, 3).reshape(len(values), -1)
+        return values[..., : schedule.machine.numbers.parts].swapaxes(2, 3).reshape(len(values), -1)

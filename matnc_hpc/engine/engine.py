@@ -109,7 +109,7 @@ class Engine:
             self._open or self._team.together(lambda: self._runner), blocks, observer
         )
         lost = len(doubtful)
-        if lost and self.program.machine.dtype == "complex64":
+        if lost and self.program.machine.dtype != "complex128":
             waiting = observer.redirected(lambda _: observer.progress(1.0))
             lost = self._redo(sums, doubtful, blocks, waiting)
         if lost and self._team.rank == 0:

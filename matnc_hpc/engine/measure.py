@@ -66,9 +66,7 @@ def time_slice(runner: Runner, budget: float) -> float:
     """Seconds per slice, from about `budget` seconds of the slice's own work."""
     began = time.perf_counter()
     runner.hoist(lambda: None)
-    schedule = runner.program.schedule
-    predicted = sum(walk.seconds for walk in schedule.slice_walks)
-    if WHOLE_SLICES * predicted < budget:
+    if WHOLE_SLICES * runner.program.forecast.slice_seconds < budget:
         return _time_whole_slices(runner, began + budget)
     _touch_pages(runner)
     budget = max(budget / 2, budget - (time.perf_counter() - began))
@@ -88,7 +86,9 @@ def _time_whole_slices(runner: Runner, deadline: float) -> float:
     while done == 0 or (time.perf_counter() < deadline and done < max(slices, WHOLE_SLICES)):
         total += runner.run_slice(done % slices, lambda: None)
         done += 1
-    return (time.perf_counter() - began) / done
+    summed = time.perf_counter()
+    total.take(runner.program.root_rows, axis=0)  # into input order, once for all the slices
+    return (summed - began) / done + (time.perf_counter() - summed) / slices
 
 
 def _touch_pages(runner: Runner) -> None:

@@ -41,10 +41,10 @@ class PointRunner:
         roots = root.strides[0] * program.root_rows.astype(np.int64)
         roots += root.ctypes.data - arena.bytes.ctypes.data
         self._places = Places(
-            machine.real_bytes,
+            machine.numbers.real_bytes,
             2 * entries[sources >> 1] + (sources & 1),
             targets,
-            roots // machine.real_bytes,
+            roots // machine.numbers.real_bytes,
             arena.inputs_underflowed,
             0.0 if network.is_expectation else TRUSTED[machine.dtype],
         )

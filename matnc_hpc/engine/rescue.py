@@ -3,6 +3,7 @@
 No entry of a partial contraction of a circuit exceeds 1, so a value that underflows changes an
 amplitude by no more than the smallest normal number, 2^-126. Only rows that are themselves tiny can
 have suffered, and only if something did underflow, which keeps exact zeros from being redone.
+A packed block loses what is below 2^-72 of its largest entry, so for complex32 the bound is that.
 """
 
 from collections import Counter
@@ -17,7 +18,7 @@ from matnc_hpc.plan import Plan, tree_of
 from matnc_hpc.program import Program, build_program
 
 # Above these, underflow errors would need to number 2^20 and all point one way to show.
-TRUSTED = {"complex64": 2.0**-80, "complex128": 2.0**-950}
+TRUSTED = {"complex32": 2.0**-52, "complex64": 2.0**-80, "complex128": 2.0**-950}
 # A wider arena of this size is within the allowance that the process has anyway.
 FREE_ARENA_BYTES = 32 << 20
 

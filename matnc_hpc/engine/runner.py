@@ -29,6 +29,7 @@ from matnc_kernels.records import (
     UNDERFLOWED,
     VISITS,
     Code,
+    Numbers,
 )
 
 POLL_SECONDS = 0.1
@@ -44,7 +45,7 @@ def warm_up(machine: Machine | None = None) -> None:
     from matnc_kernels.dispatch import kernel_table
     from matnc_kernels.work import work
 
-    table = kernel_table(machine.real_bytes if machine else 4)
+    table = kernel_table(machine.numbers if machine else Numbers(4))
     words = np.zeros(CONTROL_WORDS, np.int64)
     records = (np.zeros(0, OP), np.zeros(0, SEGMENT), words, np.zeros(0, np.int32))
     code = Code(*records, table, words, words, words, np.zeros((1, 1, COUNTERS), np.int64))
@@ -69,7 +70,7 @@ class Runner:
             records.segments,
             records.strides,
             records.trie,
-            kernel_table(program.machine.real_bytes),
+            kernel_table(program.machine.numbers),
             self.arena.addresses,
             self.arena.scratch,
             np.zeros(CONTROL_WORDS, np.int64),
@@ -84,7 +85,7 @@ class Runner:
         # Most slices are one list, which then serves them all.
         self._first_lists = list(islice(self._lists(self.walks), 2))
         self.pool = ThreadPoolExecutor(threads, thread_name_prefix="matnc")
-        self.adder = Adder(program, self.arena, self.pool)
+        self.adder = Adder(program, self.arena, self.pool, self.code)
         self.poll_seconds = POLL_SECONDS
         self._polled = time.monotonic()
 
@@ -111,7 +112,7 @@ class Runner:
             self.run(self._lists(self._hoisted), poll)
             self.has_hoisted = True
 
-    def run_slice(self, number: int, poll: Poll) -> NDArray[np.complexfloating]:
+    def run_slice(self, number: int, poll: Poll) -> NDArray[np.inexact]:
         """The root's table for one slice. The next slice overwrites it."""
         self.hoist(poll)
         self.arena.select_slice(number)

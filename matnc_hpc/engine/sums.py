@@ -14,6 +14,7 @@ from matnc_hpc.cluster.exchange import Messages, Partners
 from matnc_hpc.engine.arena import Arena
 from matnc_hpc.engine.tasks import Transfer
 from matnc_hpc.program import Program
+from matnc_kernels.records import UNDERFLOWED, Code
 
 THREAD_BYTES = 1 << 21  # the least that is worth adding on another thread
 
@@ -21,10 +22,11 @@ Reals = NDArray[Any]
 
 
 class Adder:
-    def __init__(self, program: Program, arena: Arena, pool: Executor) -> None:
+    def __init__(self, program: Program, arena: Arena, pool: Executor, code: Code) -> None:
         self.partners: Partners | None = None
         self.sent = 0.0  # entries
-        self._program, self._arena, self._pool = program, arena, pool
+        self._program, self._arena, self._pool, self._code = program, arena, pool, code
+        self._packed = False  # the rows of the exchange in hand, whose words hold two reals each
         self._segments = [segment for walk in program.schedule.walks for segment in walk.segments]
         self._under_way: dict[int, Messages] = {}
 
@@ -32,8 +34,9 @@ class Adder:
         number = transfer.first_segment
         segment, buffers = self._segments[number], self._program.schedule.buffers
         assert segment.exchange is not None
+        self._packed = segment.source.packed
         source, target = (
-            self._arena.rows(one, segment.source.rank) for one in buffers.ends[number]
+            self._arena.rows(one, segment.source.stored_rank) for one in buffers.ends[number]
         )
         made = source[transfer.first_node - transfer.source_origin :][: transfer.nodes]
         staging = None
@@ -66,7 +69,8 @@ class Adder:
         """Halve the entries across each bit in turn, then pass the sums back the same way."""
         if not bits:
             return
-        halves = reals[: len(reals) // 2], reals[len(reals) // 2 :]
+        middle = self._cut(reals, 1, 2)
+        halves = reals[:middle], reals[middle:]
         own, other = halves[::-1] if self._program.member >> bits[0] & 1 else halves
         size = staging.shape[1]
 
@@ -86,7 +90,8 @@ class Adder:
     def _swap(self, bit: int, outgoing: list[Reals], incoming: list[Reals]) -> Messages:
         if self.partners is None:
             return deque()
-        self.sent += sum(reals.size for reals in outgoing) / 2
+        parts = self._program.machine.numbers.parts
+        self.sent += sum(reals.size for reals in outgoing) / (1 if self._packed else parts)
         return self.partners.swap(bit, outgoing, incoming)
 
     def _wait(self, messages: Messages) -> None:
@@ -100,13 +105,28 @@ class Adder:
         def add(thread: int, threads: int) -> None:
             with np.errstate(all="ignore"):  # rows that overflowed are found afterwards
                 for total, term in pairs:
-                    own = slice(len(term) * thread // threads, len(term) * (thread + 1) // threads)
-                    total[own] += term[own]
+                    own = slice(*(self._cut(term, at, threads) for at in (thread, thread + 1)))
+                    if self._packed:
+                        self._add_packed(total[own], term[own])
+                    else:
+                        total[own] += term[own]
 
         if threads > 1:
             list(self._pool.map(add, range(threads), [threads] * threads))
         else:
             add(0, 1)
+
+    def _cut(self, reals: Reals, part: int, parts: int) -> int:
+        """Where a part of them starts. A packed block cannot be divided."""
+        bits = self._program.machine.lane_bits * self._packed
+        return (len(reals) >> bits) * part // parts << bits
+
+    def _add_packed(self, total: Reals, term: Reals) -> None:
+        from matnc_kernels.work import add_packed
+
+        blocks = len(term) >> self._program.machine.lane_bits
+        if add_packed(self._code.kernels, total.ctypes.data, term.ctypes.data, blocks):
+            self._code.control[UNDERFLOWED] = 1
 
 
 def _pick(rows: Reals, chosen: NDArray[np.intp], staging: Reals | None) -> list[Reals]:

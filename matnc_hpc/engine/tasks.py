@@ -225,6 +225,8 @@ class BatchedWalk:
         pieces, tile_cuts = PIECES_WANTED * threads, 1
         if segments[0].mode == SERIAL:
             pieces = 1
+        elif segments[0].is_sampled:  # each piece brings the whole table from main memory
+            pieces = threads
         elif segments[0].mode == AMPLITUDES:
             pieces = max(pieces, min(int(seconds / PIECE_SECONDS), MOST_PIECES))
         else:
@@ -253,8 +255,9 @@ def tasks_of(program: Program, walks: Sequence[Walk], first_segment: int) -> lis
         run = list(found)
         if serial:
             tasks = [
-                Task(own.start, own.stop, 0, counts[own.start], 0, 0, 1, 1, walk.seconds)
+                Task(own.start, own.stop, 0, counts[own.start], 0, 0, 1, 1, seconds)
                 for own, walk in run
+                for seconds in [sum(segment.seconds for segment in walk.segments)]
             ]
             listed.append(SerialWalks(range(run[0][0].start, run[-1][0].stop), tasks))
         else:

@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from matnc_hpc.cluster import Alarm, Communicator, job_deadline
 from matnc_hpc.cluster.resources import find_limits, memory_for, placement_warning, threads_for
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
-from matnc_hpc.program import Machine, core_costs, process_bytes
+from matnc_hpc.program import Machine, Prices, process_bytes, reference_prices
+from matnc_kernels.cache import read_figures
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,9 @@ class Context:
     alarm: Alarm
     started: float  # on the clock of time.monotonic()
     held_bytes: int = 0  # of that memory: a reader's library, or the data of whoever calls
+    busy_cores: int = 1  # of a node, by all its ranks
+    prices: Prices = field(default_factory=reference_prices)  # rank 0's, on every rank
+    real: bool = False  # the job's network has no imaginary parts
     deadline: Callable[[], float | None] = job_deadline  # it may have to ask Slurm's controller
 
     @property
@@ -34,15 +38,20 @@ class Context:
     def holding(self, nbytes: int) -> "Context":
         return replace(self, held_bytes=self.held_bytes + nbytes)
 
+    def priced(self) -> "Context":
+        """With the prices that this machine has been measured to have, if it has."""
+        kept = self.world.broadcast(read_figures(f"prices-{self.busy_cores}", len(self.prices)))
+        return replace(self, prices=Prices(*kept)) if kept else self
+
     def least_seconds(self, macs: float, ranks: int = 1) -> float:
         """At the kernels' best rate."""
-        return macs * core_costs().mac_seconds / (self.threads * ranks)
+        return macs * self.prices.mac_seconds / (self.threads * ranks)
 
     def machine(self, anywhere: bool = False) -> Machine:
         """This rank's. `anywhere` leaves room to run under MPI, on a node that has to compile."""
-        machine = Machine.detect(self.threads, self.options.dtype, mpi=self.world.size > 1)
+        machine = Machine.detect(self.threads, self.options.dtype, self.world.size > 1, self.real)
         own = process_bytes() if anywhere else machine.process_bytes
-        return replace(machine, process_bytes=own + self.held_bytes)
+        return replace(machine, process_bytes=own + self.held_bytes, prices=self.prices)
 
 
 def resolve(
@@ -62,4 +71,6 @@ def resolve(
     if runs_here and (waste := placement_warning(node, threads)):
         observer.hint(waste, serious=True)
     started = time.monotonic() if started is None else started
-    return Context(options, threads, memory, world, observer, alarm or Alarm(), started)
+    busy = threads * len(node)
+    context = Context(options, threads, memory, world, observer, alarm or Alarm(), started, 0, busy)
+    return context.priced()

@@ -20,6 +20,7 @@ from matnc_hpc.job.planning import (
     whole_teams,
 )
 from matnc_hpc.job.prepared import read_everywhere
+from matnc_hpc.job.prices import with_measured_prices
 from matnc_hpc.job.stem_plot import save_stem_plot
 from matnc_hpc.output import Output, PathLike, check_writable
 from matnc_hpc.plan import Plan, longest_share, plan_cost, plan_to_json
@@ -37,6 +38,10 @@ class Planned:
     seconds: float
     context: Context
     points: int = 1
+
+    def priced(self) -> "Planned":
+        """With this machine's own prices for its predicted time. All MPI ranks call this."""
+        return replace(self, context=with_measured_prices(self.plan, self.k, self.context))
 
     def figures(self) -> dict[str, Any]:
         """Under the keys of `--json`."""

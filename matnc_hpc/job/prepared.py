@@ -12,6 +12,7 @@ from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import Inputs, Request, least_memory, over_memory, read_inputs
 from matnc_hpc.job.planning import for_ranks, fused_if_tiny, search_for, slice_seconds
+from matnc_hpc.job.prices import with_measured_prices
 from matnc_hpc.job.process import return_freed_memory
 from matnc_hpc.job.rounds import Amplitudes, sum_all
 from matnc_hpc.job.sweep import by_point, spread_program
@@ -185,6 +186,7 @@ def prepare(inputs: Inputs, plan: Plan, context: Context, profile: bool = False)
     if least_memory(inputs.network, inputs.k, context) > context.memory:
         guess = forecast(plan, inputs.k, context.machine(), context.memory)
         raise _too_large(saved_as, int(context.world.largest(guess.memory_bytes)), context)
+    context = with_measured_prices(plan, inputs.k, context)
     bitstrings = inputs.bitstrings(context.options.seed)
     return Prepared(plan, bitstrings, context, saved_as, profile, inputs)
 

@@ -12,6 +12,7 @@ from matnc_hpc.circuit import Points
 from matnc_hpc.job.context import Context
 from matnc_hpc.network import Network
 from matnc_hpc.observer import Observer
+from matnc_hpc.options import DTYPES
 from matnc_hpc.plan import Plan, plan_cost
 from matnc_hpc.program import Program, build_program, process_bytes
 from matnc_kernels.cache import was_compiled
@@ -30,7 +31,7 @@ def sweep_bytes(network: Network, k: int, points: Points | None) -> int:
     if (tape := network.tape) is None:
         return 0
     compiler = process_bytes(False, not was_compiled("points")) - process_bytes(False, False)
-    own = tape.nbytes + 16 * tape.size + compiler * (was_compiled(4) or was_compiled(8))
+    own = tape.nbytes + 16 * tape.size + compiler * any(map(was_compiled, DTYPES))
     if points is None or len(points) == 1:
         return own
     results = RESULT_COPIES * len(points) * (16 * k << len(network.open))

@@ -79,6 +79,7 @@ def time_entry(world: Communicator, team: int, dtype: str) -> float:
     """Seconds to swap one entry with the farthest partner and add it, while all ranks do so."""
     bits = (min(team, world.size) if team > 1 else world.size).bit_length() - 2
     partner = world.rank ^ 1 << bits
+    dtype = dtype.replace("32", "64")  # which small tensors are sent in all the same
     sent, received = np.ones((2, TIMED_MESSAGE_BYTES // np.dtype(dtype).itemsize), dtype)
     times = []
     for _ in range(TIMED_MESSAGES):

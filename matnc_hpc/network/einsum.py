@@ -32,10 +32,11 @@ class EinsumNetwork:
         """The bits of every output, for settings with a column for each chosen index."""
         values = self._checked(settings)
         bits = np.zeros((len(values), len(self.network.outputs)), np.uint8)
-        columns = itertools.count()
-        for column, size in zip(values.T, self.chosen.values(), strict=True):
-            for shift in reversed(range(_width(size))):
-                bits[:, next(columns)] = (column >> shift) & 1
+        widths = [_width(size) for size in self.chosen.values()]
+        columns = np.repeat(np.arange(len(widths)), widths)
+        shifts = np.array([shift for width in widths for shift in range(width)[::-1]], np.uint8)
+        narrow = values.astype(np.min_scalar_type(max(self.chosen.values(), default=0)))
+        bits[:, : len(columns)] = narrow.take(columns, axis=1) >> shifts & 1
         return bits
 
     def shaped(self, values: Array) -> NDArray[Any]:
@@ -44,7 +45,7 @@ class EinsumNetwork:
         cropped = padded[(slice(None), *map(slice, self.shape))]
         return np.ascontiguousarray(cropped.real if self.real else cropped)
 
-    def _checked(self, settings: ArrayLike) -> NDArray[np.integer]:
+    def _checked(self, settings: ArrayLike) -> NDArray[Any]:
         values = _as_array(settings, "the settings")
         if values.ndim != 2 or values.shape[1] != len(self.chosen):
             raise InputError(
@@ -53,6 +54,8 @@ class EinsumNetwork:
             )
         if values.size and values.dtype.kind not in "biu":
             raise InputError(f"the settings are of type {values.dtype}: they must be integers")
+        if not values.size or 0 <= values.min() <= values.max() < min(self.chosen.values()):
+            return values
         for column, (label, size) in zip(values.T, self.chosen.items(), strict=True):
             wrong = np.flatnonzero((column < 0) | (column >= size))
             if len(wrong):
@@ -60,7 +63,7 @@ class EinsumNetwork:
                     f"row {wrong[0]} sets index {label!r} to {column[wrong[0]]}: "
                     f"choose from 0 to {size - 1}"
                 )
-        return values if values.dtype.kind in "iu" else values.astype(np.uint8)
+        return values
 
 
 def einsum_network(

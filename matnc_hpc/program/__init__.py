@@ -8,8 +8,10 @@ from matnc_hpc.program.memory.peak import (
     least_peak_bytes,
     process_bytes,
 )
-from matnc_hpc.program.prices.core import CACHED_BITS, core_costs
-from matnc_hpc.program.prices.forecast import Forecast
+from matnc_hpc.program.prices.core import CACHED_BITS, REAL_PRODUCT, SAMPLED_PRODUCT, sampled_share
+from matnc_hpc.program.prices.forecast import Forecast, forecast_of
+from matnc_hpc.program.prices.segments import SHARED_BITS
+from matnc_hpc.program.prices.table import Prices, reference_prices
 from matnc_hpc.program.program import Program, build_program, forecast
 from matnc_hpc.program.schedule.threads import (
     AMPLITUDES,
@@ -21,26 +23,3 @@ from matnc_hpc.program.schedule.threads import (
 )
 from matnc_hpc.program.schedule.walks import Walk
 from matnc_hpc.program.trees.stems import stem_of
-
-__all__ = [
-    "AMPLITUDES",
-    "BOTH",
-    "PIECES_WANTED",
-    "SERIAL",
-    "CACHED_BITS",
-    "TILES",
-    "Buffer",
-    "Forecast",
-    "Machine",
-    "Program",
-    "ScheduledSegment",
-    "core_costs",
-    "Walk",
-    "build_program",
-    "forecast",
-    "least_peak_bytes",
-    "process_bytes",
-    "READER_BYTES",
-    "READING_BYTES",
-    "stem_of",
-]

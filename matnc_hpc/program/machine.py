@@ -1,19 +1,24 @@
 """What a program is built for."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.program.memory.peak import process_bytes
-from matnc_kernels import cache, cpu, records
+from matnc_hpc.program.prices.table import Prices, reference_prices
+from matnc_kernels import cache, cpu
+from matnc_kernels.records import Numbers
 
-REAL_BYTES = {"complex64": 4, "complex128": 8}
+REAL_BYTES = {"complex32": 4, "complex64": 4, "complex128": 8}  # in the arithmetic
 # Two tiles of scratch, the source and target streaming past them, and as much again for side tables
 # and for the next tile (`bench kernels --set tile_bits=N`).
 TILES_IN_L2 = 8
 # Bounds on a tile: a smaller one fuses too little, a larger one leaves too few for the threads.
 TILE_BYTES = (1 << 16, 1 << 19)
+# The slab that is picked from, the one that streams past it, and room for the cache's other users.
+SLABS_IN_CACHE = 4
+MOST_SLAB_BYTES = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -24,23 +29,34 @@ class Machine:
     dtype: str
     tile_bits: int  # a tile holds up to 2^tile_bits elements
     process_bytes: int  # the memory that is taken before any data
+    real: bool = False  # the network has no imaginary parts
+    slab_bytes: int = 0  # the most in one slab of a sampled product; 0 for no such product
+    bypass_bytes: int = 24 << 20  # a larger buffer leaves the cache before it is read
+    packed_bits: int = 17  # complex32 packs a tensor or table of more than 2^17 elements
     run_bits: int = 3  # a tile is made of runs of 2^run_bits neighbouring vectors or more
     spare_bytes: int = 64 << 20  # per thread, for buffers that only serve speed
+    sibling_share: float = 0.5  # of a large node's size, for its children that are made at once
     serial_seconds: float = 6e-5  # less work than this does not repay moving it between cores
     waits_for_even_rows: bool = True  # before a team splits them; waiting can take more memory
     fuse_steps: bool = True  # the two switches of `bench ablation`
     fuse_bright_steps: bool = True
+    prices: Prices = field(default_factory=reference_prices, repr=False)  # for forecasts alone
 
     @classmethod
-    def detect(cls, threads: int, dtype: str = "complex64", mpi: bool = False) -> "Machine":
+    def detect(
+        cls, threads: int, dtype: str = "complex64", mpi: bool = False, real: bool = False
+    ) -> "Machine":
         if dtype not in REAL_BYTES:
-            raise InputError(f"dtype {dtype!r} is not supported: use complex64 or complex128")
+            raise InputError(f"dtype {dtype!r} is not supported: use {' or '.join(REAL_BYTES)}")
         if threads < 1:
             raise InputError(f"threads is {threads}: it must be 1 or more")
+        real &= dtype != "complex32"  # a packed block has both parts
+        numbers = Numbers(REAL_BYTES[dtype], 2 - real)
         tile_bytes = min(max(cpu.l2_bytes() // TILES_IN_L2, TILE_BYTES[0]), TILE_BYTES[1])
-        tile_bits = (tile_bytes // (2 * REAL_BYTES[dtype])).bit_length() - 1
-        compiles = cache.has_compiled() or not cache.was_compiled(REAL_BYTES[dtype])
-        return cls(threads, dtype, tile_bits, process_bytes(mpi, compiles))
+        tile_bits = (tile_bytes // (numbers.parts * numbers.real_bytes)).bit_length() - 1
+        compiles = cache.has_compiled() or not cache.was_compiled(numbers.name)
+        slab_bytes = min(cpu.last_cache()[0] // SLABS_IN_CACHE, MOST_SLAB_BYTES)
+        return cls(threads, dtype, tile_bits, process_bytes(mpi, compiles), real, slab_bytes)
 
     def variants(self) -> Iterator["Machine"]:
         """Itself, then ever less speedy settings that may need less memory.
@@ -48,17 +64,28 @@ class Machine:
         Where segments end decides which buffers are alive together. So a plan that fitted its
         memory on one CPU could miss it on another, or for the real bitstrings, with no such choice.
         """
-        for spare_bytes in (self.spare_bytes, self.spare_bytes // 8):
-            for change in (0, 1, -1, 2):
-                yield replace(self, spare_bytes=spare_bytes, tile_bits=self.tile_bits + change)
+        yield self
+        for spare in (self.spare_bytes, self.spare_bytes // 8):
+            for bits in (self.tile_bits + change for change in (0, 1, -1, 2)):
+                yield replace(
+                    self, slab_bytes=0, sibling_share=0, spare_bytes=spare, tile_bits=bits
+                )
 
-    @property
-    def real_bytes(self) -> int:
-        return REAL_BYTES[self.dtype]
+    @cached_property
+    def numbers(self) -> Numbers:
+        return Numbers(REAL_BYTES[self.dtype], 2 - self.real)
 
     @cached_property
     def lane_bits(self) -> int:
-        return records.lane_bits(self.real_bytes)
+        return self.numbers.lane_bits
 
     def nbytes(self, rank: int) -> int:
-        return 2 * self.real_bytes << rank
+        return self.numbers.parts * self.numbers.real_bytes << rank
+
+    @property
+    def slab_blocks(self) -> int:
+        return self.slab_bytes // self.nbytes(self.lane_bits)
+
+    def packs(self, elements: float) -> bool:
+        """Whether a tensor or table of this size is stored in 16 bits, where its layout allows."""
+        return self.dtype == "complex32" and elements > 1 << self.packed_bits

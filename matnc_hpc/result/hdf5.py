@@ -18,6 +18,7 @@ import numpy as np
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.circuit import Points
 from matnc_hpc.errors import InputError
+from matnc_hpc.options import DTYPES
 from matnc_hpc.output import PathLike
 from matnc_hpc.plan import plan_from_json, plan_to_json
 from matnc_hpc.result.result import Result, amplitudes_shape
@@ -162,7 +163,7 @@ def _result_of(file: h5py.File, source: str, file_bytes: int) -> Result:
     amplitudes = stored[...]
     _require(bool(np.isfinite(amplitudes).all()), "some amplitudes are not finite")
     dtype = str(file.attrs["dtype"])
-    _require(dtype in ("complex64", "complex128"), f"its dtype is {dtype}")
+    _require(dtype in DTYPES, f"its dtype is {dtype}")
     circuit_digest = str(file.attrs["circuit_sha256"])
     in_use = int(file.attrs["qubits_in_use"]) if "qubits_in_use" in file.attrs else None
     _require(0 <= (in_use or 0) <= bitstrings.num_bits, f"it has {in_use} qubits in use")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from matnc_hpc.errors import InputError
+from matnc_hpc.options import DTYPES
 from matnc_hpc.output import PathLike
 from matnc_hpc.result.files import read_result
 from matnc_hpc.result.result import Result, first_difference
@@ -31,7 +32,7 @@ def merge_files(paths: Sequence[PathLike]) -> Result:
             )
         seen.append((path, part.summed))
         np.add(total.sums, part.sums, out=total.sums)
-        coarser = "complex64" if "complex64" in (total.dtype, part.dtype) else "complex128"
+        coarser = min(total.dtype, part.dtype, key=DTYPES.index)
         total = replace(total, summed=total.summed | part.summed, dtype=coarser)
     return replace(total, asked=SliceSet.of((0, total.slices)))
 

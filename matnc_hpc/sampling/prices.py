@@ -31,10 +31,16 @@ def survey(all_batches: Sequence[Batches], context: Context, bound: float = math
             start, share = done / len(all_batches), 1 / len(all_batches)
             if batches.plan is None:
                 macs = batches.rough_macs(MODEST_MACS)
+                seconds = context.least_seconds(macs, context.world.size)
                 if macs > reach * reach and options == unasked:  # no search takes the square root
-                    raise _too_long(macs, context.least_seconds(macs, context.world.size), context)
+                    raise _too_long(macs, seconds, context)
                 trials = QUICK_TRIALS if macs > MODEST_MACS else None
-                batches.search(replace(unasked, plan_trials=trials), start, share)
+                try:
+                    batches.search(replace(unasked, plan_trials=trials), start, share)
+                except InputError:
+                    if macs <= reach:
+                        raise
+                    raise _too_long(macs, seconds, context) from None
                 if batches.macs > MOST_GAIN * reach and options == unasked:
                     batches.search(replace(unasked, plan_time=GLANCE_SECONDS), start + share, 0)
                     _check_reach([batches], MOST_GAIN * reach, context)

@@ -4,5 +4,3 @@ from matnc_hpc.search.find import find_plan
 from matnc_hpc.search.outline import StemStep, outline
 from matnc_hpc.search.slicing import slice_further
 from matnc_hpc.search.teams import TeamGain, team_gain
-
-__all__ = ["StemStep", "TeamGain", "find_plan", "outline", "slice_further", "team_gain"]

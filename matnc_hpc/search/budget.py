@@ -9,17 +9,19 @@ from matnc_hpc.options import Options
 # The default budget, as a share of the run (`bench plans budget`). Past the larger, doubling the
 # search would have to shorten the run by as much again, which it seldom does.
 LEAST_SHARE, MOST_SHARE = 0.04, 0.2
-# More search gains less than the best plan has gained over the last of this many unrelated ones.
-RIVALS = 8
-DOUBTING_SECONDS = 3.0  # until then candidates may agree only because none of them is finished
+# Searching as long again gains about this share of the best plan's lead over its eighth rival.
+RIVALS, LEAD_GAINED = 8, 0.5
+# For so long, candidates may agree only because none is finished: for each tensor, and at most.
+DOUBT_PER_TENSOR, DOUBTING_SECONDS = 2.5e-3, 3.0
 LONGEST_DEFAULT_SECONDS = 60.0
-TRIVIAL_SECONDS = 0.7  # a run this short is over before the annealer has loaded
+TRIVIAL_SECONDS = 0.4  # no search saves as much of so short a run as it takes itself
 
 
 class Budget:
     """Seconds or trials. The default follows the predicted run of the best plan so far."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, tensors: int) -> None:
+        self._doubt = min(DOUBT_PER_TENSOR * tensors, DOUBTING_SECONDS)
         self._options = options
         self._began = time.monotonic()
         self.trials_run = 0
@@ -29,7 +31,7 @@ class Budget:
     def compare(self, costs: Sequence[float]) -> None:
         """Cut the default short where unrelated plans agree. `costs` are log2, the best first."""
         agreed = 2.0 ** -abs(costs[RIVALS - 1] - costs[0]) if len(costs) >= RIVALS else 0.0
-        self._gain = 1 - agreed
+        self._gain = LEAD_GAINED * (1 - agreed)
 
     def loaded(self) -> None:
         """The annealer is ready. Only a time that the user gave counts its compilation."""
@@ -42,6 +44,10 @@ class Budget:
             self._began -= min(seconds, self._options.plan_time / 2)
 
     @property
+    def is_default(self) -> bool:
+        return self._options.plan_time is None and self._options.plan_trials is None
+
+    @property
     def trials(self) -> int | None:
         return self._options.plan_trials
 
@@ -51,7 +57,7 @@ class Budget:
             return math.inf
         if self._options.plan_time is not None:
             return self._options.plan_time
-        worth = max(max(self._gain, LEAST_SHARE) * self.run_seconds, DOUBTING_SECONDS)
+        worth = max(max(self._gain, LEAST_SHARE) * self.run_seconds, self._doubt)
         return min(worth, MOST_SHARE * self.run_seconds, LONGEST_DEFAULT_SECONDS)
 
     @property

@@ -20,6 +20,8 @@ class Count(NamedTuple):
     table: float  # the entries of the largest side table
     entries: float  # of all side tables and the largest tensor with their rows; and one a row
     fewest_sliced: float  # a lower bound on the further indices that bring it to a given rank
+    made: float  # the entries of all steps' results
+    rows: float  # of all steps
 
 
 class Leaves(NamedTuple):
@@ -59,7 +61,7 @@ def count_tree(plan: Plan, k: int, rank: float = math.inf) -> Count:
     ]
     legs = dict(enumerate(leaves))
     del leaves
-    macs = table = entries = 0.0
+    macs = table = entries = all_rows = 0.0
     fewest: float = 0
     counted: set[int] = set()  # excesses of tensors with no index in common add up
     for node, (a, b) in enumerate(plan.path, len(sizes)):
@@ -78,7 +80,8 @@ def count_tree(plan: Plan, k: int, rank: float = math.inf) -> Count:
         legs[node], held = made, len(made)
         sizes.append(rows * POWERS[min(held, MOST_RANK)])
         side = min(sizes[a], sizes[b])
-        entries += side + rows
+        entries += side
+        all_rows += rows
         if side > table:
             table = side
         if held > width:
@@ -86,4 +89,5 @@ def count_tree(plan: Plan, k: int, rank: float = math.inf) -> Count:
         if held > rank and fewest <= MAX_SLICED and counted.isdisjoint(made):
             counted |= made.difference(plan.open)
             fewest += held - rank
-    return Count(macs, width, table, entries + max(sizes, default=0), max(fewest, width - rank))
+    entries += all_rows + max(sizes, default=0)
+    return Count(macs, width, table, entries, max(fewest, width - rank), sum(sizes), all_rows)

@@ -1,12 +1,13 @@
 """Whether a plan meets the options, and how well, by the program's own forecast."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan, longest_share, plan_cost
-from matnc_hpc.program import Machine, core_costs, forecast, least_peak_bytes
+from matnc_hpc.program import Machine, forecast, least_peak_bytes, reference_prices
+from matnc_hpc.search.count import Count
 from matnc_hpc.search.limits import Limits
 from matnc_hpc.search.slicing import slice_for_memory, slice_for_ranks, slice_to_fit
 from matnc_hpc.search.teams import complete_team, team_wanted
@@ -17,7 +18,9 @@ PATIENCE = 12  # further slices in a row that save no memory, before a tree is g
 LARGEST_SHARE = 0.8  # of the free memory, that one tensor or table may start with
 LEANER_BITS = 1  # a program's leaner variants take a forecast each, and do not halve its memory
 NOTABLE_SHARE = 0.01  # of the run
-TINY_BITS = 23  # log2 of the MACs that take about a millisecond
+# A program needs less than 2^SAFE_BITS times its count of entries, with so many more for each
+# tensor's records and for each thread's stack and tiles.
+SAFE_BITS, TENSOR_ENTRIES, THREAD_ENTRIES = 3, 1 << 7, 1 << 16
 FORECAST_SECONDS = 1e-3  # that a forecast takes, for each tensor
 
 
@@ -34,7 +37,10 @@ class Evaluator:
     """Raises InputError at once where no plan of the network `shape` can meet the options."""
 
     def __init__(self, shape: Plan, k: int, options: Options, machine: Machine) -> None:
+        if options.plan_trials is not None:  # whose plan must not depend on any clock
+            machine = replace(machine, prices=reference_prices())
         self.k, self.options, self.machine = k, options, machine
+        self.timed = machine if options.objective == "time" else None
         self.team = team_wanted(options)
         self.ranks = max(int(options.ranks or 1), 1 << self.team.bits)
         width = float(WIDEST if options.max_width is None else min(options.max_width, WIDEST))
@@ -47,6 +53,7 @@ class Evaluator:
         self._forecasts = options.objective == "time" or options.memory is not None
         self.forecast_seconds = FORECAST_SECONDS * len(shape.inputs) * self._forecasts
         self._floor = 0
+        self._fixed_entries = TENSOR_ENTRIES * len(shape.inputs) + THREAD_ENTRIES * machine.threads
         if options.memory is not None:
             self._floor = least_peak_bytes(shape, k, machine.process_bytes)
             if self._floor > options.memory:
@@ -76,15 +83,24 @@ class Evaluator:
 
     def rough_seconds(self, macs: float) -> float:
         """The least time that so many MACs, or the annealer's cost, take on all MPI ranks."""
-        return macs * core_costs().mac_seconds / (self.machine.threads * self.ranks)
+        return macs * self.machine.prices.mac_seconds / (self.machine.threads * self.ranks)
 
-    def needs_no_forecast(self, macs: float) -> bool:
-        """Whether an unsliced tree of so few MACs is over sooner than one, and surely fits."""
+    def counted_seconds(self, count: Count) -> float:
+        """The time of an unsliced tree on one MPI rank, with its calls and its passes in cache."""
+        machine, prices = self.machine, self.machine.prices
+        blocks = (
+            prices.product * count.macs + 2 * prices.block * count.made
+        ) / 2**machine.lane_bits
+        return (blocks / (1 + machine.real) + 2 * prices.call * count.rows) / machine.threads
+
+    def surely_fits(self, entries: float) -> bool:
+        bits = math.log2(entries + self._fixed_entries)
+        return bits + SAFE_BITS <= self.bits_of(self.options.memory)
+
+    def needs_no_slices(self, entries: float) -> bool:
+        """Whether a tree of so many entries surely meets the options as it is."""
         is_free = self.ranks == 1 and self.options.max_width is None and self.options.team is None
-        # No tensor or table has more entries than the step that makes it has MACs.
-        return is_free and math.log2(macs + 1) < min(
-            TINY_BITS, self.bits_of(self.options.memory) - 4
-        )
+        return is_free and self.surely_fits(entries)
 
     def fits(self, evaluation: Evaluation) -> bool:
         return self.options.memory is None or evaluation.memory_bytes <= self.options.memory
@@ -93,7 +109,8 @@ class Evaluator:
         """log2 of the entries that tensors and tables have in a process of this size."""
         if memory_bytes is None:
             return math.inf
-        return math.log2(max((memory_bytes - self._floor) / self.machine.nbytes(0), 1))
+        entries = max((memory_bytes - self._floor) / self.machine.nbytes(0), 1)
+        return math.log2(entries) + (self.machine.dtype == "complex32")
 
     def fit(self, plan: Plan) -> Evaluation | None:
         """Slice this very tree until it meets the options. None where it never does."""

@@ -55,22 +55,22 @@ def find_plan(
     >>> plan.width <= 9 and plan.slices > 1
     True
     """
-    world, observer, budget = world or Communicator(), observer or Observer(), Budget(options)
-    shape = shape_of(network)
+    world, observer = world or Communicator(), observer or Observer()
+    shape, budget = shape_of(network), Budget(options, len(network.inputs))
     evaluator = Evaluator(shape, k, options, machine)
     huge = len(shape.inputs) > MOST_TENSORS_WHOLE
-    wanted = options.plan_time is not None or options.plan_trials is not None
-    may_be_tiny = not wanted and world.size == 1
+    may_be_tiny = budget.is_default and world.size == 1
     trees = _quick_trees(shape, evaluator, budget, may_be_tiny)
     quick = trees[0]
-    if may_be_tiny and evaluator.needs_no_forecast(quick.figures.macs):
+    trivial = budget.is_default and evaluator.counted_seconds(quick.figures) < TRIVIAL_SECONDS
+    if trivial and may_be_tiny and evaluator.needs_no_slices(quick.figures.entries):
         return quick.plan
 
     def fit(tree: Counted) -> Evaluation | None:
         return fit_huge(tree, evaluator) if huge else evaluator.fit(tree.plan)
 
     evaluations: list[Evaluation] = []
-    if not wanted and evaluator.rough_seconds(quick.figures.macs) < TRIVIAL_SECONDS:
+    if trivial:
         evaluations += filter(None, [fit(trees.pop(0))])
     trivial = bool(evaluations) and evaluations[0].seconds < TRIVIAL_SECONDS
     if len(shape.inputs) > 2 and not world.allgather(trivial)[0]:
@@ -123,7 +123,7 @@ def _quick_trees(
     for tree in quick_trees(shape, evaluator.k, rank, is_late):
         trees.append(tree)
         negligible = tree.figures.macs <= NEGLIGIBLE_STEP_MACS * len(shape.inputs)
-        if negligible and may_be_tiny and evaluator.needs_no_forecast(tree.figures.macs):
+        if negligible and may_be_tiny and evaluator.needs_no_slices(tree.figures.entries):
             break
     trees.sort(key=lambda tree: tree.figures.macs)
     # No slicing mends a wider tree, and to list its tensors would take quadratic time.

@@ -10,9 +10,6 @@ from matnc_hpc.search.rough import Counted
 from matnc_hpc.search.slicing import slice_for_ranks, slice_to_fit
 from matnc_hpc.search.teams import complete_team
 
-# A program needs less than 2^SAFE_BITS times its count of entries, with so many more for each
-# tensor's records and for each thread's stack and tiles.
-SAFE_BITS, TENSOR_ENTRIES, THREAD_ENTRIES = 3, 1 << 7, 1 << 16
 COUNTING_SECONDS = 1e-5  # for each tensor: to join the windows, and to count their tree
 
 
@@ -25,7 +22,7 @@ def fit_huge(tree: Counted, evaluator: Evaluator) -> Evaluation | None:
             if (sliced := slice_to_fit(plan, k, limits)) is None:
                 return None
             plan, count = sliced, count_tree(sliced, k)
-        if surely_fits(Counted(plan, count), evaluator):
+        if evaluator.surely_fits(count.entries):
             dealt = complete_team(slice_for_ranks(plan, k, evaluator.ranks), k, evaluator.team)
             return _evaluation(dealt, count if dealt is plan else count_tree(dealt, k), evaluator)
         evaluation = evaluator.evaluate(plan)
@@ -42,15 +39,9 @@ def fit_huge(tree: Counted, evaluator: Evaluator) -> Evaluation | None:
     return None
 
 
-def surely_fits(tree: Counted, evaluator: Evaluator) -> bool:
-    entries = tree.figures.entries + TENSOR_ENTRIES * len(tree.plan.inputs)
-    entries += THREAD_ENTRIES * evaluator.machine.threads
-    return math.log2(entries) + SAFE_BITS <= evaluator.bits_of(evaluator.options.memory)
-
-
 def fitting_seconds(tree: Counted, evaluator: Evaluator) -> float:
     """How long `fit_huge` may take, on this tree or one like it."""
-    forecast = 0.0 if surely_fits(tree, evaluator) else evaluator.forecast_seconds
+    forecast = 0.0 if evaluator.surely_fits(tree.figures.entries) else evaluator.forecast_seconds
     return COUNTING_SECONDS * len(tree.plan.inputs) + forecast
 
 

@@ -22,7 +22,7 @@ from matnc_hpc.search.strategy import Strategy, best_distinct
 from matnc_hpc.search.trials import Candidate, Trial
 
 ROUNDS = 24
-SHORTEST_ROUND_SECONDS = 0.1
+SHORTEST_ROUND_SECONDS = 0.05
 LONGEST_ROUND_SECONDS = 5.0  # a stop that one MPI rank asks for reaches the others between rounds
 FEWEST_TRIALS_A_ROUND = 4
 ROUNDS_PER_FORECAST = 3
@@ -63,12 +63,13 @@ class Rounds:
         mix: Strategy,
     ) -> None:
         self._evaluator, self._budget, self._world = evaluator, budget, world
-        self._observer, self._mix = observer, mix
+        self._observer = observer
+        self._mix = replace(mix, passes_per_tensor=0) if budget.trials else mix  # trials are short
         options = evaluator.options
         self._problem = Problem(
             shape,
             evaluator.k,
-            options.objective == "time",
+            evaluator.timed,
             evaluator.ranks.bit_length() - 1,
             evaluator.team,
         )
@@ -214,9 +215,17 @@ class Rounds:
             return
         began, evaluator = time.monotonic(), self._evaluator
         path = tuple((a, b) for a, b in candidate.path.tolist())
-        evaluation = evaluator.evaluate(
-            replace(self._problem.shape, path=path, sliced=candidate.sliced, team=candidate.team)
-        )
+        plan = replace(self._problem.shape, path=path, sliced=candidate.sliced, team=candidate.team)
+        seconds = evaluator.rough_seconds(2.0 ** min(candidate.cost, 900))
+        is_short = evaluator.timed and seconds < evaluator.forecast_seconds
+        if (
+            is_short
+            and self._budget.is_default
+            and evaluator.needs_no_slices(2**candidate.memory_bits)
+        ):
+            self._evaluations[key] = Evaluation(plan, seconds, seconds, 0)
+            return
+        evaluation = evaluator.evaluate(plan)
         allowed = evaluator.bits_of(evaluator.options.memory)
         spare = allowed - evaluator.bits_of(evaluation.memory_bytes)
         # Far from the bound, the arena's fixed parts would make the room seem too small.

@@ -17,6 +17,7 @@ REFINEMENTS = {"reheat": 0.5, "reslice": 0.35, "polish": 0.15}
 LOOSENING = 0.6  # the share of reheats that begin with fewer slices, where there are many
 PASSES_OF_A_START = (150, 6000)  # between these, the square root of the budget times
 PASSES_FACTOR = 1.6
+FEWEST_STARTS = 50  # that the budget has room for, where a large network's starts are made longer
 LAST_CROWDING = 0.6  # past this share of the budget, all work goes to the best, related or not
 PASSES_FOR_KAHYPAR = 2e5  # a smaller budget does not repay loading it
 GIVEN_ODDS = 1.0  # of starting from a given plan, against all other starts
@@ -36,6 +37,7 @@ class Strategy:
     nearby: float = 0.42  # spectral cuts like one that did well
     tilted: float = 0.6  # the stem of a good candidate, in another order
     greedy: float = 0.03  # the best tree that took no search
+    passes_per_tensor: int = 4  # that a start should have
     given: tuple[Plan, ...] = ()  # plans of this network, made for any limits and team
 
     def bisects(self, total: float) -> bool:
@@ -47,7 +49,8 @@ class Strategy:
     ) -> Candidate | None:
         """Run the trial that is due once that share of a budget of `total` passes is spent."""
         low, high = PASSES_OF_A_START
-        passes = int(min(max(PASSES_FACTOR * total**0.5, low), high))
+        needed = min(self.passes_per_tensor * len(embedding.places), total / FEWEST_STARTS)
+        passes = int(min(max(PASSES_FACTOR * total**0.5, needed, low), high))
         if trial.name[1:] == (0, 0):
             return trial.adopt(trial.problem.shape.path, passes)
         if trial.pool and trial.rng.random() < (spent / LAST_START) ** 5 + LEAST_REFINING:

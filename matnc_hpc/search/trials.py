@@ -45,6 +45,7 @@ LEAST_OVERHEAD_BITS = 0.22  # that slicing adds, even to a tree that slices well
 UNSLICED_NOISE_BITS = 1.0  # that a short run may leave to gain
 TABLE_STEP = 0.5  # bits by which the limit on tables moves
 MOST_SQUEEZES = 6
+NOTABLE_PAGES = 0.05  # of the run: a plan whose pages take longer is tried with less memory
 MANY_SLICED = 12  # with fewer, starts find the best local minimum without help
 STAGES = 6  # in which limits close in from that far
 
@@ -99,7 +100,7 @@ class Trial:
         model = self._guide()
         cost, rank = self._warm(state, model, warm_bits, passes)
         settled = len(leaders) == LEADERS
-        if settled and _is_hopeless(cost, rank, leaders):
+        if settled and _is_hopeless(cost, rank, leaders, self.problem.model.timed):
             return None
 
         limits = leaders[0].limits if leaders else self.widest
@@ -186,7 +187,7 @@ class Trial:
         )
         cooling = Schedule(_rounds(COOLING * passes), COLD, STILL, 1, 1)
         cost, _ = anneal(few, model, NO_LIMITS, cooling)
-        return cost, footprint(few).rank
+        return cost, footprint(few, model.weights).rank
 
     def _close_in(
         self, state: State, model: Model, limits: Limits, slack: float, bits: float, rounds: int
@@ -223,23 +224,33 @@ class Trial:
     def _settle(
         self, state: State, limits: Limits, passes: int, origin: Origin
     ) -> Candidate | None:
-        """Remove all excess; then narrow the limits for as long as memory is short."""
-        rounds = 4 + _rounds(QUENCH * passes)
+        """Remove all excess; then narrow the limits while memory is short or its pages dear."""
+        rounds, model = 4 + _rounds(QUENCH * passes), self.problem.model
         quench = Schedule(rounds, FROZEN, STILL / 2, PROHIBITIVE, PROHIBITIVE, floor=1e-3)
         squeeze = Schedule(_rounds(SQUEEZE * passes), WARM, COLD, FAIR_PENALTY, HIGH_PENALTY)
+        best = None
         for _ in range(MOST_SQUEEZES):
             cost, excess = self._run(state, limits, quench)
             if excess > 0:
-                return None
-            size = footprint(state)
+                break
+            size, step = footprint(state, model.weights), 1
             if size.total <= self.room:
-                return Candidate(cost, *self.problem.read(state), limits, size.total, origin)
+                pages = model.weights.fresh * 2.0 ** min(
+                    size.total - cost, 100
+                )  # for each unit of cost
+                cost += math.log2(1 + pages)
+                if best and cost >= best.cost:
+                    break
+                best = Candidate(cost, *self.problem.read(state), limits, size.total, origin)
+                if pages < NOTABLE_PAGES:
+                    break
+                step = max(2, int(math.log2(pages)))
             if size.table > size.rank - 1:
-                limits = limits._replace(table=size.table - TABLE_STEP)
+                limits = limits._replace(table=size.table - step * TABLE_STEP)
             else:
-                limits = limits._replace(rank=size.rank - 1)
+                limits = limits._replace(rank=size.rank - step)
             self._run(state, limits, squeeze)
-        return None
+        return best
 
     def _state(
         self, path: ArrayLike, sliced: Sequence[int] = (), team: Sequence[int] = ()
@@ -253,9 +264,10 @@ class Trial:
         return low * (high / low) ** self.rng.random()
 
 
-def _is_hopeless(cost: float, rank: float, leaders: Sequence[Candidate]) -> bool:
+def _is_hopeless(cost: float, rank: float, leaders: Sequence[Candidate], timed: bool) -> bool:
     """Slices and more bitstrings only add to an unsliced tree's cost, so that is a lower bound."""
-    bar = leaders[0].cost + (-LEAST_OVERHEAD_BITS if leaders[0].sliced else UNSLICED_NOISE_BITS)
+    dearly = leaders[0].deeply_sliced if timed else leaders[0].sliced  # a few slices can save time
+    bar = leaders[0].cost + (-LEAST_OVERHEAD_BITS if dearly else UNSLICED_NOISE_BITS)
     return cost > bar or rank > max(one.origin.unsliced_rank for one in leaders) + HOPELESS_RANKS
 
 

@@ -103,7 +103,7 @@ def _improve(window: Window, tree: Tree, evaluator: Evaluator, seed: int) -> tup
     kept = tuple(sorted(tree.legs[window.top]))
     inputs = tuple((*tree.legs[tensor], *tree.bright[tensor]) for tensor in window.tensors)
     shape = Plan(inputs, (*tree.bright[window.top], *kept), kept, window.path)
-    problem = Problem(shape, evaluator.k, evaluator.options.objective == "time")
+    problem = Problem(shape, evaluator.k, evaluator.timed)
     state = problem.state_of(window.path, (), seed)
     temperature = 1 / (2 + seed % 4)
     before, _ = anneal(state, problem.model, NO_LIMITS, Schedule(0, 1, 1, 1, 1))

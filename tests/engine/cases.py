@@ -1,6 +1,7 @@
 """Seeded random networks, plans and bitstrings, and a slow contraction to check them against."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan
 from matnc_hpc.program import Machine
+from matnc_kernels.records import kernels
 
 
 def random_network(rng, tensors, bonds, outputs, opened=0):
@@ -57,12 +59,15 @@ def random_bits(rng, kind, qubits):
     return bits
 
 
-def small_tiles(rng, threads, dtype="complex128"):
+def small_tiles(rng, threads, dtype="complex128", real=False):
     """Limits so low that small networks are tiled, batched and shared out as large ones are."""
-    machine = Machine.detect(threads, dtype)
+    machine = Machine.detect(threads, dtype, real=real)
     return replace(
         machine,
         tile_bits=machine.lane_bits + int(rng.integers(1, 7)),
+        packed_bits=machine.lane_bits + 1,
+        bypass_bytes=1 << 11,
+        slab_bytes=1 << 13,
         run_bits=int(rng.integers(0, 3)),
         spare_bytes=1 << int(rng.integers(10, 22)),
         serial_seconds=float(rng.choice([0, 0, 1e-6])),
@@ -157,3 +162,24 @@ def sliced(network, plan, number):
             if index in indices:
                 np.moveaxis(array, indices.index(index), 0)[1 - (number >> bit & 1)] = 0
     return replace(network, arrays=tuple(arrays))
+
+
+def two_tables(rng, alone, new, batch, summed=8):
+    """Two stems with 5 output indices each, then their product and whatever closes it."""
+    numbers = iter(range(12, 10**6))
+    alone, new, batch, summed = ([*islice(numbers, n)] for n in (alone, new, batch, summed))
+    inputs, spare = [], next(numbers)
+    for first, own in (0, [*alone, spare]), (5, new):
+        inner = [*islice(numbers, 2)]
+        last = rng.permutation(own + batch + summed).astype(int).tolist()
+        inputs += [(first, first + 1, *inner, *last[2:])]
+        inputs += [(*range(first + 2, first + 5), *inner, *last[:2])]
+    inputs += [(10, spare), (11, *alone, *new, *batch)]
+    arrays = tuple(random_array(rng, len(indices)) for indices in inputs)
+    path = [(0, 1), (6, 4), (2, 3), (7, 8), (9, 5)]
+    return Network(tuple(inputs), arrays, tuple(range(12))), path
+
+
+def kinds_of(program):
+    listed = list(kernels(program.machine.numbers))
+    return {listed[op["kernel"]].kind for op in program.records.ops}

@@ -13,11 +13,10 @@ from matnc_hpc.engine import Engine
 from matnc_hpc.network import Network, build_network
 from matnc_hpc.program import AMPLITUDES, BOTH, SERIAL, TILES, Machine, build_program
 from matnc_kernels.cpu import vectors
-from matnc_kernels.records import kernels
 from tests.engine import cases
 from tests.oracle import state_vector
 
-TOLERANCE = {"complex64": 1e-4, "complex128": 1e-11}
+TOLERANCE = {"complex32": 2e-2, "complex64": 1e-4, "complex128": 1e-11}
 seeds = st.integers(0, 2**32)
 kinds = st.sampled_from(["one", "repeated", "all", "shared", "random"])
 dtypes = st.sampled_from(list(TOLERANCE))
@@ -89,6 +88,47 @@ def test_long_stems_run_fused_and_in_every_mode(dtype):
     assert set(+ran) == wanted
 
 
+@pytest.mark.parametrize("dtype", ["complex64", "complex128"])
+def test_real_networks_take_half_of_the_memory(dtype):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        network, path = cases.long_stem(rng, rng.integers(3, 12), rng.integers(2, 13), 7)
+        network = replace(network, arrays=tuple(array.real + 0j for array in network.arrays))
+        plan = cases.plan_for(rng, network, path, sliced=seed % 2)
+        bits = cases.random_bits(rng, "random", 7)
+        got = contract(network, plan, bits, cases.small_tiles(rng, 1 + seed % 3, dtype, real=True))
+        assert cases.distance(got, cases.einsum_along(network, path, bits)) < TOLERANCE[dtype], seed
+    _, plan = cases.wide_trunk(rng, 22, 30)
+    real, whole = (
+        build_program(plan, cases.packed(bits[:1, :1]), Machine.detect(1, dtype, real=real))
+        for real in (True, False)
+    )
+    assert real.schedule.arena_bytes < 0.55 * whole.schedule.arena_bytes
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("dtype", TOLERANCE)
+def test_products_with_the_rows_of_a_large_table_go_slab_by_slab(dtype, real):
+    shapes = [(0, 0, 0, 10), (1, 0, 2), (0, 1, 1), (1, 1, 2), (0, 0, 3, 7)]
+    for seed, shape in enumerate(shapes):
+        rng = np.random.default_rng(seed)
+        network, path = cases.two_tables(rng, *shape)
+        if real:
+            network = replace(network, arrays=tuple(array.real + 0j for array in network.arrays))
+        shared = max(set(network.inputs[0]) & set(network.inputs[2]))
+        plan = replace(cases.plan_for(rng, network, path), sliced=(shared,) * (seed % 2))
+        bits = rng.integers(0, 2, (3000, 12), np.uint8)
+        machine = cases.small_tiles(rng, 1 + seed, dtype, real)
+        program = build_program(
+            plan, cases.packed(bits), replace(machine, slab_bytes=8192 << seed % 2)
+        )
+        assert cases.kinds_of(program) & {"sampled", "closing"}, seed
+        with Engine(program, network) as engine:
+            got = engine.contract(range(plan.slices))
+            assert engine.macs == program.hoisted_macs + plan.slices * program.slice_macs
+        assert cases.distance(got, cases.einsum_along(network, path, bits)) < TOLERANCE[dtype]
+
+
 @pytest.mark.parametrize("threads", [1, 2, 9])
 def test_a_slice_may_take_many_calls_of_the_kernels(threads, monkeypatch):
     monkeypatch.setattr("matnc_hpc.engine.tasks.LIST_TASKS", 2)
@@ -99,7 +139,7 @@ def test_a_slice_may_take_many_calls_of_the_kernels(threads, monkeypatch):
     assert cases.distance(got, cases.einsum_along(network, path, bits)) < 1e-11
 
 
-@pytest.mark.parametrize("dtype", TOLERANCE)
+@pytest.mark.parametrize("dtype", ["complex64", "complex128"])
 def test_long_rows_of_a_large_table_are_streamed(dtype):
     rng = np.random.default_rng(3)
     if vectors().nbytes < 32:
@@ -112,7 +152,7 @@ def test_long_rows_of_a_large_table_are_streamed(dtype):
     bits = rng.integers(0, 2, (1000, 13), np.uint8)
     plan = cases.plan_for(rng, network, [(0, 1)])
     program = build_program(plan, cases.packed(bits), Machine.detect(2, dtype))
-    assert "streaming" in {list(kernels())[op["kernel"]].kind for op in program.records.ops}
+    assert "streaming" in cases.kinds_of(program)
     with Engine(program, network) as engine:
         got = engine.contract(range(1))
     assert cases.distance(got, cases.einsum_rows(network, bits)) < TOLERANCE[dtype]

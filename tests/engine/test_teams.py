@@ -4,7 +4,6 @@ import threading
 from collections import Counter
 from dataclasses import replace
 from itertools import zip_longest
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -156,8 +155,9 @@ def test_members_with_unlike_vectors_all_say_so(monkeypatch):
     rng, network, plan, bits = stem_case(1, team=1)
     machine, cpu = cases.small_tiles(rng, 1), threading.local()
     usual = machine.lane_bits
-    records = SimpleNamespace(lane_bits=lambda _: cpu.lane_bits)
-    monkeypatch.setattr("matnc_hpc.program.machine.records", records)
+    monkeypatch.setattr(
+        "matnc_kernels.records.Numbers.lane_bits", property(lambda _: cpu.lane_bits)
+    )
 
     def work(team):
         cpu.lane_bits = usual - team.rank

@@ -73,7 +73,8 @@ def test_ranks_deal_small_jobs_out_and_slice_large_ones(experiment, host):
     # On this scale the deep circuit is a large one.
     program = (
         "import sys, matnc_hpc.job.experiment.survey as survey, matnc_hpc.cli.main as cli;"
-        "survey.TRIVIAL_SECONDS = 5000 * survey.core_costs().mac_seconds;"
+        "import matnc_hpc.job.context as context; context.Context.priced = lambda self: self;"
+        "survey.TRIVIAL_SECONDS = 5000 * context.reference_prices().mac_seconds;"
         "survey.TENSOR_SECONDS = 0; sys.exit(cli.main())"
     )
     line = *launcher(3), sys.executable, "-c", program, *experiment.line, "--threads", 1, "--json"

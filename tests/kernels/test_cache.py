@@ -89,8 +89,8 @@ def test_a_full_quota_costs_only_the_cache(start, tmp_path, fault):
 def test_kernels_that_were_not_saved_do_not_count_as_compiled(monkeypatch, tmp_path):
     monkeypatch.setattr(cache, "cache_folder", lambda package: tmp_path)
     monkeypatch.setattr(cache, "was_compiled", cache.was_compiled.__wrapped__)
-    cache.note_compiled(4)
-    assert cache.was_compiled(4)
+    cache.note_compiled("complex64")
+    assert cache.was_compiled("complex64")
     cache.note_unsaved(tmp_path)
-    cache.note_compiled(8)
-    assert not cache.was_compiled(4) and not cache.was_compiled(8)
+    cache.note_compiled("complex128")
+    assert not cache.was_compiled("complex64") and not cache.was_compiled("complex128")

@@ -12,10 +12,11 @@ def test_a_tile_reads_one_run_of_a_small_side_row(dtype):
     machine = Machine.detect(1, dtype)
     lanes, outer, summed, new = tuple(range(machine.lane_bits)), (10, 11), (20, 21, 22), (30, 31)
     source, result = Layout(lanes, summed + outer), Layout(lanes, new + outer)
-    before, after = (frozenset(layout.strides) for layout in (source, result))
+    before, after = (frozenset(layout.places) for layout in (source, result))
     step = Op("broadcast", 1, before, after, lanes, 0, frozenset(outer + summed + new))
     op = tile_op(step, source, result, outer, machine)
 
     row = side_request(op, outer, machine).layout(offered=outer)
 
-    assert min(row.strides[index] for index in outer) == 2 << len(summed + new)
+    strides = row.strides(machine.numbers)
+    assert min(strides[index] for index in outer) == machine.nbytes(len(summed + new))

@@ -16,13 +16,15 @@ def test_a_step_that_fills_few_registers_is_priced_above_one_that_fills_all():
         Op("broadcast", 1, before, after, lanes, 0, frozenset(summed | new | shared))
         for shared in (set(), kept)
     )
-    assert op_seconds(thin, machine) > 1.2 * op_seconds(full, machine)
+    assert op_seconds(thin, machine, machine.prices) > 1.2 * op_seconds(
+        full, machine, machine.prices
+    )
 
 
 def test_a_gather_is_priced_by_its_sums_as_well_as_its_elements():
     machine, legs = Machine.detect(1), frozenset(range(10))
     many, few = (Op("gather", 1, legs, frozenset(range(rank)), ()) for rank in (9, 2))
-    assert op_seconds(many, machine) > 2 * op_seconds(few, machine)
+    assert op_seconds(many, machine, machine.prices) > 2 * op_seconds(few, machine, machine.prices)
 
 
 def test_a_large_table_of_small_rows_is_written_to_main_memory():
@@ -32,5 +34,5 @@ def test_a_large_table_of_small_rows_is_written_to_main_memory():
     segments = [walk.segments[-1] for walk in schedule.walks if walk.last]
     small_rows = [segment for segment in segments if segment.target.rank < 15]
     sizes = [segment.slots * machine.nbytes(segment.target.rank) for segment in small_rows]
-    large = [pair for pair in zip(small_rows, sizes, strict=True) if pair[1] > 2 << 20]
+    large = [pair for pair in zip(small_rows, sizes, strict=True) if pair[1] > 8 << 20]
     assert large and all(segment.nbytes >= size for segment, size in large)

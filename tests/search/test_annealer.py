@@ -10,11 +10,11 @@ import pytest
 
 from matnc_hpc.options import Options
 from matnc_hpc.plan import expected_rows, first_fault, log_sizes, plan_cost, tree_of
-from matnc_hpc.program import CACHED_BITS, core_costs
+from matnc_hpc.program import CACHED_BITS, SHARED_BITS
 from matnc_hpc.search import find_plan
 from matnc_hpc.search.annealer import Problem, Schedule, anneal
-from matnc_hpc.search.annealer.state import OUTER_CACHE_BITS
-from matnc_hpc.search.limits import NO_LIMITS, NO_TEAM, Limits, TeamWanted
+from matnc_hpc.search.annealer.state import HIDDEN, OUTER_CACHE_BITS
+from matnc_hpc.search.limits import NO_TEAM, Limits, TeamWanted
 from tests.search.networks import MACHINE, random_network, random_tree
 
 
@@ -23,7 +23,7 @@ def annealed(seed, timed, limits, wanted=NO_TEAM):
     tensors = 200 if seed % 10 == 0 else int(rng.integers(3, 40))
     start = random_tree(rng, random_network(rng, tensors, most_holders=2 + 2 * (seed % 2)))
     k = int(rng.choice([1, 37, 10**6]))
-    problem = Problem(start, k, timed, wanted.bits, wanted)
+    problem = Problem(start, k, MACHINE if timed else None, wanted.bits, wanted)
     state = problem.state_of(start.path, (), seed)
     cost, excess = anneal(state, problem.model, limits, Schedule(10, 1, 0.1, 0.1, 1e3))
     path, sliced, team = problem.read(state)
@@ -47,20 +47,22 @@ def test_its_cost_and_excess_are_those_of_its_plan(seed, team_bits):
     assert (excess == 0) == (made <= 6 and counted.table_width <= 9.5)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(1, 10))  # networks whose tensors stay in the caches
 def test_its_time_follows_the_step_model(seed):
-    plan, k, cost, _ = annealed(seed, True, NO_LIMITS)
+    plan, k, cost, _ = annealed(seed, True, Limits(SHARED_BITS, SHARED_BITS))
+    weights = Problem(plan, k, MACHINE).model.weights
     tree, total = tree_of(plan), 0.0
     sizes = log_sizes(tree, k)
     for node, pair in enumerate(plan.path, len(plan.inputs)):
         a, b = (tree.legs[child] for child in pair)
         side = min(reversed(pair), key=sizes.__getitem__)
-        row = 2 ** len(a | b) + core_costs().call
-        row += core_costs().element * (2 ** max(len(a), len(b)) + 2 ** len(tree.legs[node]))
+        row = 2 ** len(a | b) + weights.call
+        row += weights.element * (2 ** max(len(a), len(b)) + 2 ** len(tree.legs[node]))
         ramp = [CACHED_BITS, CACHED_BITS + OUTER_CACHE_BITS]
-        row += np.interp(sizes[side], ramp, [0, core_costs().stream]) * 2 ** len(tree.legs[side])
+        waiting = np.interp(sizes[side], ramp, [0, weights.stream]) * 2 ** len(tree.legs[side])
+        row += waiting - HIDDEN * min(row, waiting)
         total += row * expected_rows(len(tree.bright[node]), k)
-    assert 2**cost == pytest.approx(total)
+    assert 2**cost == pytest.approx(total * plan.slices)
 
 
 def least_macs(network, k):

@@ -15,7 +15,6 @@ from matnc_hpc.program import Machine, forecast
 from matnc_hpc.search import budget, evaluator, find_plan, greedy, slicing, windows
 from matnc_hpc.search.count import count_tree
 from matnc_hpc.search.evaluator import Evaluator
-from matnc_hpc.search.huge import surely_fits
 from matnc_hpc.search.limits import Limits
 from matnc_hpc.search.rough import quick_trees, shape_of
 from tests.search.networks import MACHINE, bare, grid_circuit, ladder, random_network, random_tree
@@ -121,8 +120,9 @@ def test_what_surely_fits_does_so_by_its_forecast(network, k, machine):
     shape = shape_of(network)
     tree = min(quick_trees(shape, k), key=lambda tree: tree.figures.macs)
     needed = forecast(tree.plan, k, machine).memory_bytes
-    assert not surely_fits(tree, Evaluator(shape, k, Options(memory=needed - 1), machine))
-    assert surely_fits(tree, Evaluator(shape, k, Options(memory=1 << 45), machine))
+    for memory, fits in (needed - 1, False), (1 << 45, True):
+        evaluator = Evaluator(shape, k, Options(memory=memory), machine)
+        assert evaluator.surely_fits(tree.figures.entries) == fits
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -20,7 +20,6 @@ from matnc_hpc.job.inputs import Inputs, least_memory, over_memory
 from matnc_hpc.job.planning import for_ranks
 from matnc_hpc.job.rounds import work_together
 from matnc_hpc.observer import Observer
-from matnc_hpc.program import core_costs
 from matnc_hpc.search.budget import TRIVIAL_SECONDS
 from matnc_hpc.search.rough import rough_macs
 from matnc_hpc.units import counted
@@ -146,7 +145,7 @@ class Survey:
             k,
             macs * mac_seconds + TENSOR_SECONDS * len(network.inputs),
             quick=macs * mac_seconds < TRIVIAL_SECONDS,
-            tiny=macs * core_costs().mac_seconds < TINY_SECONDS and not searches,
+            tiny=macs * self._context.prices.mac_seconds < TINY_SECONDS and not searches,
             has_plan=saved is not None,
             has_team=isinstance(team, int) and team > 1,
             plan_file=checkpoint.found_in if checkpoint and found else None,

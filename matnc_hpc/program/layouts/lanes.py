@@ -13,7 +13,8 @@ from matnc_hpc.plan import Tree
 from matnc_hpc.program.layouts.layout import Indices, Layout, Request, pad
 from matnc_hpc.program.layouts.ops import EXCHANGE, Legs, Op, change_lanes, sum_lanes
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.prices.core import GATHER_SECONDS, op_seconds
+from matnc_hpc.program.prices.core import GATHER_CALLS, op_seconds
+from matnc_hpc.program.prices.table import reference_prices
 from matnc_hpc.program.trees.stems import Stem
 
 # A lane that lives this many more steps is not worth swapping out for one that lives longer.
@@ -56,7 +57,9 @@ def choose_lanes(
             continue
         last = ops[-1] if ops else None
         ways = list(chooser.ways(last, level, operand))
-        way = min(ways, key=lambda way: chooser.price(way, node_counts, rows[operand]))
+        way = ways[0]
+        if len(ways) > 1:
+            way = min(ways, key=lambda way: chooser.price(way, node_counts, rows[operand]))
         if last is None:
             start = chooser.start_lanes(way[-1])
         ops += way
@@ -150,21 +153,20 @@ class _Chooser:
         return tuple(index for index in lanes if index is not None)
 
     def price(self, way: list[Op], node_counts: Sequence[int], side_rows: int) -> float:
-        step = way[-1]
-        seconds = sum(op_seconds(op, self.machine) * node_counts[op.level] for op in way)
+        step, prices = way[-1], reference_prices()
+        seconds = sum(op_seconds(op, self.machine, prices) * node_counts[op.level] for op in way)
         if step.rank > len(step.after):
             if len(step.before | step.after) > self.machine.lane_bits + PADDED_BITS:
                 seconds *= 100
             seconds *= PADDING_PENALTY
         legs = self.tree.legs[self.stem.tensors[step.level]]
         if step.after != legs:
-            seconds += (
-                op_seconds(sum_lanes(step, legs, ())[0], self.machine) * node_counts[step.level]
-            )
+            finish = sum_lanes(step, legs, ())[0]
+            seconds += op_seconds(finish, self.machine, prices) * node_counts[step.level]
         if (step.flipped or step.kind == "lanewise") and not step.side.issuperset(step.lanes):
             elements = side_rows << len(step.side.union(step.lanes))
             if elements > REPEATED_ELEMENTS:
                 return math.inf
             if step.operand is not None and self.tree.children[step.operand]:
-                seconds += elements * GATHER_SECONDS
+                seconds += elements * GATHER_CALLS * prices.call
         return seconds

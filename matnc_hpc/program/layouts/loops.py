@@ -7,7 +7,10 @@ from matnc_hpc.program.layouts.lanes import ANY_LAYOUT_RANK
 from matnc_hpc.program.layouts.layout import Indices, Layout, Request
 from matnc_hpc.program.layouts.ops import EXCHANGE, Op
 from matnc_hpc.program.machine import Machine
-from matnc_kernels.records import Kernel, register_block
+from matnc_kernels.records import GAUSS_BLOCKS, Kernel
+
+# A shorter sum does not repay the additions that end Gauss's product (`bench kernels`).
+GAUSS_SUM_BITS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,14 +36,14 @@ def tile_op(op: Op, source: Layout, result: Layout, outer: Indices, machine: Mac
     read = [i for i in (*source.lanes, *source.order) if i in op.before and i not in outer]
     written = [index for index in result.order if index not in outer]
     sums = tuple(index for index in read if index not in op.after)
-    kernel = Kernel(op.kind, machine.real_bytes)
+    kernel = Kernel(op.kind)
     tiled = partial(TiledOp, **vars(op), source=source, result=result)
     if op.kind == EXCHANGE:
         return tiled(kernel=kernel, blocks=())
     if op.kind in ("gather", "fold"):
         sums = sums if op.kind == "gather" else ()
         return tiled(kernel=kernel, sums=sums, blocks=(*result.lanes, *written))
-    if op.kind == "swap":
+    if op.kind in ("swap", "pack", "unpack"):
         lanes = [lane for lane, index in enumerate(result.lanes) if index != source.lanes[lane]]
         kernel = kernel._replace(p=sum(1 << lane for lane in lanes))
         blocks = tuple(i for i in source.order if i not in outer and i not in result.lanes)
@@ -50,21 +53,26 @@ def tile_op(op: Op, source: Layout, result: Layout, outer: Indices, machine: Mac
     alone = [index for index in kept if index not in op.side]
     new = [index for index in written if index not in op.before]
     vectors, scalars = (new, alone) if op.flipped else (alone, new)
-    p, q = register_block(len(vectors), len(scalars))
+    p, q = machine.numbers.register_block(len(vectors), len(scalars))
     unrolled = (*vectors[:p], *scalars[:q])
     # New indices run fastest, so that the stem's part is used up while it is in the first cache.
     blocks = tuple(index for index in (*new, *kept) if index not in unrolled)
-    return tiled(kernel=kernel._replace(p=p, q=q), unrolled=unrolled, sums=sums, blocks=blocks)
+    gauss = machine.numbers.has_gauss and (p, q) in GAUSS_BLOCKS and len(sums) >= GAUSS_SUM_BITS
+    kernel = Kernel("gauss_" * gauss + op.kind, p, q)
+    return tiled(kernel=kernel, unrolled=unrolled, sums=sums, blocks=blocks)
 
 
-def side_request(op: TiledOp, outer: Indices, machine: Machine) -> Request:
-    """The layout in which a step reads its side table from beginning to end."""
-    side = op.side
+def side_request(op: TiledOp, outer: Indices, machine: Machine, packs: bool = False) -> Request:
+    """The layout in which a step reads its side table from beginning to end.
+
+    A tile's part of a packed table is unpacked as one run, so it has to be made of whole blocks.
+    """
+    side, count = op.side, machine.lane_bits
     order = tuple(i for i in (*op.unrolled, *op.sums, *op.blocks, *outer) if i in side)
     if op.flipped or op.kind == "lanewise":
-        return Request(order, op.result.lanes)
+        return Request(order, op.result.lanes, packs)
+    fills_lanes = count <= len(side.difference(outer))
     # With a tile's index among the lanes, each tile would fetch every cache line of the row.
-    tiled = machine.lane_bits <= len(side.difference(outer)) < len(side)
-    if tiled or len(side) > ANY_LAYOUT_RANK:
-        return Request(order, order[: machine.lane_bits])
+    if fills_lanes and (packs or not side.isdisjoint(outer)) or len(side) > ANY_LAYOUT_RANK:
+        return Request(order, order[:count], packs and fills_lanes)
     return Request(order, None)

@@ -20,7 +20,7 @@ PIECES_PER_THREAD = 4  # with fewer pieces of work than this, threads wait for t
 IN_PLACE_SHRINK = 2
 # A step with this many summed indices and new ones reads each vector so often that a tile is
 # worth copying first: at power-of-two strides its vectors would push each other out of cache.
-PACKED_STEP_BITS = 4
+COPIED_STEP_BITS = 4
 # A cut pays if the step that it serves streams this many times the entries that it stores.
 STREAMED_PER_STORED = 4
 
@@ -52,6 +52,10 @@ class Segment:
     @property
     def target(self) -> Layout:
         return self.ops[-1].result
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.ops[0].kind == "sampled"
 
     @property
     def tiles(self) -> int:
@@ -110,6 +114,10 @@ def _streaming_cuts(
     return cuts
 
 
+def _same_indices(kind: str, made_by: Op) -> Op:
+    return Op(kind, made_by.level, made_by.after, made_by.after, made_by.lanes)
+
+
 class _Fuser:
     def __init__(
         self, stem: Stem, choice: LaneChoice, levels: Levels, cuts: set[int], machine: Machine
@@ -121,6 +129,8 @@ class _Fuser:
         self.closing: list[Op] = []
         while self.ops[-1].kind == EXCHANGE:
             self.closing.insert(0, self.ops.pop())
+        if choice.end.packed:
+            self.ops.append(_same_indices("pack", self.ops[-1]))
         self.source, self.level = choice.start, 0
         self.owns_source = False  # the table that a stem starts from serves later slices too
         self.family = 1  # the slots that the source's buffer needs
@@ -183,10 +193,14 @@ class _Fuser:
             and self.source.rank - last.rank <= IN_PLACE_SHRINK
             and (last.rank <= self.source.rank or self.family == 1)  # or every slot would grow
             and len(self.source.lanes) == len(last.lanes)
+            and self.source.packed == self._packs(last)
             and counts[self.level] == counts[last.level]
             and (counts[self.level] == 1 or not self.stem.leaves_rows_unused(self.level))
             and self.levels.fanout(self.level, last.level) == 1
         )
+
+    def _packs(self, last: Op) -> bool:
+        return len(last.lanes) == self.machine.lane_bits and self.machine.packs(1 << last.rank)
 
     def _pinned(self, count: int) -> Indices:
         """Indices that a tile must hold for the sake of the target's layout."""
@@ -205,10 +219,15 @@ class _Fuser:
         )
         run, self.ops = self.ops[:count], self.ops[count:]
         summed_bits = self._spread_sum(run, outer)
-        if outer and self._needs_packing(run[0], outer):
-            run.insert(0, Op("swap", self.level, run[0].before, run[0].before, self.source.lanes))
+        if self.source.packed or (outer and self._needs_copy(run[0], outer)):
+            kind = "unpack" if self.source.packed else "swap"
+            run.insert(0, Op(kind, self.level, run[0].before, run[0].before, self.source.lanes))
+        # A sum over tiles would be rounded again for each of them.
+        packs = bool(self.ops) and not summed_bits and self._packs(run[-1])
+        if packs:
+            run.append(_same_indices("pack", run[-1]))
         if in_place and len(run) == 1:  # a tile must be read whole before any of it is written
-            run.append(Op("swap", run[0].level, run[0].after, run[0].after, run[0].lanes))
+            run.append(_same_indices("swap", run[0]))
         layouts = [self.source, *(self._tile_layout(op, outer) for op in run)]
         if not self.ops:
             layouts[-1] = self.choice.end
@@ -216,7 +235,7 @@ class _Fuser:
             layouts[-1] = self._overwriting(layouts[-1], outer)
         else:
             stacked = self._by_lifetime(run[-1].after.intersection(outer))
-            layouts[-1] = Layout(run[-1].lanes, layouts[-1].order + stacked)
+            layouts[-1] = Layout(run[-1].lanes, layouts[-1].order + stacked, packs)
         ops = (
             tile_op(op, *ends, outer, self.machine)
             for op, ends in zip(run, pairwise(layouts), strict=True)
@@ -242,10 +261,10 @@ class _Fuser:
             self.ops.insert(0, Op("gather", last.level, run[-1].after, last.after, last.lanes))
         return left
 
-    def _needs_packing(self, op: Op, outer: Indices) -> bool:
+    def _needs_copy(self, op: Op, outer: Indices) -> bool:
         summed, new = op.summed.difference(outer), op.new.difference(outer)
         return (
-            min(len(summed), len(new)) >= PACKED_STEP_BITS
+            min(len(summed), len(new)) >= COPIED_STEP_BITS
             and len(self.source.lanes) == self.machine.lane_bits
             and not summed.issubset(self.source.lanes + self.source.order[: len(summed) + 1])
         )
@@ -262,4 +281,4 @@ class _Fuser:
         inner = list(tile.order[::-1])
         kept = self.source.order[: len(inner) + len(outer)]
         order = [index if index in outer else inner.pop() for index in kept]
-        return Layout(tile.lanes, (*order, *inner[::-1]))
+        return Layout(tile.lanes, (*order, *inner[::-1]), self.source.packed)

@@ -56,7 +56,7 @@ def _ends(ops: Sequence[Op], source: Layout) -> tuple[list[int], list[int]]:
     last = ops[-1]
     summed = last.summed if last.operand is not None else ()
     new = next((op.new for op in ops if op.operand is not None), frozenset())
-    return sorted(summed, key=lambda index: (source.strides.get(index, 0), index)), sorted(new)
+    return sorted(summed, key=lambda index: (source.places.get(index, -1), index)), sorted(new)
 
 
 def _least_tile(ops: Sequence[Op], source: Layout, pinned: Indices, machine: Machine) -> _Tile:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from matnc_hpc.plan import Plan
+from matnc_hpc.program.layouts.layout import Layout
 from matnc_hpc.program.layouts.segments import Segment
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.memory.placement import ALIGNMENT, Span, aligned
@@ -38,10 +39,13 @@ class Scratch:
 
     results: list[int]
     kept: list[int]
+    unpacked: int  # where a step's part of a packed table goes
     nbytes: int
 
 
-def lay_out_scratch(segment: Segment, node_counts: Sequence[int], machine: Machine) -> Scratch:
+def lay_out_scratch(
+    segment: Segment, node_counts: Sequence[int], layouts: Mapping[int, Layout], machine: Machine
+) -> Scratch:
     ops = segment.ops
     sizes = [aligned(machine.nbytes(op.result.rank)) + SCRATCH_GAP for op in ops[:-1]]
     even, odd = (max(sizes[parity::2], default=0) for parity in (0, 1))
@@ -50,7 +54,9 @@ def lay_out_scratch(segment: Segment, node_counts: Sequence[int], machine: Machi
     for i, size in enumerate(sizes):
         if node_counts[ops[i + 1].level] > node_counts[ops[i].level]:
             kept[i], end = end, end + size
-    return Scratch(results, kept, end)
+    sides = (layouts.get(op.operand) for op in ops if op.operand is not None)
+    ranks = [side.tile_rank(segment.outer) for side in sides if side and side.packed]
+    return Scratch(results, kept, end, end + max(map(machine.nbytes, ranks), default=0))
 
 
 class Buffers:
@@ -98,10 +104,12 @@ class Buffers:
         for buffer in (source, *map(self.read, walk.operands)):
             buffer.spans[-1] = buffer.spans[-1]._replace(last=self._moment)
         for segment in walk.segments:
-            rank = segment.target.rank
+            rank, slabs = segment.target.stored_rank, segment.target.slabs
             if segment.in_place:
                 target = source
                 self._resize(target, rank)
+            elif slabs:
+                target = self._new(slabs.rank, slabs.rows << rank - slabs.rank, 1)
             else:
                 private = segment.mode == AMPLITUDES and segment is not walk.segments[-1]
                 target = self._new(rank, segment.slots, self._machine.threads if private else 1)

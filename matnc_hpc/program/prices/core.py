@@ -1,84 +1,99 @@
-"""What work costs on one core.
+"""The time of one op, and of a segment, on one core. `bench prices` holds them against jobs."""
 
-`bench kernels` checks the constants for work in cache; those for main memory come from the
-profiles of the jobs in `bench speed`.
-"""
-
-from typing import NamedTuple
+import functools
+import math
 
 from matnc_hpc.program.layouts.ops import Op
 from matnc_hpc.program.machine import Machine
-from matnc_kernels.cpu import vectors
-from matnc_kernels.records import block_bits, lane_bits, register_block
+from matnc_hpc.program.prices.table import Prices
+from matnc_kernels.records import GAUSS_BLOCKS, Numbers
 
-
-class CoreCosts(NamedTuple):
-    """The costs that differ most from one kind of core to another."""
-
-    # For the annealer, one step on one row, in units of one MAC at the kernels' best rate:
-    element: float  # per element of the larger operand and of the result, moved through the cache
-    stream: float  # per element of an operand that comes from main memory
-    call: float  # per step: a small one brings several kernels for its lanes
-    # For a forecast:
-    product_seconds: float  # a MAC in every lane of a vector
-    vector_seconds: float  # to read or write a vector's real and imaginary parts in cache
-
-    @property
-    def mac_seconds(self) -> float:
-        return self.product_seconds / 2 ** lane_bits(4)
-
-
-# With AVX-512, arithmetic outruns the cache, and merging small steps pays far more often.
-WIDE_CORE = CoreCosts(2.0, 12.0, 2000.0, product_seconds=1.2e-9, vector_seconds=2.2e-9)  # Skylake
-NARROW_CORE = CoreCosts(0.5, 10.0, 1000.0, product_seconds=7.2e-10, vector_seconds=4.5e-10)  # Zen 3
-
-CACHED_BITS = 17  # a table of up to 2^CACHED_BITS elements stays in cache
-
+CACHED_BITS = 17  # a table of up to 2^CACHED_BITS elements stays in a core's own cache
 # A turn of a kernel's inner loop costs as much as this many more products of vectors.
-TURN_PRODUCTS = 4
-
-# Seconds for one core:
-FOLD_SECONDS = 4e-9  # to sum the lanes of a vector's real and imaginary parts
-GATHER_SECONDS = 1.2e-9  # to move one element alone
-TOTAL_SECONDS = 8e-9  # to start and store one sum of such elements
-CALL_SECONDS = 5e-8  # to start a kernel
-BYTE_SECONDS = 1.5e-10  # to move a byte to or from main memory
-FRESH_BYTE_SECONDS = 8e-10  # for the system to hand over a byte of the arena
-MEETING_SECONDS = 1e-5  # for the threads to finish one task and start the next
-KEY_SECONDS = 1.5e-8  # to find one leaf's row in one table
-
-
-def core_costs() -> CoreCosts:
-    return WIDE_CORE if vectors().nbytes >= 64 else NARROW_CORE
+TURN_PRODUCTS = 1.5
+GAUSS_GAIN = 1.25
+REAL_PRODUCT = 0.35  # of a complex one
+SAMPLED_PRODUCT = 2.0  # likewise, with its share of the sums over lanes
+PACKING_BLOCKS = {"pack": 5.0, "unpack": 2.0}  # their arithmetic, in the time to move a block
+FOLD_CALLS = 0.1  # to sum the lanes of a block
+GATHER_CALLS = 0.04  # to move one element alone
+TOTAL_CALLS = 0.25  # to start and store one sum of such elements
+SHARED_BYTE = 0.35  # one from the last-level cache, for one from main memory
+STORED_PASSES = 2  # to write a whole level, and to read it again
+MOST_CLOSING_RANK = 10  # a stem that is still larger after a sampled product has a way to go
 
 
 def is_streamed(rows: int, rank: int) -> bool:
-    """Whether a table is too large to stay in cache."""
+    """Whether a table is too large to stay in a core's own cache."""
     return rows << rank > 1 << CACHED_BITS
 
 
-def _slowdown(step: Op) -> float:
+def sampled_share(
+    stem: int,
+    side: int,
+    span: int,
+    rank: int,
+    nodes: float,
+    rows: float,
+    pairs: float,
+    lane_bits: int,
+    slab_blocks: int,
+) -> float:
+    """The traffic of a step as a sampled product, over that of streaming its table. At most 1.
+
+    The four ranks are of its operands, of both together and of its result. The annealer compiles
+    this function too. A million dot products of 1,000 nodes with 1,000 rows mostly stay in cache:
+
+    >>> round(sampled_share(12, 12, 12, 0, 1e3, 1e3, 1e6, lane_bits=4, slab_blocks=65536), 2)
+    0.35
+    """
+    alone, new = span - side, span - stem
+    if span - rank < lane_bits or alone > 2 or new > 1 or rank > MOST_CLOSING_RANK:
+        return 1.0
+    if rows * (1 << new) > slab_blocks:
+        return 1.0
+    stored = STORED_PASSES * nodes * (1 << alone) / (1 << new)
+    return min(SHARED_BYTE + (stored + rows) / pairs, 1.0)
+
+
+@functools.cache
+def _slowdown(vectors: int, scalars: int, numbers: Numbers) -> float:
     """How much longer a product takes where the step cannot fill the register block."""
-    alone, new = (legs.difference(step.lanes) for legs in (step.before - step.side, step.new))
-    bits = sum(register_block(len(alone), len(new)))
-    return (1 + TURN_PRODUCTS / 2**bits) / (1 + TURN_PRODUCTS / 2 ** block_bits())
+    block = numbers.register_block(vectors, scalars)
+    slowdown = (1 + TURN_PRODUCTS / 2 ** sum(block)) / (1 + TURN_PRODUCTS / 2**numbers.block_bits)
+    if numbers.parts == 1:
+        return REAL_PRODUCT * slowdown
+    return slowdown * (GAUSS_GAIN if numbers.has_gauss and block not in GAUSS_BLOCKS else 1)
 
 
-def op_seconds(op: Op, machine: Machine) -> float:
+def op_seconds(op: Op, machine: Machine, prices: Prices) -> float:
     """One op on one row, with its operands in cache."""
-    lanes, core = machine.lane_bits, core_costs()
+    lanes = machine.lane_bits
     if op.kind == "gather":
         totals = 2.0**op.rank if op.summed else 0.0
         elements = 2.0 ** len(op.before.union(op.lanes))
-        return CALL_SECONDS + GATHER_SECONDS * elements + TOTAL_SECONDS * totals
-    read = 2.0 ** max(len(op.before) - lanes, 0)
+        return prices.call * (1 + GATHER_CALLS * elements + TOTAL_CALLS * totals)
+    blocks = 2.0 ** max(len(op.before) - lanes, 0)
     if op.kind == "fold":
-        return CALL_SECONDS + FOLD_SECONDS * read
-    seconds = CALL_SECONDS + core.vector_seconds * (read + 2.0 ** (op.rank - lanes))
-    if op.operand is not None:
-        products = 2.0 ** len((op.before | op.side).difference(op.lanes))
-        seconds += core.product_seconds * products * _slowdown(op)
+        return prices.call * (1 + FOLD_CALLS * blocks)
+    blocks += 2.0 ** (op.rank - lanes) + blocks * PACKING_BLOCKS.get(op.kind, 0)
     if op.kind == "lanewise":
         # Vectors of the side table crowd the first-level cache, as scalars do not.
-        seconds += core.vector_seconds * 2.0 ** len(op.side.difference(op.lanes))
-    return seconds
+        blocks += 2.0 ** len(op.side.difference(op.lanes))
+    moving = prices.block * blocks * machine.numbers.parts / 2
+    if op.operand is None:
+        return prices.call + moving
+    products = 2.0 ** len((op.before | op.side).difference(op.lanes))
+    if op.kind == "sampled":
+        return prices.product * SAMPLED_PRODUCT * products
+    alone, new = (
+        len(op.before.difference(op.side, op.lanes)),
+        len(op.after.difference(op.before, op.lanes)),
+    )
+    products *= _slowdown(*((new, alone) if op.flipped else (alone, new)), machine.numbers)
+    return prices.call + overlapped(prices.product * products, moving)
+
+
+def overlapped(one: float, other: float) -> float:
+    """The time of two things that a core does at once. The shorter is hidden, but not wholly."""
+    return math.hypot(one, other)

@@ -1,16 +1,22 @@
 """The memory and time of a schedule."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from matnc_hpc.plan import in_all_slices
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.memory.peak import peak_bytes
-from matnc_hpc.program.prices.core import BYTE_SECONDS, FRESH_BYTE_SECONDS, KEY_SECONDS
-from matnc_hpc.program.schedule.messages import entries_sent
+from matnc_hpc.program.prices.segments import segment_seconds
+from matnc_hpc.program.prices.table import Prices
+from matnc_hpc.program.schedule.messages import ADDING_THREADS, entries_sent
 from matnc_hpc.program.schedule.schedule import Schedule
+from matnc_hpc.program.schedule.threads import AMPLITUDES, SERIAL
+from matnc_hpc.program.schedule.walks import Walk
 
 SLICE_SECONDS = 1e-4  # in Python, for each slice
+MEETING_SECONDS = 1e-5  # for the threads to finish one task and start the next
+KEY_SECONDS = 1.5e-8  # to find one leaf's row in one table
 
 
 @dataclass(frozen=True)
@@ -23,7 +29,23 @@ class Forecast:
     slice_sent: float = 0.0  # the entries that the busiest member of a team sends in one slice
 
 
-def forecast_of(schedule: Schedule, k: int) -> Forecast:
+def _wall_seconds(walk: Walk, schedule: Schedule, prices: Prices) -> float:
+    """With its idle threads and their meetings."""
+    counts, threads, wall = schedule.node_counts[walk.stem.table], schedule.machine.threads, 0.0
+    for segment in walk.segments:
+        seconds = segment_seconds(segment, segment.nbytes, counts, schedule.machine, prices)
+        if segment.mode == SERIAL:
+            wall += seconds
+        elif segment.exchange or segment.mode == AMPLITUDES:
+            wall += seconds / (min(threads, ADDING_THREADS) if segment.exchange else threads)
+        else:
+            tasks = math.ceil(counts[segment.end_level] / segment.slots)
+            pieces = segment.tiles * max(1, counts[segment.first_step] // tasks)
+            wall += seconds * math.ceil(pieces / threads) / pieces + tasks * MEETING_SECONDS
+    return wall
+
+
+def forecast_of(schedule: Schedule, k: int, prices: Prices) -> Forecast:
     plan, machine, tries = schedule.plan, schedule.machine, schedule.trie_bytes
     memory = peak_bytes(
         process_bytes=machine.process_bytes,
@@ -40,10 +62,13 @@ def forecast_of(schedule: Schedule, k: int) -> Forecast:
         threads=machine.threads,
     )
     results = 16 * k << len(plan.open) >> len(plan.team)
-    each = SLICE_SECONDS + 2 * results * BYTE_SECONDS + sum(w.seconds for w in schedule.slice_walks)
-    keys = (tries + schedule.dividing_bytes) / 4
-    pages = schedule.arena_bytes * FRESH_BYTE_SECONDS / machine.threads
-    setup = sum(walk.seconds for walk in schedule.hoisted_walks) + pages + keys * KEY_SECONDS
+    once, each = (
+        sum(_wall_seconds(walk, schedule, prices) for walk in walks)
+        for walks in (schedule.hoisted_walks, schedule.slice_walks)
+    )
+    each += SLICE_SECONDS + 3 * results * prices.byte
+    pages = schedule.arena_bytes * prices.fresh_byte / machine.threads
+    setup = once + pages + KEY_SECONDS * (tries + schedule.dividing_bytes) / 4
     sent = sum(
         entries_sent(segment, schedule.node_counts[walk.stem.table][segment.level])
         for walk in schedule.slice_walks
@@ -60,7 +85,7 @@ def first_that_fits(
     tried = []
     for variant in machine.variants():
         schedule = schedule_for(variant)
-        tried.append((schedule, forecast_of(schedule, k)))
+        tried.append((schedule, forecast_of(schedule, k, machine.prices)))
         if memory is None or tried[-1][1].memory_bytes <= memory:
             break
     return min(tried, key=lambda pair: pair[1].memory_bytes)

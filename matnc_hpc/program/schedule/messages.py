@@ -55,10 +55,11 @@ def staging(segment: Segment, batch: int, machine: Machine) -> tuple[int, int] |
     """The rank and the slots of the buffer that a segment's messages pass through, if any."""
     if segment.exchange is None:
         return None
+    rank = segment.source.stored_rank
     if not segment.exchange.splits:
         entries = _batch_bytes(machine) * min(machine.threads, ADDING_THREADS) // machine.nbytes(0)
-        return min(max(1, entries).bit_length() - 1, segment.source.rank + SMALL_ROWS_BITS), 2
-    rank = segment.source.rank
+        fitting = max(entries.bit_length() - 1, machine.lane_bits)
+        return min(fitting, rank + SMALL_ROWS_BITS), 2
     return (rank, batch) if machine.nbytes(rank) < GATHERED_ROW_BYTES else None
 
 

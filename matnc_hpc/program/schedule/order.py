@@ -50,7 +50,7 @@ class _Orderer:
 
     def _target_bytes(self, walk: Walk, position: int) -> int:
         segment = walk.segments[position]
-        return segment.slots * self.machine.nbytes(segment.target.rank)
+        return segment.slots * self.machine.nbytes(segment.target.stored_rank)
 
     def _rehearse(
         self, walks: list[Walk], sides: list[list[int]], early: list[int]

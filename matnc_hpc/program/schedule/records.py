@@ -1,7 +1,7 @@
 """Writing a schedule out as the records that the kernels read."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,29 @@ from numpy.typing import NDArray
 
 from matnc_hpc.program.layouts.layout import Layout
 from matnc_hpc.program.layouts.loops import TiledOp
-from matnc_hpc.program.layouts.prefetch import Prefetch, plan_prefetches
+from matnc_hpc.program.layouts.prefetch import Prefetch, bypasses_cache, plan_prefetches
 from matnc_hpc.program.layouts.segments import Segment
 from matnc_hpc.program.memory.buffers import Buffer, Scratch
 from matnc_hpc.program.prices.core import is_streamed
 from matnc_hpc.program.schedule.schedule import Schedule
 from matnc_hpc.program.schedule.threads import ScheduledSegment
 from matnc_hpc.program.trees.member import Section
-from matnc_kernels.records import NONE, OP, SEGMENT, deltas, kernels
+from matnc_hpc.program.trees.trie import Trie
+from matnc_kernels.records import (
+    BYPASSING,
+    LAST_OF_X,
+    NONE,
+    OP,
+    PICKS_AHEAD,
+    PLAIN,
+    SAME_PAIR,
+    SEGMENT,
+    deltas,
+    kernels,
+)
 
 NO_OPERAND = Layout((), ())
+NO_SIDE = {"table": NONE, "row_bytes": 0, "rows": NONE, "tile_strides": 0, "packed_blocks": 0}
 Sections = Mapping[int, Sequence[Section]]  # for each table, the section that each level is in
 
 
@@ -58,7 +71,7 @@ def _array(records: list[dict[str, int]], dtype: np.dtype[np.void]) -> NDArray[A
 class _Writer:
     def __init__(self, schedule: Schedule, sections: Sections) -> None:
         self.schedule, self.sections = schedule, sections
-        self.real_bytes = schedule.machine.real_bytes
+        self.numbers = schedule.machine.numbers
         self.layouts = schedule.tables.layouts | schedule.tables.input_layouts
         self.ops: list[dict[str, int]] = []
         self.segments: list[dict[str, int]] = []
@@ -80,13 +93,25 @@ class _Writer:
             self._nodes[key] = self._column(section.trie.first_leaves(level))
         return self._nodes[key]
 
-    def _pool(self, reals: Iterable[int]) -> int:
+    def _pool(self, distances: Iterable[int]) -> int:
         start = len(self.strides)
-        self.strides += [self.real_bytes * distance for distance in reals]
+        self.strides += distances
         return start
 
     def _tile_strides(self, layout: Layout, segment: Segment) -> int:
-        return self._pool(layout.strides.get(index, 0) for index in segment.outer)
+        strides = layout.strides(self.numbers) if segment.outer else {}
+        return self._pool(strides.get(index, 0) for index in segment.outer)
+
+    def _picks(self, trie: Trie, segment: Segment) -> int:
+        """The list that `matnc_kernels.sampled` draws."""
+        picks = np.zeros((len(trie.depths) + PICKS_AHEAD, 2), np.int32)
+        own = picks[:-PICKS_AHEAD].T
+        for column, op in zip(own, segment.ops, strict=False):
+            column[:] = trie.rows[op.operand] if op.operand in trie.rows else 0  # noqa: SIM401
+        own[0] <<= 2
+        own[0, :-1] += LAST_OF_X * (trie.depths[1:] <= segment.level)
+        own[0] += SAME_PAIR * (trie.depths > segment.first_step)
+        return self._column(picks.reshape(-1))
 
     def add_segment(
         self,
@@ -114,12 +139,15 @@ class _Writer:
             and is_streamed(self.schedule.rows[operand], len(op.side))
         }
         visits = self.schedule.node_counts[table]
-        prefetches = plan_prefetches(segment, sides, visits, self.schedule.machine)
+        bypasses = bypasses_cache(segment, target.copy_bytes, self.schedule.machine)
+        prefetches = plan_prefetches(segment, sides, visits, bypasses, self.schedule.machine)
         for position, op in enumerate(() if segment.exchange else segment.ops):
             ahead = prefetches[position]
             places = {
                 "ahead": ahead.what + first_op * (ahead.what >= 0),
-                "ahead_offset": ahead.offset * self.real_bytes,
+                "ahead_offset": ahead.offset,
+                "ahead_second": ahead.second,
+                "unpacked": scratch.unpacked,
                 "result": scratch.results[position],
                 "kept_result": scratch.kept[position],
             }
@@ -147,45 +175,52 @@ class _Writer:
                 "summed_bits": segment.summed_bits,
                 "source_strides": self._tile_strides(segment.source, segment),
                 "target_strides": self._tile_strides(segment.target, segment),
+                "writes": BYPASSING if bypasses else PLAIN,
+                "picks": self._picks(section.trie, segment) if segment.is_sampled else NONE,
             }
         )
 
     def _side(self, section: Section, op: TiledOp, segment: Segment) -> dict[str, int]:
         operand = op.operand
         if operand is None:
-            return {"table": NONE, "row_bytes": 0, "rows": NONE, "tile_strides": 0}
+            return NO_SIDE
         buffer, rows = self.schedule.buffers.read(operand), section.trie.rows
+        layout = self.layouts[operand]
+        picks = operand in rows and not segment.is_sampled
         return {
             "table": buffer.number,
             "row_bytes": buffer.slot_bytes,
-            "rows": self._column(rows[operand]) if operand in rows else NONE,
-            "tile_strides": self._tile_strides(self.layouts[operand], segment),
+            "rows": self._column(rows[operand]) if picks else NONE,
+            "tile_strides": self._tile_strides(layout, segment),
+            "packed_blocks": layout.packed << layout.tile_rank(segment.outer) >> len(layout.lanes),
         }
 
     def _loops(self, op: TiledOp, ahead: Prefetch) -> dict[str, int]:
         side = NO_OPERAND if op.operand is None else self.layouts[op.operand]
-        x, y = (side, op.source) if op.flipped else (op.source, side)
+        side = replace(side, packed=False) if side.packed else side  # it is read from the scratch
+        layouts = (*((side, op.source) if op.flipped else (op.source, side)), op.result)
+        x, y, z = (layout.strides(self.numbers) for layout in layouts)
+        x_imag, y_imag, z_imag = (layout.imag(self.numbers) for layout in layouts)
 
         def strides(indices: Sequence[int]) -> list[list[int]]:
-            operands = (x.strides, y.strides, op.result.strides, ahead.strides)
-            return [[operand.get(index, 0) for operand in operands] for index in indices]
+            return [[one.get(index, 0) for one in (x, y, z, ahead.strides)] for index in indices]
 
         blocks, unrolled = strides(op.blocks), strides(op.unrolled)
         if op.kind == "swap":
-            blocks.insert(0, [x.imag, 0, x.imag, 0])
+            blocks[:0] = [[x_imag, 0, x_imag, 0]] * (self.numbers.parts - 1)
             for row, index in zip(unrolled, op.unrolled, strict=True):
-                row[2] = op.result.strides[x.lanes[op.result.lanes.index(index)]]
+                row[2] = z[op.source.lanes[op.result.lanes.index(index)]]
         kernel = op.kernel._replace(kind="streaming") if ahead.streaming else op.kernel
         return {
-            "kernel": kernels()[kernel],
+            "kernel": kernels(self.numbers)[kernel],
             "blocks": 1 << len(blocks),
             "block_deltas": self._pool(deltas(blocks, 4)),
             "sums": 1 << len(op.sums),
             "sum_deltas": self._pool(deltas([row[:2] + row[3:] for row in strides(op.sums)], 3)),
             "unrolled": self._pool(stride for row in unrolled for stride in row[:3]),
-            "x_imag": x.imag * self.real_bytes,
-            "y_imag": y.imag * self.real_bytes,
-            "z_imag": op.result.imag * self.real_bytes,
+            "x_imag": x_imag,
+            "y_imag": y_imag,
+            "z_imag": z_imag,
             "level": op.level,
             "macs": op.macs,
             "flipped": op.flipped,

@@ -95,7 +95,7 @@ def make_schedule(
     buffers = Buffers(plan, tables, rows, once + each, hoisted, machine)
     offsets, end = place([buffer.spans for buffer in buffers.all])
     scratch = [
-        lay_out_scratch(segment, team_counts[walk.stem.table], machine)
+        lay_out_scratch(segment, team_counts[walk.stem.table], tables.layouts, machine)
         for walk in once + each
         for segment in walk.segments
     ]

@@ -8,18 +8,13 @@ between, a shared batch holds several nodes and threads take both nodes and tile
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
 from matnc_hpc.program.layouts.segments import PIECES_PER_THREAD, Segment, is_plentiful
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.prices.core import (
-    BYTE_SECONDS,
-    CACHED_BITS,
-    MEETING_SECONDS,
-    is_streamed,
-    op_seconds,
-)
-from matnc_hpc.program.schedule.messages import ADDING_THREADS, fit_messages
+from matnc_hpc.program.prices.segments import segment_seconds, traffic
+from matnc_hpc.program.prices.table import reference_prices
+from matnc_hpc.program.schedule.messages import fit_messages
 from matnc_hpc.program.trees.levels import Levels
 
 SERIAL, TILES, BOTH, AMPLITUDES = "serial", "tiles", "both", "amplitudes"
@@ -37,43 +32,8 @@ class ScheduledSegment(Segment):
     mode: str
     slots: int  # nodes that its target holds
     batch: int  # rows that an exchange receives at a time, where it splits them
-    seconds: float  # predicted for one core, over all nodes
+    seconds: float  # for one core at the reference prices, over all nodes
     nbytes: int  # moved to and from main memory, over all nodes
-
-
-def _spilled(segments: Sequence[Segment], levels: Levels) -> list[bool]:
-    """Whether each buffer of a walk outgrows the cache: its source, then each segment's target."""
-    nodes = [1]
-    for segment in segments[:-1]:
-        family = levels.fanout(segment.first_step, segment.end_level)
-        nodes.append(nodes[-1] if segment.in_place else family)
-    nodes.append(levels.node_counts[segments[-1].end_level])
-    ranks = [segments[0].source.rank, *(segment.target.rank for segment in segments)]
-    return [n << rank >= 1 << CACHED_BITS for n, rank in zip(nodes, ranks, strict=True)]
-
-
-def _traffic(
-    segment: Segment,
-    spilled: tuple[bool, bool],
-    levels: Levels,
-    rows: Mapping[int, int],
-    machine: Machine,
-) -> int:
-    cached, node_counts = CACHED_BITS, levels.node_counts
-    source, target = segment.source, segment.target
-    nbytes = 0
-    if spilled[0]:
-        rereads = sum(index not in source.strides for index in segment.outer)
-        # A small node stays in cache while all its children are made.
-        readers = node_counts[segment.first_step if source.rank >= cached else segment.level]
-        nbytes += readers * machine.nbytes(source.rank + rereads)
-    if spilled[1]:
-        nbytes += node_counts[segment.end_level] * machine.nbytes(target.rank)
-    for op in segment.ops:
-        if op.operand is not None and is_streamed(rows[op.operand], len(op.side)):
-            passes = len(op.side.union(segment.outer)) if len(op.side) >= cached else len(op.side)
-            nbytes += node_counts[op.level] * machine.nbytes(passes)
-    return nbytes
 
 
 def schedule_segments(
@@ -81,17 +41,19 @@ def schedule_segments(
 ) -> list[ScheduledSegment]:
     """Plan segments that are walked together: one of the trunk, or all those after it."""
     node_counts = levels.node_counts
-    moved = [
-        _traffic(segment, spilled, levels, rows, machine)
-        for segment, spilled in zip(segments, pairwise(_spilled(segments, levels)), strict=True)
-    ]
-    seconds = [
-        BYTE_SECONDS * nbytes
-        + sum(op_seconds(op, machine) * node_counts[op.level] for op in segment.ops)
-        for segment, nbytes in zip(segments, moved, strict=True)
-    ]
     sizes = slot_bytes(segments, machine)
     slots = [_own_slots(*pair, levels, machine) for pair in zip(segments, sizes, strict=True)]
+
+    def costs() -> tuple[list[float], list[int]]:
+        slots[-1] = node_counts[segments[-1].end_level]
+        for i in range(1, len(segments)):
+            if segments[i].in_place:
+                slots[i] = slots[i - 1]
+        moved, prices = traffic(segments, slots, node_counts, rows, machine), reference_prices()
+        pairs = zip(segments, moved, strict=True)
+        return [segment_seconds(*pair, node_counts, machine, prices) for pair in pairs], moved
+
+    seconds, moved = costs()
     # All threads meet at an exchange, so up to the last one they share their batches.
     split = max((i + 1 for i, segment in enumerate(segments) if segment.exchange), default=0)
     modes = [SERIAL] * len(segments)
@@ -105,30 +67,12 @@ def schedule_segments(
     if split:
         slots[:split] = _shared_slots(segments, sizes, split, seconds, levels, machine)
     batches = fit_messages(segments, sizes, slots, node_counts, machine)
-    slots[-1] = node_counts[segments[-1].end_level]
-    for i in range(1, len(segments)):
-        if segments[i].in_place:
-            slots[i] = slots[i - 1]
+    if split:
+        seconds, moved = costs()
     return [
         ScheduledSegment(*vars(segment).values(), *fields)
         for segment, *fields in zip(segments, modes, slots, batches, seconds, moved, strict=True)
     ]
-
-
-def wall_seconds(segments: Sequence[ScheduledSegment], levels: Levels, threads: int) -> float:
-    """The predicted time of a walk, with its idle threads and their meetings."""
-    seconds = 0.0
-    for segment in segments:
-        if segment.exchange and segment.mode != SERIAL:
-            seconds += segment.seconds / min(threads, ADDING_THREADS)
-            continue
-        if segment.mode in (SERIAL, AMPLITUDES):
-            seconds += segment.seconds / (1 if segment.mode == SERIAL else threads)
-            continue
-        tasks = math.ceil(levels.node_counts[segment.end_level] / segment.slots)
-        pieces = segment.tiles * max(1, levels.node_counts[segment.first_step] // tasks)
-        seconds += segment.seconds * math.ceil(pieces / threads) / pieces + tasks * MEETING_SECONDS
-    return seconds
 
 
 def slot_bytes(segments: Sequence[Segment], machine: Machine) -> list[int]:
@@ -136,7 +80,7 @@ def slot_bytes(segments: Sequence[Segment], machine: Machine) -> list[int]:
     buffers = list(accumulate(int(not segment.in_place) for segment in segments))
     ranks: dict[int, int] = {}
     for buffer, segment in zip(buffers, segments, strict=True):
-        ranks[buffer] = max(ranks.get(buffer, 0), segment.target.rank)
+        ranks[buffer] = max(ranks.get(buffer, 0), segment.target.stored_rank)
     return [machine.nbytes(ranks[buffer]) for buffer in buffers]
 
 
@@ -211,8 +155,10 @@ def _shared_slots(
             pieces / segment.tiles / node_counts[segment.first_step], task_seconds / seconds[i]
         )
         wanted = math.ceil(max(made, used) * node_counts[segment.end_level])
-        slots.append(
-            _at_least_a_family(min(wanted, _shared_room(sizes[i], machine)), segment, levels)
-        )
+        wanted = min(wanted, _shared_room(sizes[i], machine))
+        if segment.source.rank - segment.target.rank >= SIBLING_SHRINK:
+            fitting = machine.sibling_share * 2 ** (segment.source.rank - segment.target.rank)
+            wanted = max(wanted, min(levels.fanout(segment.level, segment.end_level), int(fitting)))
+        slots.append(_at_least_a_family(wanted, segment, levels))
         used = max(made, used) if segment.in_place else made
     return slots[::-1]

@@ -1,7 +1,7 @@
 """Everything about making one table, decided from the root down."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from matnc_hpc.plan import Plan, Tree
@@ -9,13 +9,9 @@ from matnc_hpc.program.layouts.lanes import choose_lanes
 from matnc_hpc.program.layouts.layout import Layout, Request
 from matnc_hpc.program.layouts.loops import side_request
 from matnc_hpc.program.layouts.segments import Segment, fuse
+from matnc_hpc.program.layouts.slabs import sampled_product
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.schedule.threads import (
-    ScheduledSegment,
-    schedule_segments,
-    slot_bytes,
-    wall_seconds,
-)
+from matnc_hpc.program.schedule.threads import ScheduledSegment, schedule_segments, slot_bytes
 from matnc_hpc.program.trees.levels import Levels
 from matnc_hpc.program.trees.stems import Stem
 
@@ -26,7 +22,6 @@ class Walk:
 
     stem: Stem
     segments: tuple[ScheduledSegment, ...]
-    seconds: float  # predicted, on all threads
     first: bool  # it reads the table that the stem starts from
     last: bool  # it writes the stem's table
 
@@ -98,27 +93,35 @@ def design_tables(
     # The root's rows are NumPy arrays, with the first open index as the highest bit.
     requests = {tree.root: Request(plan.open[::-1], ())}
     walks, layouts = {}, {}
+
+    def packs(node: int) -> bool:
+        return bool(tree.children[node]) and machine.packs(rows[node] << len(tree.legs[node]))
+
     for table, stem in stems.items():
-        choice = choose_lanes(
-            tree, stem, levels[table].node_counts, rows, requests.pop(table), machine
-        )
-        segments = fuse(stem, choice, levels[table], rows, machine)
-        layouts[table] = choice.end
-        requests[stem.tensors[0]] = Request(choice.start.order, choice.start.lanes)
+        counts, request, head = levels[table].node_counts, requests.pop(table), stem
+        product = None if request.lanes else sampled_product(tree, stem, counts, rows, machine)
+        if product:
+            head, request = product.head, product.source
+            requests |= product.requests
+        choice = choose_lanes(tree, head, counts, rows, request, machine)
+        packed = len(choice.start.lanes) == machine.lane_bits and packs(stem.tensors[0])
+        choice = replace(choice, start=replace(choice.start, packed=packed))
+        requests[stem.tensors[0]] = Request(choice.start.order, choice.start.lanes, packed)
+        segments = fuse(head, choice, levels[table], rows, machine)
         for segment in segments:
             for op in segment.ops:
-                if op.operand is not None:
-                    requests[op.operand] = side_request(op, segment.outer, machine)
+                if (side := op.operand) is not None:
+                    requests[side] = side_request(op, segment.outer, machine, packs(side))
         runs = _cut_into_walks(stem, segments, levels[table], machine)
-        scheduled = [schedule_segments(run, levels[table], rows, machine) for run in runs]
+        runs += [[product.segment]] if product else []
+        layouts[table] = runs[-1][-1].target
         walks[table] = [
             Walk(
                 stem,
-                tuple(run),
-                wall_seconds(run, levels[table], machine.threads),
-                first=run is scheduled[0],
-                last=run is scheduled[-1],
+                tuple(schedule_segments(run, levels[table], rows, machine)),
+                first=run is runs[0],
+                last=run is runs[-1],
             )
-            for run in scheduled
+            for run in runs
         ]
     return Tables(walks, layouts, {node: request.layout() for node, request in requests.items()})

@@ -32,7 +32,7 @@ def halves(
 
 
 def _in_pairs(
-    work: NDArray[np.float64], sizes: NDArray[np.intp], chance: np.random.PCG64
+    work: NDArray[np.float64], sizes: NDArray[np.intp], chance: "np.random.PCG64"
 ) -> NDArray[np.bool_]:
     """Part each pair of neighbours, and turn the pairs so that their differences cancel."""
     blanks = np.cumsum(sizes)[sizes % 2 == 1]  # an odd row out is paired with nothing

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matnc_hpc.search.annealer.state import State
-
-FORKING = 1.2  # a step that multiplies the rows by this much keeps its operand on the stack
+from matnc_hpc.program import SHARED_BITS, sampled_share
+from matnc_hpc.search.annealer.state import FORKING, State, Weights
 
 
 class Footprint(NamedTuple):
@@ -17,7 +16,7 @@ class Footprint(NamedTuple):
     table: float  # of the largest table
 
 
-def footprint(state: State) -> Footprint:
+def footprint(state: State, weights: Weights) -> Footprint:
     """The fullest stem: its own table, its side tables, its largest tensor and its stack."""
     nodes = state.nodes
     first = (len(nodes) + 1) // 2
@@ -36,6 +35,12 @@ def footprint(state: State) -> Footprint:
     for _ in range(len(nodes).bit_length()):
         top = top[top]
     held = np.bincount(top[first:], tables[side] + forks * entries[lower], len(nodes))
+    for step in np.flatnonzero(size[side] > SHARED_BITS + 1) if weights.slab_blocks else ():
+        stem, table, own = nodes[[lower[step], side[step], first + step]]
+        ranks = int(stem["rank"]), int(table["rank"]), int(own["span"]), int(own["rank"])
+        counts = stem["rows"], table["rows"], own["rows"]
+        if sampled_share(*ranks, *counts, weights.lane_bits, weights.slab_blocks) < 1:
+            held[top[first + step]] += tables[lower[step]]
     largest = np.zeros(len(nodes))
     np.maximum.at(largest, top, entries)
     peaks = held + largest

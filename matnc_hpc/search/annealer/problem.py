@@ -1,5 +1,6 @@
 """A network in the annealer's arrays, and trees on it."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
@@ -7,18 +8,31 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from matnc_hpc.plan import Plan, expected_rows
-from matnc_hpc.program import CACHED_BITS, core_costs
+from matnc_hpc.program import REAL_PRODUCT, Machine
 from matnc_hpc.search.annealer.bits import CHUNK_WORDS
 from matnc_hpc.search.annealer.schedule import load
-from matnc_hpc.search.annealer.state import ABOVE, NODE, VACANT, Model, State
+from matnc_hpc.search.annealer.state import ABOVE, NODE, VACANT, Model, State, Weights
 from matnc_hpc.search.limits import NO_TEAM, TeamWanted
+
+# The annealer sees steps, not ops or segments. On average (`bench prices`) a step brings
+STEP_CALLS = 2.0  # so many kernels, with those for its lanes;
+ELEMENT_BLOCKS = 0.4  # this share of its moves in cache, which its arithmetic does not hide;
+SPILLED_SHARE = 0.06  # and this share of a pass through main memory, if its tensors are large.
 
 
 class Problem:
-    """What all trees of one network share. `shape` is a plan whose path does not matter."""
+    """What all trees of one network share. `shape` is a plan whose path does not matter.
+
+    `timed` is the machine whose time is to be saved; without one, only MACs count.
+    """
 
     def __init__(
-        self, shape: Plan, k: int, timed: bool, fewest_sliced: int = 0, team: TeamWanted = NO_TEAM
+        self,
+        shape: Plan,
+        k: int,
+        timed: Machine | None,
+        fewest_sliced: int = 0,
+        team: TeamWanted = NO_TEAM,
     ) -> None:
         self.shape = shape
         fixed = sorted(set(shape.outputs) - set(shape.open))
@@ -30,14 +44,10 @@ class Problem:
         self._bright = _bitsets([*shape.inputs, *steps], {x: bit for bit, x in enumerate(fixed)}, 1)
         self._rows = np.array([expected_rows(bits, k) for bits in range(len(fixed) + 1)])
         self.halt = np.zeros(1, np.bool_)
-        core = core_costs()
         self.model = Model(
             plain=all(holders[index] == 2 for index in self._indices),
-            timed=timed,
-            element=float(core.element),
-            call=float(core.call),
-            stream=float(core.stream),
-            cached_bits=float(CACHED_BITS),
+            timed=timed is not None,
+            weights=_weights(timed, team) if timed else Weights(),
             fewest_sliced=fewest_sliced,
             team_bits=team.bits,
             whole_team=team.whole,
@@ -91,6 +101,21 @@ class Problem:
         team = tuple(sorted(self._indices[bit] for bit in state.team if bit != VACANT))
         others = (self._indices[bit] for bit in np.flatnonzero(cut) if bit not in state.team)
         return np.array(path, np.int32), (*team, *others), team
+
+
+def _weights(machine: Machine, team: TeamWanted) -> Weights:
+    prices, lanes = machine.prices, 2**machine.lane_bits
+    mac = prices.product / lanes * (REAL_PRODUCT if machine.real else 1)
+    nbytes = machine.nbytes(0) / (2 if machine.packs(math.inf) else 1)
+    return Weights(
+        element=ELEMENT_BLOCKS * prices.block * machine.numbers.parts / 2 / lanes / mac,
+        spill=SPILLED_SHARE * prices.byte * nbytes / mac,
+        call=STEP_CALLS * prices.call / mac,
+        stream=prices.byte * nbytes / mac,
+        fresh=prices.fresh_byte * nbytes / mac,
+        lane_bits=machine.lane_bits,
+        slab_blocks=0 if team.bits else machine.slab_blocks,
+    )
 
 
 def _bitsets(

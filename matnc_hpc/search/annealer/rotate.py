@@ -21,8 +21,8 @@ from matnc_hpc.search.annealer.state import (
     first_step,
     larger,
     operand,
-    row_cost,
     send_cost,
+    step_cost,
 )
 from matnc_hpc.search.limits import Limits
 
@@ -83,8 +83,8 @@ def _try_rotation(
         low_cost = send_cost(model, rank, low_rows, dead - below)
         top_cost = send_cost(model, top.rank, top_rows, top.dead - dead - nodes[b].dead)
     middle = Operand(rank, np.float64(np.float32(rank + log_rows)))
-    low_cost += low_rows * row_cost(model, low_span, rank, first, third)
-    top_cost += top_rows * row_cost(model, top_span, np.int64(top.rank), middle, second)
+    low_cost += step_cost(model, low_rows, low_span, rank, first, third)
+    top_cost += step_cost(model, top_rows, top_span, np.int64(top.rank), middle, second)
     # The rule weighs the two steps against themselves, not against the whole tree, so that cheap
     # subtrees stay as tidy as costly ones and can be moved in one piece.
     allowed = (low.cost + top.cost + floor) * tolerance(draw, temperature)

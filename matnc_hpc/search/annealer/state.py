@@ -5,12 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from matnc_hpc.program import CACHED_BITS, SAMPLED_PRODUCT, SHARED_BITS, sampled_share
 from matnc_hpc.search.annealer.bits import count_ones, count_union, inlined, routine, two_to
 from matnc_hpc.search.limits import Limits
 
 # Over so many doublings a table goes from all in cache to all in main memory. A sudden step in its
 # price would have tables split to just fit, which gains nothing.
-OUTER_CACHE_BITS = 3
+OUTER_CACHE_BITS = 5
+FORKING = 1.2  # a step that multiplies the rows by this much is a fork
+REREAD = 0.5  # how often a large node comes from main memory again, for each of its children
+HIDDEN = 0.6  # of a step's arithmetic or of its wait for a table, whichever is shorter
 
 # Unsigned numbers of nodes spare every look-up Numba's test for a negative index.
 NODE = np.dtype(
@@ -57,15 +61,24 @@ class State(NamedTuple):
     halt: NDArray[np.bool_]  # (1,): set by another thread to cut the annealing short
 
 
+class Weights(NamedTuple):
+    """What takes time beside the MACs, in MACs."""
+
+    element: float = 0.0  # for each one of the larger operand and of the result
+    spill: float = 0.0  # more for each of those, where they are too many for the last-level cache
+    call: float = 0.0
+    stream: float = 0.0  # for each element that comes from main memory
+    fresh: float = 0.0  # for each element of the arena, once
+    lane_bits: int = 0
+    slab_blocks: int = 0  # 0 where no step can be a sampled product
+
+
 class Model(NamedTuple):
     """What a step costs, in MACs."""
 
     plain: bool  # no index is on more than two tensors, the result counted
-    timed: bool  # whether the next four count
-    element: float
-    call: float
-    stream: float
-    cached_bits: float
+    timed: bool  # whether the weights count
+    weights: Weights
     fewest_sliced: int  # to feed the MPI ranks
     team_bits: int  # log2 of the members
     whole_team: bool  # or else that is only the most
@@ -87,16 +100,37 @@ def larger(a: float, b: float) -> float:
     return a if a > b else b
 
 
+_sampled_share = inlined(sampled_share)
+
+
 @inlined
-def row_cost(model: Model, span: int, rank: Any, a: Operand, b: Operand) -> float:
-    cost = two_to(span)
-    if model.timed:
-        table = a if a.size < b.size else b
-        cost += model.call
-        cost += model.element * (two_to(a.rank if a.rank > b.rank else b.rank) + two_to(rank))
-        uncached = min(larger(table.size - model.cached_bits, 0.0) / OUTER_CACHE_BITS, 1.0)
-        cost += model.stream * uncached * two_to(table.rank)
-    return cost
+def _rows(tensor: Operand) -> float:
+    bits = tensor.size - tensor.rank
+    return two_to(np.int64(bits)) * (1 + bits - np.int64(bits))
+
+
+@inlined
+def step_cost(model: Model, rows: float, span: int, rank: Any, a: Operand, b: Operand) -> float:
+    macs = two_to(span)
+    if not model.timed:
+        return rows * macs
+    weights = model.weights
+    stem, table = (b, a) if a.size < b.size else (a, b)
+    widest = a.rank if a.rank > b.rank else b.rank
+    element = weights.element + (weights.spill if widest > SHARED_BITS else 0.0)
+    cost = macs + weights.call + element * (two_to(widest) + two_to(rank))
+    if stem.rank > SHARED_BITS and rows > FORKING * _rows(stem):
+        cost += REREAD * weights.stream * two_to(stem.rank)
+    if table.size > CACHED_BITS:
+        uncached = min((table.size - CACHED_BITS) / OUTER_CACHE_BITS, 1.0)
+        streamed = weights.stream * uncached * two_to(table.rank)
+        if table.size > SHARED_BITS + 1:
+            ranks, counts = (stem.rank, table.rank, span, rank), (_rows(stem), _rows(table), rows)
+            share = _sampled_share(*ranks, *counts, weights.lane_bits, weights.slab_blocks)
+            if share < 1:
+                cost, streamed = SAMPLED_PRODUCT * macs, share * streamed
+        cost = larger(cost, streamed) + (1 - HIDDEN) * min(cost, streamed)
+    return rows * cost
 
 
 @inlined
@@ -147,13 +181,12 @@ def recount(state: State, model: Model, limits: Limits) -> None:
         a, b = operand(nodes[node.left]), operand(nodes[node.right])
         span, rank = count_union(state.legs, node.left, node.right, state.live), np.int64(node.rank)
         node.span = span
-        node.cost = row_cost(model, span, rank, a, b)
+        made, node.cost = node.rows, 0.0
         if model.team_bits:
             below = nodes[node.left].dead + nodes[node.right].dead
             made = divided(node.rows, below)
-            node.cost = made * node.cost + send_cost(model, rank, made, node.dead - below)
-        else:
-            node.cost *= node.rows
+            node.cost = send_cost(model, rank, made, node.dead - below)
+        node.cost += step_cost(model, made, span, rank, a, b)
         node.excess = excess_of(limits, rank, a, b)
 
 

@@ -1,0 +1,89 @@
+"""Measuring this machine's prices, on programs that each depend mostly on one of them."""
+
+import itertools
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from matnc_hpc.bitstrings import random_bitstrings
+from matnc_hpc.engine.engine import Engine
+from matnc_hpc.engine.runner import warm_up
+from matnc_hpc.network import Network
+from matnc_hpc.plan import Plan
+from matnc_hpc.program import Machine, Prices, Program, build_program, forecast_of
+from matnc_kernels.cpu import last_cache
+
+REPEATS = 3
+FITTING_ROUNDS = 12
+CACHES_IN_A_PROBE = 4  # the probe of main memory is this many times the size of the caches
+# A probe gets pages that were freed a moment ago. Under a hypervisor, a large arena's cost more.
+LEAST_FRESH_BYTE = 3e-10
+
+
+def stem(rank: int, summed: int, steps: int, outputs: int = 1) -> tuple[Network, Plan]:
+    """A product state of one rank, unitary matrices on random indices, and a closing product."""
+    rng, numbers = np.random.default_rng(0), itertools.count(outputs)
+    alive = list(itertools.islice(numbers, rank))
+    inputs = [[*range(outputs), *alive[: rank // 2]], alive[rank // 2 :]]
+    for _ in range(steps):
+        alive = rng.permutation(alive).tolist()
+        new = list(itertools.islice(numbers, summed))
+        inputs.append(alive[:summed] + new)
+        alive = alive[summed:] + new
+    inputs += [alive[: rank // 2], alive[rank // 2 :]]
+
+    def values(indices: tuple[int, ...]) -> np.ndarray:
+        """A Fourier matrix."""
+        rows, columns = np.ogrid[: 1 << (len(indices) + 1) // 2, : 1 << len(indices) // 2]
+        return (np.exp(2j * np.pi * rows * columns / len(rows)) / len(rows) ** 0.5).reshape(
+            (2,) * len(indices)
+        )
+
+    legs, count, fixed = tuple(map(tuple, inputs)), len(inputs), tuple(range(outputs))
+    path = tuple((count + i - 1 if i else 0, i + 1) for i in range(count - 1))
+    return Network(legs, tuple(map(values, legs)), fixed), Plan(legs, fixed, (), path)
+
+
+def _probe_rank(machine: Machine) -> int:
+    nbytes, sharers = last_cache()
+    caches = -(-machine.threads // sharers)
+    return (CACHES_IN_A_PROBE * caches * nbytes // machine.nbytes(0) - 1).bit_length()
+
+
+def probe_bytes(machine: Machine) -> int:
+    """The most memory that `measure_prices` takes."""
+    return 2 * machine.nbytes(_probe_rank(machine)) + machine.threads * (1 << 20)
+
+
+def measure_prices(machine: Machine) -> Prices:
+    """The prices at which the forecasts of the probes are their times. It takes about a second."""
+    warm_up(machine)
+    lanes, outputs = machine.lane_bits, machine.threads.bit_length() + 3
+    probes = {
+        "product": _timed(machine, *stem(lanes + 8, 5, 12, outputs + 3)),
+        "block": _timed(machine, *stem(machine.tile_bits - 1, 1, 40, outputs + 2)),
+        "call": _timed(machine, *stem(lanes + 2, 1, 100, outputs + 7)),
+        "byte": _timed(replace(machine, fuse_steps=False), *stem(_probe_rank(machine), 2, 5)),
+    }
+    prices = machine.prices
+    for _ in range(FITTING_ROUNDS):
+        for name, (program, seconds) in probes.items():
+            predicted = forecast_of(program.schedule, 1, prices).slice_seconds
+            prices = prices._replace(**{name: getattr(prices, name) * min(seconds) / predicted})
+    program, seconds = probes["byte"]
+    fresh = (seconds[0] - min(seconds)) * machine.threads / program.schedule.arena_bytes
+    return prices._replace(fresh_byte=max(fresh, LEAST_FRESH_BYTE))
+
+
+def _timed(machine: Machine, network: Network, plan: Plan) -> tuple[Program, list[float]]:
+    """The clock is the process's, which other programs on the same cores do not slow."""
+    count = len(plan.outputs)
+    bitstrings = random_bitstrings(4 << count if count > 1 else 1, count, 0)
+    program, seconds = build_program(plan, bitstrings, machine), []
+    with Engine(program, network) as engine:
+        for _ in range(REPEATS):
+            began = time.process_time()
+            engine.contract(range(1))
+            seconds.append((time.process_time() - began) / machine.threads)
+    return program, seconds
