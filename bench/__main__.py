@@ -24,7 +24,9 @@ BENCHMARKS = {
         "kernels": "single steps beside cgemm",
         "threads": "each parallel mode",
         "ablation": "what reuse and fusion gain",
-        "precision": "complex64 beside complex128",
+        "precision": "complex64 and complex32 beside complex128",
+        "half": "what complex32 loses and gains",
+        "prices": "predicted times beside real ones",
     },
     "cluster": {
         "teams": "what teams gain, measured and projected",

@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("MATNC_DATA", ROOT.parent / "shared" / "data"))
 RELEASE = "0eba9d0"
 PAPER_MACHINE_FLOPS = 107_520 * 14e12 * 203 * 3600  # its processors, their peak, its hours
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi"}
 CORES = len(os.sched_getaffinity(0))
 # This Python's mpiexec, if it has one, is that of the library which mpi4py loads.
 SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

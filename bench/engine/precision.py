@@ -1,4 +1,4 @@
-"""complex64 against complex128 on one slice of Sycamore's 20 cycles.
+"""complex64 and complex32 against complex128 on one slice of Sycamore's 20 cycles.
 
     python bench precision [--write]
 
@@ -19,7 +19,7 @@ from matnc_hpc.program import Machine, build_program, forecast
 from matnc_hpc.search.slicing import slice_for_memory
 
 K = 10_000
-LONGEST_SLICE_SECONDS = 10
+LONGEST_SLICE_SECONDS = 5
 
 
 def main():
@@ -27,7 +27,7 @@ def main():
     parser.add_argument("--write", action="store_true")
     args = parser.parse_args()
     plan = load_plan(kept_plan(16))
-    machines = [Machine.detect(CORES, dtype) for dtype in ("complex64", "complex128")]
+    machines = [Machine.detect(CORES, dtype) for dtype in ("complex64", "complex128", "complex32")]
     while forecast(plan, K, machines[1]).slice_seconds > LONGEST_SLICE_SECONDS:
         plan = slice_for_memory(plan, K)
     circuit = read_circuit(sycamore(20))
@@ -38,6 +38,7 @@ def main():
             sums.append(engine.contract(range(1)))
     text = (
         f"On slice 0 of 2^{len(plan.sliced)}, at width {plan_cost(plan, K).width} and for {K:,} "
-        f"amplitudes of Sycamore's 20 cycles, complex64 is {distance(*sums):.1e} from complex128."
+        f"amplitudes of Sycamore's 20 cycles, complex64 is {distance(*sums[:2]):.1e} from "
+        f"complex128, and complex32 {distance(sums[2], sums[1]):.1e}."
     )
-    publish(text, "performance.md", "precision", args.write)
+    publish(text, "precision.md", "precision", args.write)

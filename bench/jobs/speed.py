@@ -12,12 +12,11 @@ import os
 import tempfile
 from pathlib import Path
 
-from harness import hardware, markdown, write_section
+from harness import AVX2, hardware, markdown, write_section
 
 from jobs import workloads
 
 SAVED = Path(__file__).with_name("speed.json")
-AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi"}
 WORKLOADS = ("n12", "n30", "first6", "grcs", "n40", "sycamore20")
 HEADER = ["job", "matnc, whole command", "peer", "ratio", "distance to known amplitudes"]
 

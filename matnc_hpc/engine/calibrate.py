@@ -1,6 +1,7 @@
 """Measuring this machine's prices, on programs that each depend mostly on one of them."""
 
 import itertools
+import statistics
 import time
 from dataclasses import replace
 
@@ -11,14 +12,15 @@ from matnc_hpc.engine.engine import Engine
 from matnc_hpc.engine.runner import warm_up
 from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import Machine, Prices, Program, build_program, forecast_of
+from matnc_hpc.program import Machine, Prices, Program, build_program, forecast_of, reference_prices
 from matnc_kernels.cpu import last_cache
 
-REPEATS = 3
+REPEATS = 7  # the first pays for the pages
 FITTING_ROUNDS = 12
+LEAST_SHARE = 0.2  # of a reference price: one that the others hide in its probe would fall to zero
 CACHES_IN_A_PROBE = 4  # the probe of main memory is this many times the size of the caches
 # A probe gets pages that were freed a moment ago. Under a hypervisor, a large arena's cost more.
-LEAST_FRESH_BYTE = 3e-10
+LEAST_FRESH_BYTE = 1e-9
 
 
 def stem(rank: int, summed: int, steps: int, outputs: int = 1) -> tuple[Network, Plan]:
@@ -61,23 +63,27 @@ def measure_prices(machine: Machine) -> Prices:
     warm_up(machine)
     lanes, outputs = machine.lane_bits, machine.threads.bit_length() + 3
     probes = {
-        "product": _timed(machine, *stem(lanes + 8, 5, 12, outputs + 3)),
-        "block": _timed(machine, *stem(machine.tile_bits - 1, 1, 40, outputs + 2)),
-        "call": _timed(machine, *stem(lanes + 2, 1, 100, outputs + 7)),
-        "byte": _timed(replace(machine, fuse_steps=False), *stem(_probe_rank(machine), 2, 5)),
+        "product": (machine, *stem(lanes + 8, 5, 12, outputs + 4)),
+        "block": (machine, *stem(machine.tile_bits - 1, 1, 40, outputs + 3)),
+        "call": (machine, *stem(lanes + 2, 1, 100, outputs + 7)),
+        "byte": (replace(machine, fuse_steps=False), *stem(_probe_rank(machine), 1, 5)),
     }
+    timed = {name: _timed(*probe) for name, probe in probes.items()}
     prices = machine.prices
     for _ in range(FITTING_ROUNDS):
-        for name, (program, seconds) in probes.items():
+        for name, (program, _, seconds) in timed.items():
             predicted = forecast_of(program.schedule, 1, prices).slice_seconds
-            prices = prices._replace(**{name: getattr(prices, name) * min(seconds) / predicted})
-    program, seconds = probes["byte"]
-    fresh = (seconds[0] - min(seconds)) * machine.threads / program.schedule.arena_bytes
+            least = LEAST_SHARE * getattr(reference_prices(), name)
+            prices = prices._replace(
+                **{name: max(getattr(prices, name) * seconds / predicted, least)}
+            )
+    program, first, seconds = timed["byte"]
+    fresh = (first - seconds) * machine.threads / program.schedule.arena_bytes
     return prices._replace(fresh_byte=max(fresh, LEAST_FRESH_BYTE))
 
 
-def _timed(machine: Machine, network: Network, plan: Plan) -> tuple[Program, list[float]]:
-    """The clock is the process's, which other programs on the same cores do not slow."""
+def _timed(machine: Machine, network: Network, plan: Plan) -> tuple[Program, float, float]:
+    """The first run and the later ones, on the process's clock, which stops while others run."""
     count = len(plan.outputs)
     bitstrings = random_bitstrings(4 << count if count > 1 else 1, count, 0)
     program, seconds = build_program(plan, bitstrings, machine), []
@@ -86,4 +92,4 @@ def _timed(machine: Machine, network: Network, plan: Plan) -> tuple[Program, lis
             began = time.process_time()
             engine.contract(range(1))
             seconds.append((time.process_time() - began) / machine.threads)
-    return program, seconds
+    return program, seconds[0], statistics.mean(seconds[1:])

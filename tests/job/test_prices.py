@@ -32,7 +32,7 @@ def test_the_fit_finds_the_prices_of_a_machine_that_keeps_to_the_model(monkeypat
         count = len(plan.outputs)
         program = build_program(plan, random_bitstrings(4 << count, count, 0), machine)
         guess = forecast_of(program.schedule, 1, ODD)
-        return program, [guess.slice_seconds + guess.page_seconds, guess.slice_seconds]
+        return program, guess.slice_seconds + guess.page_seconds, guess.slice_seconds
 
     monkeypatch.setattr(calibrate, "_timed", timed)
     assert calibrate.measure_prices(Machine.detect(2)) == pytest.approx(ODD, rel=0.1)

@@ -19,8 +19,8 @@ class Prices(NamedTuple):
 
 
 # From `bench prices` on a Zen 5, the second with `--avx2`.
-WIDE_CORE = Prices(4.6e-10, 1.0e-9, 1.5e-8, 6e-11, 6e-10)
-NARROW_CORE = Prices(5.6e-10, 5.5e-10, 1.5e-8, 6e-11, 6e-10)
+WIDE_CORE = Prices(4.7e-10, 1.05e-9, 1e-8, 6e-11, 1e-9)
+NARROW_CORE = Prices(7.5e-10, 7.8e-10, 1e-8, 6e-11, 1e-9)
 
 
 def reference_prices() -> Prices:

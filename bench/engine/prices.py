@@ -1,0 +1,65 @@
+"""Predicted times beside real ones, at prices that are measured once, before all the jobs.
+
+    python bench prices [--avx2] [--write]
+
+A job of many slices runs a few seconds' worth of them, and the prediction is for those.
+"""
+
+import argparse
+import os
+import time
+from dataclasses import replace
+
+from harness import AVX2, CORES, DATA, hardware, markdown, publish
+from planner.book import sycamore
+
+from matnc_hpc.bitstrings import random_bitstrings
+from matnc_hpc.circuit import read_circuit
+from matnc_hpc.engine import Engine
+from matnc_hpc.engine.calibrate import measure_prices
+from matnc_hpc.network import build_network
+from matnc_hpc.options import Options
+from matnc_hpc.program import Machine, build_program
+from matnc_hpc.search import find_plan
+
+GOOGLE = DATA / "google"
+JOBS = {
+    "Google, 30 qubits, 10,000": (GOOGLE / "circuit_n30_m14_s0_e0_pEFGH.qsim", 10_000),
+    "Google, 36 qubits, 1,000": (GOOGLE / "circuit_n36_m14_s0_e0_pEFGH.qsim", 1000),
+    "Sycamore, 6 cycles, 1M": (GOOGLE / "first6_cycles_n53.qsim", 10**6),
+    "Sycamore, 10 cycles, 100": (sycamore(10), 100),
+    "GRCS, 36 qubits, 300,000": (DATA / "grcs" / "inst_6x6_25_0.txt", 300_000),
+    "Quantinuum, 32 qubits, 20": (DATA / "h2" / "N32_d12_r1_XEB.qasm", 20),
+}
+SECONDS = 4
+
+
+def row(name, path, k, machine):
+    circuit = read_circuit(path)
+    network = build_network(circuit)
+    plan = find_plan(network, k, Options(memory=2 << 30, plan_time=1.5), machine)
+    program = build_program(plan, random_bitstrings(k, circuit.num_qubits, 0), machine)
+    guess = program.forecast
+    slices = min(plan.slices, max(1, round(SECONDS / guess.slice_seconds)))
+    began = time.perf_counter()
+    with Engine(program, network) as engine:
+        engine.contract(range(slices))
+    seconds = time.perf_counter() - began
+    predicted = guess.page_seconds + slices * guess.slice_seconds
+    return [name, f"{predicted:.1f}", f"{seconds:.1f}", f"{predicted / seconds - 1:+.0%}"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--avx2", action="store_true")
+    parser.add_argument("--write", action="store_true")
+    args = parser.parse_args()
+    os.environ.update(AVX2 if args.avx2 else {})
+    machine = Machine.detect(CORES)
+    machine = replace(machine, prices=measure_prices(machine))
+    print(machine.prices)
+    find_plan(build_network(read_circuit(sycamore(10))), 1, Options(plan_trials=1), machine)
+    rows = [row(name, *job, machine) for name, job in JOBS.items()]
+    table = markdown(["job and amplitudes", "predicted, s", "real, s", "error"], rows)
+    text = f"{hardware()}{', with Numba held to AVX2' * args.avx2}:\n\n{table}"
+    publish(text, "performance.md", "prices" + "-avx2" * args.avx2, args.write)
