@@ -98,6 +98,7 @@ TASK = _record(
 
 # Words of `Code.control`, a cache line apart.
 STOP, CLAIMED, FINISHED, UNDERFLOWED, TIMED, CONTROL_WORDS = 0, 8, 16, 24, 32, 40
+THREAD_WORDS = 8  # follow for each thread, and count the pieces taken from its run
 # The last axis of `Code.counters`. A visit is one node on one tile.
 MACS, VISITS, NANOSECONDS = 0, 1, 2
 

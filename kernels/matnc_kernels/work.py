@@ -2,6 +2,9 @@
 
 A piece starts once all pieces of the tasks before its own have finished. Those were claimed
 earlier, so a thread only ever waits for work that is under way, and threads may join late or never.
+
+A claim is a right to some piece of a task. Each thread has a run of neighbouring pieces, which it
+takes before any of another's. So it mostly finds its data in its own cache, or has prefetched it.
 """
 
 from typing import Any
@@ -11,7 +14,16 @@ from numpy.typing import NDArray
 
 from matnc_kernels.dispatch import run_kernel
 from matnc_kernels.jit import borrowing, entry
-from matnc_kernels.records import ADD_RUN, CLAIMED, FINISHED, STOP, UNDERFLOWED, Code
+from matnc_kernels.records import (
+    ADD_RUN,
+    CLAIMED,
+    CONTROL_WORDS,
+    FINISHED,
+    STOP,
+    THREAD_WORDS,
+    UNDERFLOWED,
+    Code,
+)
 from matnc_kernels.system import begin_arithmetic, claim, end_arithmetic, give_way, nap, peek
 from matnc_kernels.walk import run_piece
 
@@ -36,12 +48,27 @@ def pieces_of(task: Any) -> int:
     return task.node_cuts * task.tile_cuts
 
 
+@borrowing
+def choose_piece(code: Code, pieces: int, thread: int, turn: int, is_first: bool) -> int:
+    """Tasks of several pieces use two sets of counters in turn, and each clears the other's."""
+    threads, piece = len(code.scratch), 0
+    for owner in range(threads if is_first else 0):
+        code.control[CONTROL_WORDS + THREAD_WORDS * owner + (turn + 1) % 2] = 0
+    for step in range(threads):
+        owner = (thread + step) % threads
+        piece = pieces * owner // threads
+        piece += claim(code.control, CONTROL_WORDS + THREAD_WORDS * owner + turn % 2)
+        if piece < pieces * (owner + 1) // threads:
+            break
+    return piece
+
+
 @entry
 def work(code: Code, tasks: NDArray[Any], thread: int, stack: NDArray[np.int64]) -> None:
     """Return when no piece is left to claim, or the stop flag is up."""
     mode = begin_arithmetic()
     piece = claim(code.control, CLAIMED)
-    before = first = 0
+    before = first = turn = 0
     while first < len(tasks) and not peek(code.control, STOP):
         pieces, end = pieces_of(tasks[first]), first + 1
         # Tasks of one piece in a row count as one, so that their data stays in one core's cache.
@@ -49,11 +76,14 @@ def work(code: Code, tasks: NDArray[Any], thread: int, stack: NDArray[np.int64])
             end += 1
         while piece < before + pieces:
             await_pieces(code.control, before)
+            if peek(code.control, STOP):
+                break
+            chosen = choose_piece(code, pieces, thread, turn, piece == before) if pieces > 1 else 0
             for index in range(first, end):
-                run_piece(code, tasks[index], piece - before, thread, stack)
+                run_piece(code, tasks[index], chosen, thread, stack)
             claim(code.control, FINISHED)
             piece = claim(code.control, CLAIMED)
-        before, first = before + pieces, end
+        before, first, turn = before + pieces, end, turn + (pieces > 1)
     if end_arithmetic(mode):
         code.control[UNDERFLOWED] = 1
 

@@ -25,6 +25,7 @@ from matnc_kernels.records import (
     SEGMENT,
     STOP,
     TASK,
+    THREAD_WORDS,
     TIMED,
     UNDERFLOWED,
     VISITS,
@@ -73,7 +74,7 @@ class Runner:
             kernel_table(program.machine.numbers),
             self.arena.addresses,
             self.arena.scratch,
-            np.zeros(CONTROL_WORDS, np.int64),
+            np.zeros(CONTROL_WORDS + THREAD_WORDS * threads, np.int64),
             np.zeros((threads, count + 8, COUNTERS), np.int64),
         )
         self.code.control[TIMED] = timed
@@ -156,7 +157,7 @@ class Runner:
     def _running(self, listed: TaskList, poll: Poll) -> Iterator[None]:
         """Start the threads on a list of tasks, and see it to its end on leaving."""
         control = self.code.control
-        control[STOP] = control[CLAIMED] = control[FINISHED] = 0
+        control[STOP] = control[CLAIMED] = control[FINISHED] = control[CONTROL_WORDS:] = 0
         partners = self.adder.partners
         nap = partners and partners.advance()
         short = SHORT_LIST_SECONDS if nap is None else SHORT_LIST_WITH_MESSAGES_SECONDS
