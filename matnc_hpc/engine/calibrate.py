@@ -16,7 +16,7 @@ from matnc_hpc.program import Machine, Prices, Program, build_program, forecast_
 from matnc_kernels.cpu import last_cache
 
 REPEATS = 7  # the first pays for the pages
-FITTING_ROUNDS = 12
+FITTING_ROUNDS = 30
 LEAST_SHARE = 0.2  # of a reference price: one that the others hide in its probe would fall to zero
 CACHES_IN_A_PROBE = 4  # the probe of main memory is this many times the size of the caches
 # A probe gets pages that were freed a moment ago. Under a hypervisor, a large arena's cost more.

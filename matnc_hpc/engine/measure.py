@@ -87,7 +87,8 @@ def _time_whole_slices(runner: Runner, deadline: float) -> float:
         total += runner.run_slice(done % slices, lambda: None)
         done += 1
     summed = time.perf_counter()
-    total.take(runner.program.root_rows, axis=0)  # into input order, once for all the slices
+    # Into input order, once for all the slices. A member of a team has only some of the rows.
+    total.take(runner.program.root_rows, axis=0, mode="clip")
     return (summed - began) / done + (time.perf_counter() - summed) / slices
 
 

@@ -10,6 +10,7 @@ from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan
 from matnc_hpc.program import Machine, build_program
 from tests.engine import cases
+from tests.engine.test_properties import TOLERANCE
 from tests.engine.test_teams import contract as contract_in_team
 from tests.engine.test_teams import with_team
 
@@ -79,7 +80,9 @@ def test_members_of_a_team_add_packed_rows(monkeypatch):
         bits = cases.random_bits(rng, ["one", "all"][seed % 2], 6)
         machine = cases.small_tiles(rng, 3, "complex32")
         got = contract_in_team(network, plan, bits, machine)
-        assert cases.distance(got, cases.einsum_along(network, path, bits)) < 5e-3, seed
+        assert (
+            cases.distance(got, cases.einsum_along(network, path, bits)) < TOLERANCE["complex32"]
+        ), seed
         for walk in build_program(plan, cases.packed(bits), machine).schedule.walks:
             added |= {s.exchange.splits for s in walk.segments if s.exchange and s.source.packed}
     assert added == {False, True}

@@ -35,7 +35,7 @@ def test_the_fit_finds_the_prices_of_a_machine_that_keeps_to_the_model(monkeypat
         return program, guess.slice_seconds + guess.page_seconds, guess.slice_seconds
 
     monkeypatch.setattr(calibrate, "_timed", timed)
-    assert calibrate.measure_prices(Machine.detect(2)) == pytest.approx(ODD, rel=0.1)
+    assert list(calibrate.measure_prices(Machine.detect(2))) == pytest.approx(list(ODD), 0.1, 0)
 
 
 @pytest.fixture
