@@ -47,6 +47,13 @@ def has_spare_adders() -> bool:
     return target_features().startswith("znver")
 
 
+def is_virtual() -> bool:
+    try:
+        return " hypervisor" in Path("/proc/cpuinfo").read_text()
+    except OSError:
+        return False
+
+
 @functools.cache
 def _cache(level: int) -> tuple[int, int] | None:
     """Its bytes, and the hardware threads that share it."""

@@ -13,14 +13,15 @@ from matnc_hpc.engine.runner import warm_up
 from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan
 from matnc_hpc.program import Machine, Prices, Program, build_program, forecast_of, reference_prices
-from matnc_kernels.cpu import last_cache
+from matnc_kernels.cpu import is_virtual, last_cache
 
 REPEATS = 7  # the first pays for the pages
 FITTING_ROUNDS = 30
 LEAST_SHARE = 0.2  # of a reference price: one that the others hide in its probe would fall to zero
 CACHES_IN_A_PROBE = 4  # the probe of main memory is this many times the size of the caches
-# A probe gets pages that were freed a moment ago. Under a hypervisor, a large arena's cost more.
-LEAST_FRESH_BYTE = 1e-9
+# A probe may get pages that were freed a moment ago. An arena's are mostly ones that a hypervisor
+# has taken back, and those cost this much or more.
+VIRTUAL_FRESH_BYTE = 2.5e-9
 
 
 def stem(rank: int, summed: int, steps: int, outputs: int = 1) -> tuple[Network, Plan]:
@@ -79,7 +80,7 @@ def measure_prices(machine: Machine) -> Prices:
             )
     program, first, seconds = timed["byte"]
     fresh = (first - seconds) * machine.threads / program.schedule.arena_bytes
-    return prices._replace(fresh_byte=max(fresh, LEAST_FRESH_BYTE))
+    return prices._replace(fresh_byte=max(fresh, VIRTUAL_FRESH_BYTE * is_virtual(), prices.byte))
 
 
 def _timed(machine: Machine, network: Network, plan: Plan) -> tuple[Program, float, float]:

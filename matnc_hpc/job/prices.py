@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from matnc_hpc.cluster.resources import find_limits, memory_for, threads_for
 from matnc_hpc.job.context import Context
-from matnc_hpc.plan import Plan, plan_cost
+from matnc_hpc.plan import Plan, in_all_slices, step_macs, tree_of
 from matnc_hpc.program import least_peak_bytes, reference_prices
 from matnc_kernels.cache import can_keep, keep_figures
 
@@ -11,23 +12,25 @@ WORTH_MEASURING_SECONDS = 1.0  # a shorter job would mostly be spent on it
 
 
 def with_measured_prices(plan: Plan, k: int, context: Context) -> Context:
-    """All ranks measure at once, since they share the memory. Those that lack room all do not."""
+    """All ranks measure at once, since they share the memory; or none, if one of them cannot."""
     world = context.world
-    if context.prices != reference_prices() and world.size == 1:
+    if world.broadcast(context.prices != reference_prices()):
         return context
-    seconds = context.least_seconds(min(plan_cost(plan, k).macs, 1e300), world.size)
-    if world.anyone(seconds < WORTH_MEASURING_SECONDS):
+    macs = min(in_all_slices(plan, sum(step_macs(tree_of(plan), k))), 1e300)
+    if world.anyone(context.least_seconds(macs, world.size) < WORTH_MEASURING_SECONDS):
         return context
-    context = context.priced()  # an earlier job of this process may have measured them
+    context = context.priced()  # an earlier job of this context may have measured them
     if world.broadcast(context.prices != reference_prices()):
         return context
     from matnc_hpc.engine.calibrate import measure_prices, probe_bytes
 
-    machine = replace(
-        context.machine(), real=False, dtype=context.options.dtype.replace("32", "64")
-    )
+    dtype = context.options.dtype.replace("32", "64")  # which has the same kernels
+    machine, limits = replace(context.machine(), real=False, dtype=dtype), find_limits()
+    node = world.on_this_node(limits)
     needed = least_peak_bytes(plan, k, machine.process_bytes) + probe_bytes(machine)
-    if world.anyone(needed > context.memory or not can_keep()):
+    # A laptop that plans for a node is told of threads and memory that it does not have.
+    fits = needed <= min(context.memory, memory_for(limits, node))
+    if world.anyone(not fits or context.threads > threads_for(limits, node) or not can_keep()):
         return context
     prices = world.broadcast(world.together(lambda: measure_prices(machine)))
     if world.rank == 0:

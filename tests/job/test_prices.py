@@ -23,7 +23,7 @@ from matnc_hpc.search import find_plan
 from matnc_kernels import cache
 
 ODD = Prices(
-    *(price * factor for price, factor in zip(reference_prices(), (3, 5, 0.5, 4, 2), strict=True))
+    *(price * factor for price, factor in zip(reference_prices(), (3, 5, 0.5, 4, 6), strict=True))
 )
 
 
@@ -42,6 +42,7 @@ def test_the_fit_finds_the_prices_of_a_machine_that_keeps_to_the_model(monkeypat
 def measurements(monkeypatch, tmp_path):
     """A cache with no prices in it, and a list that grows with each measurement."""
     made = []
+    monkeypatch.setattr(measuring, "threads_for", lambda *_: 2)
     monkeypatch.setattr(cache, "cache_folder", lambda _: tmp_path)
     monkeypatch.setattr(calibrate, "measure_prices", lambda machine: made.append(machine) or ODD)
     return made
@@ -58,9 +59,11 @@ def test_prices_are_measured_once_for_each_number_of_cores(measurements):
     assert resolve(Options(threads=2)).machine().prices == ODD
 
 
-@pytest.mark.parametrize(("steps", "memory"), [(1, 4 << 30), (100, 100 << 20)])
-def test_a_short_job_or_a_small_memory_measures_nothing(measurements, steps, memory):
-    assert priced(steps, threads=1, memory=memory) == reference_prices()
+@pytest.mark.parametrize(
+    ("steps", "threads", "memory"), [(1, 1, 4 << 30), (100, 1, 100 << 20), (100, 3, 1 << 40)]
+)
+def test_nothing_is_measured_for_a_short_job_or_without_room(measurements, steps, threads, memory):
+    assert priced(steps, threads=threads, memory=memory) == reference_prices()
     assert not measurements
 
 
