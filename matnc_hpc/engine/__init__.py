@@ -2,5 +2,4 @@
 
 from matnc_hpc.engine.engine import Engine
 from matnc_hpc.engine.measure import SegmentProfile
-from matnc_hpc.engine.points import PointRunner
 from matnc_hpc.engine.runner import warm_up

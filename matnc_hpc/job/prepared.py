@@ -24,7 +24,8 @@ from matnc_hpc.result import amplitudes_shape
 from matnc_hpc.units import counted, format_bytes
 
 if TYPE_CHECKING:
-    from matnc_hpc.engine import Engine, PointRunner, SegmentProfile
+    from matnc_hpc.engine import Engine, SegmentProfile
+    from matnc_hpc.engine.points import PointRunner
 
 TRIMMED_ROWS = 50_000  # sorting more leaves megabytes of freed arrays with the allocator
 
@@ -144,7 +145,7 @@ class Prepared:
 
     def _points_of(self, network: Network) -> "PointRunner":
         if self._point_runner is None or self._point_runner.network is not network:
-            from matnc_hpc.engine import PointRunner
+            from matnc_hpc.engine.points import PointRunner
 
             if self._point_runner is not None:
                 self._point_runner.close()

@@ -5,6 +5,7 @@ import sys
 
 UNUSED = (
     *("api", "observables", "sampling", "fidelity", "circuit.qasm", "network.einsum"),
+    *("engine.points", "engine.calibrate"),
     *("job.expect", "job.experiment", "job.marginal", "job.estimate"),
     *("bitstrings.archives", "bitstrings.documents", "bitstrings.objects"),
 )
