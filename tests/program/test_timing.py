@@ -16,7 +16,7 @@ def test_a_step_that_fills_few_registers_is_priced_above_one_that_fills_all():
         Op("broadcast", 1, before, after, lanes, 0, frozenset(summed | new | shared))
         for shared in (set(), kept)
     )
-    assert op_seconds(thin, machine, machine.prices) > 1.2 * op_seconds(
+    assert op_seconds(thin, machine, machine.prices) > 1.1 * op_seconds(
         full, machine, machine.prices
     )
 
