@@ -5,8 +5,8 @@
 
 The step does not touch the lanes, so no shuffle is needed. Where y differs from lane to lane, it is
 read as vectors instead. Each turn of the inner loop also prefetches a line that a later op will
-need, or two where the segment has too few turns. A streaming kernel
-is bound by memory anyway, and prefetches as many lines as it reads.
+need, or two where the segment has too few turns. A streaming kernel is bound by memory anyway, and
+prefetches as many lines as it reads.
 
 Gauss's kernel takes three multiply-adds for four. It sums x.re y.re, x.im y.im and
 (x.re + x.im)(y.re + y.im), and takes the result's parts from those at the end.
