@@ -45,6 +45,7 @@ LEAST_OVERHEAD_BITS = 0.22  # that slicing adds, even to a tree that slices well
 UNSLICED_NOISE_BITS = 1.0  # that a short run may leave to gain
 TABLE_STEP = 0.5  # bits by which the limit on tables moves
 MOST_SQUEEZES = 6
+FREE_ENTRIES = 1 << 21  # so small an arena is not worth slices, which would slow a sweep
 NOTABLE_PAGES = 0.05  # of the run: a plan whose pages take longer is tried with less memory
 MANY_SLICED = 12  # with fewer, starts find the best local minimum without help
 STAGES = 6  # in which limits close in from that far
@@ -235,9 +236,8 @@ class Trial:
                 break
             size, step = footprint(state, model.weights), 1
             if size.total <= self.room:
-                pages = model.weights.fresh * 2.0 ** min(
-                    size.total - cost, 100
-                )  # for each unit of cost
+                entries = max(2.0 ** min(size.total, 200) - FREE_ENTRIES, 0.0)
+                pages = model.weights.fresh * entries * 2.0**-cost  # for each unit of cost
                 cost += math.log2(1 + pages)
                 if best and cost >= best.cost:
                     break
