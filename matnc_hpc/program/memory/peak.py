@@ -6,7 +6,7 @@ from matnc_hpc.program.trees.keys import DENSE_ENTRIES
 
 BASE_BYTES = 164 << 20  # Python, NumPy, Numba with LLVM, HDF5, and buffers for files
 READING_BYTES = 64 << 20  # the part of that which is there while the inputs are read
-COMPILER_BYTES = 104 << 20  # what Numba keeps once it has compiled the annealer and the kernels
+COMPILER_BYTES = 116 << 20  # what Numba keeps once it has compiled the annealer and the kernels
 MPI_BYTES = 32 << 20
 READER_BYTES = {"qasm": 12 << 20, "cirq": 160 << 20}  # the library that reads such a file
 
