@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from matnc_hpc.errors import OverMemory
 
-BUFFER_BYTES = 6 << 20  # a block in all its forms, and a huge page; see test_large.py
+# A block in all its forms, a huge page, and the import of a reader; see test_large.py.
+BUFFER_BYTES = 15 << 19
 _BUFFER_PER_BYTE_HELD = 32  # a small file fills no block
 
 
