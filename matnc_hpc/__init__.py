@@ -6,49 +6,32 @@ start without NumPy.
 
 from typing import TYPE_CHECKING, Any
 
-from matnc_hpc.errors import InputError
-
-__all__ = [
-    "Circuit",
-    "Estimate",
-    "InputError",
-    "Plan",
-    "Result",
-    "Results",
-    "Stopped",
-    "Xeb",
-    "amplitudes",
-    "contract_many",
-    "estimate",
-    "expectation",
-    "generate",
-    "load_plan",
-    "load_result",
-    "make_plan",
-    "merge",
-    "prepare",
-    "prepare_expectation",
-    "probabilities",
-    "read_circuit",
-    "run",
-    "sample",
-    "save_plan",
-    "xeb",
-]
+from matnc_hpc.errors import InputError as InputError
 
 if TYPE_CHECKING:
-    from matnc_hpc.api.einsum import contract_many
-    from matnc_hpc.api.fidelity import xeb
-    from matnc_hpc.api.jobs import amplitudes, estimate, make_plan, merge, prepare, run
-    from matnc_hpc.api.observables import expectation, prepare_expectation, probabilities
-    from matnc_hpc.api.shots import generate, sample
-    from matnc_hpc.circuit import Circuit, read_circuit
-    from matnc_hpc.cluster import Stopped
-    from matnc_hpc.fidelity import Xeb
-    from matnc_hpc.job.estimate import Estimate
-    from matnc_hpc.job.experiment.results import Results
-    from matnc_hpc.plan import Plan, load_plan, save_plan
-    from matnc_hpc.result import Result, load_result
+    from matnc_hpc.api.einsum import contract_many as contract_many
+    from matnc_hpc.api.fidelity import xeb as xeb
+    from matnc_hpc.api.jobs import (
+        amplitudes as amplitudes,
+        estimate as estimate,
+        make_plan as make_plan,
+        merge as merge,
+        prepare as prepare,
+        run as run,
+    )
+    from matnc_hpc.api.observables import (
+        expectation as expectation,
+        prepare_expectation as prepare_expectation,
+        probabilities as probabilities,
+    )
+    from matnc_hpc.api.shots import generate as generate, sample as sample
+    from matnc_hpc.circuit import Circuit as Circuit, read_circuit as read_circuit
+    from matnc_hpc.cluster import Stopped as Stopped
+    from matnc_hpc.fidelity import Xeb as Xeb
+    from matnc_hpc.job.estimate import Estimate as Estimate
+    from matnc_hpc.job.experiment.results import Results as Results
+    from matnc_hpc.plan import Plan as Plan, load_plan as load_plan, save_plan as save_plan
+    from matnc_hpc.result import Result as Result, load_result as load_result
 else:
     _HOMES = {
         "api.einsum": ("contract_many",),
@@ -64,6 +47,7 @@ else:
         "plan": ("Plan", "load_plan", "save_plan"),
         "result": ("Result", "load_result"),
     }
+    __all__ = sorted(["InputError", *(name for names in _HOMES.values() for name in names)])
 
     def __getattr__(name: str) -> Any:
         from importlib import import_module

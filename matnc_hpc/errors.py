@@ -19,6 +19,10 @@ class OverMemory(InputError):
         return f"{self.what} need {self.needed_bytes:,} bytes, which is more than there is"
 
 
+class NoPlan(InputError):
+    """A search that ended with no plan within its bounds."""
+
+
 class WriteError(OSError, InputError):
     """A file that could not be written. Callers of `save_plan` expect an InputError for that."""
 

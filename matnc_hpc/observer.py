@@ -4,6 +4,8 @@ import contextlib
 import warnings
 from collections.abc import Callable, Iterator
 
+OnProgress = Callable[[float], object]
+
 
 class Observer:
     """Hears of progress, notes and warnings, on the thread that started the work.
@@ -11,13 +13,21 @@ class Observer:
     This one prints nothing, and turns what the user must know into Python warnings.
     """
 
-    def __init__(self, on_progress: Callable[[float], object] | None = None) -> None:
+    def __init__(self, on_progress: OnProgress | None = None) -> None:
         self._on_progress = on_progress
 
     @contextlib.contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """The progress within this block is that of one phase, such as "planning"."""
-        yield
+        outer = self._on_progress
+        try:
+            with self._watching(name) as self._on_progress:
+                yield
+        finally:
+            self._on_progress = outer
+
+    def _watching(self, phase: str) -> contextlib.AbstractContextManager[OnProgress | None]:
+        return contextlib.nullcontext(self._on_progress)
 
     def progress(self, done: float) -> None:
         """The fraction that is done, about ten times a second. An exception stops the work."""
@@ -50,40 +60,17 @@ class Observer:
         """
         return self.redirected(lambda done: self.progress((start + done * (stop - start)) / total))
 
-    def redirected(self, on_progress: Callable[[float], object]) -> "Observer":
+    def redirected(self, on_progress: OnProgress) -> "Observer":
         """The same observer, but for progress, which goes to this function."""
-        return _Redirected(self, on_progress)
+        other = Observer(on_progress)
+        for name in ("has_had_enough", "say", "hint", "note", "warn"):
+            setattr(other, name, getattr(self, name))
+        return other
 
 
 class CallerObserver(Observer):
     """Gives a caller in Python the progress of the work, and not that of its planning."""
 
-    @contextlib.contextmanager
-    def phase(self, name: str) -> Iterator[None]:
-        on_progress = self._on_progress
-        self._on_progress = None if name in ("checking", "planning") else on_progress
-        try:
-            yield
-        finally:
-            self._on_progress = on_progress
-
-
-class _Redirected(Observer):
-    def __init__(self, outer: Observer, on_progress: Callable[[float], object]) -> None:
-        super().__init__(on_progress)
-        self._outer = outer
-
-    def has_had_enough(self) -> bool:
-        return self._outer.has_had_enough()
-
-    def say(self, message: str) -> None:
-        self._outer.say(message)
-
-    def hint(self, message: str, serious: bool = False) -> None:
-        self._outer.hint(message, serious)
-
-    def note(self, message: str) -> None:
-        self._outer.note(message)
-
-    def warn(self, message: str) -> None:
-        self._outer.warn(message)
+    def _watching(self, phase: str) -> contextlib.AbstractContextManager[OnProgress | None]:
+        is_silent = phase in ("checking", "planning")
+        return contextlib.nullcontext(None if is_silent else self._on_progress)

@@ -10,7 +10,7 @@ from matnc_hpc.errors import InputError
 DTYPES = ("complex32", "complex64", "complex128")  # the coarsest first
 OBJECTIVES = ("time", "macs")
 MAX_THREADS = 4096
-MAX_AMPLITUDES = 2**31 - 2
+MAX_AMPLITUDES = 2**31 - 2  # rows are numbered in 32 bits
 MAX_RANKS = 1 << 30
 DEFAULT_INTERVAL = 600.0  # seconds between checkpoints
 DEFAULT_SEND_PRICE = 200.0  # a node on a 100 Gbit/s link

@@ -11,8 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from matnc_hpc.errors import InputError, WriteError
-
-PathLike = str | os.PathLike[str]
+from matnc_hpc.textfile import FilePath
 
 HEAD_BYTES = 1 << 16  # holds a result's attributes, which name its job and its slices
 SAMPLES, SAMPLE_BYTES = 64, 1 << 12
@@ -33,7 +32,7 @@ class Output:
     already, so no rename can slip in between a writer's look and its own rename.
     """
 
-    def __init__(self, path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
+    def __init__(self, path: FilePath, inputs: Iterable[FilePath | None] = ()) -> None:
         check_writable(path, inputs)
         self.path = Path(path)
         self._known = _fingerprint(self.path)
@@ -102,7 +101,7 @@ def set_aside(
     return Conflict(None, f"{conflict.strerror}, so {what} is in {aside}", conflict.filename)
 
 
-def check_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
+def check_writable(path: FilePath, inputs: Iterable[FilePath | None] = ()) -> None:
     """Refuse, before the long work, an output that cannot be written or is one of `inputs`."""
     target = Path(os.path.realpath(path))
     try:
@@ -123,7 +122,7 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> No
 
 
 @contextlib.contextmanager
-def replacing(path: PathLike, what: str = "the file") -> Iterator[Path]:
+def replacing(path: FilePath, what: str = "the file") -> Iterator[Path]:
     """Yield a new name to write to. Unless the block raises, that file then becomes `path`."""
     target = Path(os.path.realpath(path))
     draft = _draft_of(target)
@@ -143,7 +142,7 @@ def replacing(path: PathLike, what: str = "the file") -> Iterator[Path]:
             draft.unlink()
 
 
-def remove_drafts(path: PathLike, but: Path | None = None) -> None:
+def remove_drafts(path: FilePath, but: Path | None = None) -> None:
     target = Path(os.path.realpath(path))
     start, names = f".{target.name}.", []
     # Not a glob, which is slow where a folder holds the thousands of outputs of an experiment.

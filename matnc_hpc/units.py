@@ -1,4 +1,4 @@
-"""Sizes and durations as people write them."""
+"""Sizes, durations and rates as people write them."""
 
 import re
 
@@ -51,3 +51,7 @@ def counted(count: int, noun: str) -> str:
     ('1 slice', '4,096 slices')
     """
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def gflops(macs: float, seconds: float) -> float:
+    return 8 * macs / seconds / 1e9

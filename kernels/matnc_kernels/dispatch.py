@@ -26,7 +26,7 @@ EMITTERS = {
     "lanewise": emit_multiply,
     "gauss_broadcast": emit_multiply,
     "gauss_lanewise": emit_multiply,
-    "streaming": emit_multiply,
+    "gauss_flipped": emit_multiply,
     "sampled": emit_sampled,
     "closing": emit_sampled,
     "swap": emit_swap,

@@ -14,7 +14,7 @@ I1, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
 # The addresses of the op's record, the stride pool, x, y, z and what to prefetch; how to
 # write z, as an op's `writes`; and the turns of a kernel that has no record.
 SIGNATURE = ir.FunctionType(ir.VoidType(), [I64] * 8)
-X, Y, Z = 0, 1, 2
+X, Y, Z, AHEAD = 0, 1, 2, 3
 
 
 class Emitter:
@@ -66,9 +66,8 @@ class Emitter:
         """Of a scalar's parts, where that field of the op leads from one to the other."""
         return [I64(0), self.field(imag)][: self.parts]
 
-    def scalars(self, imag: str) -> Callable[[Value, Value], list[Value]]:
-        """A function that reads a scalar into all the lanes of a block."""
-        parts = self.scalar_offsets(imag)
+    def scalars(self, parts: list[Value]) -> Callable[[Value, Value], list[Value]]:
+        """A function that reads a scalar, with parts at these offsets, into all lanes."""
         return lambda address, offset: [
             self.broadcast(self.load(self.real, address, part, offset), self.lanes)
             for part in parts
@@ -143,24 +142,47 @@ class Emitter:
             yield loop.index
 
     @contextmanager
-    def loop(self, turns: Value, deltas: Value, starts: Sequence[Value]) -> Iterator[list[Value]]:
-        """Repeat the body, at least once, moving each address by its delta."""
+    def blocks(self) -> Iterator[list[Value]]:
+        """The outer loop. It yields the addresses of x and z."""
+        turns, self._deltas = self.field("turns"), self.table("deltas")
+        self._counter, self._slots = self.variable(I64(0)), [*map(self.variable, self.operands)]
+        self._row: Value = None
+        with self._while(lambda count: self.builder.icmp_signed("!=", count, turns)):
+            yield [self.builder.load(self._slots[operand]) for operand in (X, Z)]
+            if self._row is None:
+                self._next_turn()
+            self._move(Z)
+
+    @contextmanager
+    def sums(self, turns: Value) -> Iterator[list[Value]]:
+        """The inner loop, on the outer one's counter. It yields x, y and what to prefetch."""
         builder = self.builder
-        counter = self.variable(I64(0))
-        slots = [self.variable(start) for start in starts]
+        mask = builder.sub(turns, I64(1))
+        with self._while(
+            lambda count: builder.icmp_signed("!=", builder.and_(count, mask), I64(0))
+        ):
+            yield [builder.load(self._slots[operand]) for operand in (X, Y, AHEAD)]
+            self._next_turn()
+
+    @contextmanager
+    def _while(self, goes_on: Callable[[Value], Value]) -> Iterator[None]:
+        builder = self.builder
         body, after = builder.append_basic_block(), builder.append_basic_block()
         builder.branch(body)
         builder.position_at_end(body)
-        addresses = [builder.load(slot) for slot in slots]
-        yield addresses
-        count = builder.add(builder.load(counter), I64(1))
-        builder.store(count, counter)
-        row = builder.mul(builder.cttz(count, I1(1)), I64(8 * len(slots)))
-        for column, (slot, address) in enumerate(zip(slots, addresses, strict=True)):
-            builder.store(builder.add(address, self.load(I64, deltas, row, I64(8 * column))), slot)
-        builder.cbranch(builder.icmp_signed("<", count, turns), body, after)
+        yield
+        builder.cbranch(goes_on(builder.load(self._counter)), body, after)
         builder.position_at_end(after)
 
-    def blocks(self) -> Any:
-        """The outer loop. It yields the addresses of x, y, z and what to prefetch."""
-        return self.loop(self.field("blocks"), self.table("block_deltas"), self.operands)
+    def _next_turn(self) -> None:
+        builder = self.builder
+        count = builder.add(builder.load(self._counter), I64(1))
+        builder.store(count, self._counter)
+        self._row = builder.mul(builder.cttz(count, I1(1)), I64(8 * len(self._slots)))
+        for operand in X, Y, AHEAD:
+            self._move(operand)
+
+    def _move(self, operand: int) -> None:
+        slot = self._slots[operand]
+        delta = self.load(I64, self._deltas, self._row, I64(8 * operand))
+        self.builder.store(self.builder.add(self.builder.load(slot), delta), slot)

@@ -20,16 +20,10 @@ _njit: Any = numba.njit
 intrinsic: Any = extending.intrinsic
 
 
-def inner(function: Function, **options: Any) -> Function:
-    """Compile a function that only other compiled functions call."""
-    return cast(
-        Function, _njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
-    )
-
-
-def borrowing(function: Function) -> Function:
-    """As `inner`, for a function that creates no array and so need not count references."""
-    return inner(function, _nrt=False, error_model="numpy")
+def borrowing(function: Function, **options: Any) -> Function:
+    """Compile a function for compiled callers. It creates no array, and counts no references."""
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(Function, _njit(function, _nrt=False, **options))
 
 
 class _QuickCache(FunctionCache):

@@ -96,13 +96,13 @@ class _Blocks:
 
 def emit_unpack(emit: Emitter, kernel: Kernel) -> None:
     blocks = _Blocks(emit)
-    with emit.blocks() as (x, _, z, _):
+    with emit.blocks() as (x, z):
         emit.store(blocks.read(x), z)
 
 
 def emit_pack(emit: Emitter, kernel: Kernel) -> None:
     blocks = _Blocks(emit)
-    with emit.blocks() as (x, _, z, _):
+    with emit.blocks() as (x, z):
         blocks.write(emit.load(blocks.floats, x), z)
     blocks.report_losses()
 

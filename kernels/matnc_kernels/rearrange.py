@@ -15,7 +15,7 @@ def emit_swap(emit: Emitter, kernel: Kernel) -> None:
     masks = [1 << bit for bit in range(kernel.p.bit_length()) if kernel.p >> bit & 1]
     sources, targets = emit.corners(X, range(len(masks))), emit.corners(Z, range(len(masks)))
     lanes = range(emit.lanes)
-    with emit.blocks() as (x, _, z, _):
+    with emit.blocks() as (x, z):
         values = [emit.load(emit.vector, x, offset) for offset in sources]
         for bit, mask in enumerate(masks):
             lower = [emit.lanes + lane - mask if lane & mask else lane for lane in lanes]
@@ -33,7 +33,7 @@ def emit_swap(emit: Emitter, kernel: Kernel) -> None:
 def emit_fold(emit: Emitter, kernel: Kernel) -> None:
     """| re .. | im .. |  ->  the sum of the re, the sum of the im"""
     targets = emit.scalar_offsets("z_imag")
-    with emit.blocks() as (x, _, z, _):
+    with emit.blocks() as (x, z):
         totals = emit.fold(emit.block(x))
         for part, target in enumerate(targets):
             emit.store(emit.builder.extract_element(totals, I32(part)), z, target)
@@ -43,14 +43,14 @@ def emit_gather(emit: Emitter, kernel: Kernel) -> None:
     """Any layout to any other. A stride of 0 in x repeats a value."""
     builder = emit.builder
     sources, targets = emit.scalar_offsets("x_imag"), emit.scalar_offsets("z_imag")
-    turns, deltas = emit.field("sums"), emit.table("sum_deltas")
+    turns = emit.field("sums")
     with builder.if_else(builder.icmp_signed("==", turns, I64(1))) as (moving, summing):
-        with moving, emit.blocks() as (x, _, z, _):
+        with moving, emit.blocks() as (x, z):
             for source, target in zip(sources, targets, strict=True):
                 emit.store(emit.load(emit.real, x, source), z, target)
-        with summing, emit.blocks() as (x_block, y, z, ahead):
+        with summing, emit.blocks() as (_, z):
             totals = [emit.variable(emit.real(0.0)) for _ in sources]
-            with emit.loop(turns, deltas, [x_block, y, ahead]) as (x, _, _):
+            with emit.sums(turns) as (x, _, _):
                 for total, source in zip(totals, sources, strict=True):
                     value = emit.load(emit.real, x, source)
                     builder.store(builder.fadd(builder.load(total), value), total)

@@ -21,8 +21,9 @@ from numpy.typing import NDArray
 
 from matnc_kernels.cpu import has_spare_adders, vectors
 
-NONE, NEXT_SOURCE, TARGET = -1, -2, -3
+NONE, NEXT_SOURCE, TARGET, NEXT_TARGETS = -1, -2, -3, -4
 LINE_BYTES = 64
+MOST_AHEAD_BITS = 4  # a turn prefetches up to 2^4 lines
 PLAIN, ADDING, BYPASSING = 0, 1, 2  # how a kernel writes z; the last goes past the cache
 LAST_OF_X, SAME_PAIR = 1, 2  # the flags of a sampled product's pick
 PICKS_AHEAD = 12  # it prefetches the row that it will need this many leaves later
@@ -35,10 +36,9 @@ def _record(*names: str) -> np.dtype[np.void]:
 # One pass over a tile: z = x * y, or z = x rearranged.
 OP = _record(
     "kernel",  # its number in `kernels()`
-    "blocks",  # turns of the outer loop
-    "block_deltas",  # in `Code.strides`: (x, y, z, ahead) for each bit of the outer loop
-    "sums",  # turns of the inner loop
-    "sum_deltas",  # in `Code.strides`: (x, y, ahead) for each bit of the inner loop
+    "turns",  # of the inner loop in all
+    "sums",  # of those, for each turn of the outer loop
+    "deltas",  # in `Code.strides`: (x, y, z, ahead) for each bit of the count of turns
     "unrolled",  # in `Code.strides`: (x, y, z) for each index that the kernel unrolls
     "x_imag",  # from a real part to its imaginary part, where the kernel reads scalars
     "y_imag",
@@ -52,9 +52,11 @@ OP = _record(
     "tile_strides",  # in `Code.strides`: the operand's stride for each bit of a tile's number
     "packed_blocks",  # how many of them the op reads, where the operand is packed; or else 0
     "unpacked",  # the offset in the thread's scratch to which those are unpacked
-    "ahead",  # what it prefetches: NONE, NEXT_SOURCE, TARGET, or the next side block of this op
+    "ahead",  # what it prefetches: NONE or a name beside it, or the next side block of this op
     "ahead_offset",
-    "ahead_second",  # from the line that a turn prefetches to another, or 0
+    "ahead_lines",  # how many a turn of the inner loop prefetches
+    "portion_bits",  # a node's children each prefetch one of 2^this portions,
+    "portion_strides",  # in `Code.strides`: which lie so far apart
     "result",  # offset in the thread's scratch; a segment's last op writes to the target instead
     "kept_result",  # where the result goes instead while later nodes will restart from it
 )
@@ -94,6 +96,7 @@ TASK = _record(
     "target_origin",  # the node in slot 0 of the last segment's target
     "node_cuts",  # threads claim node_cuts x tile_cuts pieces: the nodes are cut into node_cuts,
     "tile_cuts",  # and the tiles, where there is one segment only, into tile_cuts
+    "slice",  # its row of `Code.addresses`
 )
 
 # Words of `Code.control`, a cache line apart.
@@ -111,7 +114,7 @@ class Code(NamedTuple):
     strides: NDArray[np.int64]
     trie: NDArray[np.int32]
     kernels: NDArray[np.int64]  # the address of each kernel
-    addresses: NDArray[np.int64]  # of each buffer, in the current slice
+    addresses: NDArray[np.int64]  # of each buffer, with a row for each slice that is under way
     scratch: NDArray[np.int64]  # the address of each thread's scratch
     control: NDArray[np.int64]
     counters: NDArray[np.int64]  # (thread, segment, counter)
@@ -137,9 +140,13 @@ class Numbers(NamedTuple):
         return (vectors().registers // self.parts).bit_length() - 2
 
     @property
-    def has_gauss(self) -> bool:
-        """Its block has half as many sums again, and its additions must come free."""
-        return self.parts == 2 and vectors().registers >= 32 and has_spare_adders()
+    def gauss_blocks(self) -> tuple[tuple[int, int], ...]:
+        """The p and q that have Gauss's kernel. In a block of 2 x 2 its additions must be free."""
+        if self.parts == 1:
+            return ()
+        if vectors().nbytes < 64:
+            return ((1, 1),) if has_spare_adders() else ()
+        return ((1, 2), (2, 1), (0, 2), (1, 1)) if has_spare_adders() else ((1, 2), (2, 1))
 
     def register_block(self, vectors: int, scalars: int) -> tuple[int, int]:
         """p and q for a step with so many indices, outside the lanes, that only x or y has."""
@@ -153,7 +160,7 @@ class Kernel(NamedTuple):
     broadcast    z += x * y, with 2^p vectors of x and 2^q scalars of y in registers
     lanewise     the same with vectors of y
     gauss_...    either of those, with three multiplications for four
-    streaming    lanewise, prefetching as much of a later y as it reads of this one
+    gauss_flipped  a narrow gauss_broadcast whose x is the side table
     sampled      a dot product for each of a list of pairs of rows
     closing      2^p x 2^q of those, summed with weights from a third table
     swap         exchange the lanes in the bit mask p with other indices; p = 0 copies
@@ -168,11 +175,21 @@ class Kernel(NamedTuple):
     p: int = 0
     q: int = 0
 
+    @property
+    def term_bits(self) -> int:
+        """How many summed indices a turn of the inner loop unrolls."""
+        return GAUSS_SUM_BITS * self.kind.startswith("gauss")
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether it is Gauss's in 16 registers, which asks more of the side table's layout."""
+        return self.kind.startswith("gauss") and vectors().registers < 32
+
 
 # These come first, so that compiled code can know them by number.
 PACKING_KINDS = ("unpack_run", "add_run", "pack", "unpack")
 UNPACK_RUN, ADD_RUN = 0, 1
-GAUSS_BLOCKS = ((1, 2), (2, 1), (0, 2), (1, 1))
+GAUSS_SUM_BITS = 2  # a shorter sum does not repay the additions that end it (`bench kernels`)
 
 
 @functools.cache
@@ -180,10 +197,12 @@ def kernels(numbers: Numbers) -> dict[Kernel, int]:
     """Every kernel for this CPU, numbered."""
     found = [Kernel(kind) for kind in PACKING_KINDS if numbers == Numbers(4)]
     shapes = [(p, q) for p in range(3) for q in range(3) if p + q <= numbers.block_bits]
-    for kind in ("broadcast", "lanewise", "streaming"):
+    for kind in ("broadcast", "lanewise"):
         found += [Kernel(kind, p, q) for p, q in shapes]
-    for kind in ("gauss_broadcast", "gauss_lanewise") if numbers.has_gauss else ():
-        found += [Kernel(kind, p, q) for p, q in GAUSS_BLOCKS]
+    for kind in ("gauss_broadcast", "gauss_lanewise"):
+        found += [Kernel(kind, p, q) for p, q in numbers.gauss_blocks]
+    if found[-1].is_narrow:
+        found.append(found[-1]._replace(kind="gauss_flipped"))
     found += [Kernel("sampled"), *(Kernel("closing", p, q) for p, q in shapes if q < 2)]
     found += [Kernel("swap", mask) for mask in range(1 << numbers.lane_bits)]
     found += [Kernel("fold"), Kernel("gather")]

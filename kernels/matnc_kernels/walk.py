@@ -26,12 +26,12 @@ from matnc_kernels.records import (
     MACS,
     NANOSECONDS,
     NEXT_SOURCE,
+    NEXT_TARGETS,
     NONE,
     OP,
     PLAIN,
     SAME_PAIR,
     STOP,
-    TARGET,
     TIMED,
     UNPACK_RUN,
     VISITS,
@@ -75,12 +75,11 @@ def side_block(op: Any, tables: Any, leaf: int, tile: int) -> int:
 
 
 @borrowing
-def run_family(
-    code: Code, number: int, thread: int, nodes: Any, tiles: Any, source: int, target: int
-) -> None:
+def run_family(code: Code, place: Any, nodes: Any, tiles: Any, source: int, target: int) -> None:
     """Run a segment for nodes of one parent. `target` is the address of the first node's slot."""
     ops, strides, trie = code.ops, code.strides, code.trie
-    tables = (code.addresses, strides, trie)
+    number, thread, addresses = place
+    tables = (addresses, strides, trie)
     segment, scratch = code.segments[number], code.scratch[thread]
     first_op, last_op = segment.first_op, segment.end_op - 1
     first_record, pool = np.int64(ops.ctypes.data), np.int64(strides.ctypes.data)
@@ -90,6 +89,8 @@ def run_family(
         next_source = source + tile_offset(strides, segment.source_strides, following)
         next_source += 0 if following else segment.source_slot_bytes
         target_tile = target + tile_offset(strides, segment.target_strides, tile)
+        next_targets = target + tile_offset(strides, segment.target_strides, following)
+        next_targets += 0 if following else (nodes[1] - nodes[0]) * segment.target_slot_bytes
         later_tile = tile & ((1 << segment.summed_bits) - 1)
         depth = 0
         for node in range(nodes[0], nodes[1]):
@@ -114,16 +115,16 @@ def run_family(
                     packed, side = side, scratch + op.unpacked
                     unpack = code.kernels[UNPACK_RUN]
                     run_kernel(unpack, (0, 0, packed, 0, side, 0, 0, op.packed_blocks))
-                if op.ahead == NONE:
-                    ahead = pool
+                if op.ahead >= 0:
+                    ahead = side_block(ops[op.ahead], tables, next_leaf, next_tile)
                 elif op.ahead == NEXT_SOURCE:
-                    ahead = next_source + op.ahead_offset
-                elif op.ahead == TARGET:
-                    ahead = target_tile + op.ahead_offset
+                    ahead = next_source
                 else:
-                    ahead = (
-                        side_block(ops[op.ahead], tables, next_leaf, next_tile) + op.ahead_offset
-                    )
+                    ahead = next_targets if op.ahead == NEXT_TARGETS else target_tile
+                ahead += op.ahead_offset
+                if op.portion_bits:
+                    portion = (node - nodes[0] << op.portion_bits) // (nodes[1] - nodes[0])
+                    ahead += tile_offset(strides, op.portion_strides, portion)
                 result = scratch + (op.kept_result if depth > op.level else op.result)
                 writes = PLAIN
                 if index == last_op:
@@ -139,8 +140,9 @@ def run_family(
 
 
 @borrowing
-def run_sampled(code: Code, number: int, thread: int, leaves: Any, x: int, z: int) -> None:
+def run_sampled(code: Code, place: Any, leaves: Any, x: int, z: int) -> None:
     """Run a sampled product for a range of leaves, slab by slab. The addresses are the first's."""
+    number, thread, addresses = place
     segment, count, strides = code.segments[number], leaves[1] - leaves[0], code.strides
     op, last = code.ops[segment.first_op], code.ops[segment.end_op - 1]
     record = np.int64(code.ops.ctypes.data) + segment.first_op * OP_BYTES
@@ -152,8 +154,8 @@ def run_sampled(code: Code, number: int, thread: int, leaves: Any, x: int, z: in
         if peek(code.control, STOP):
             return
         nodes = x + tile_offset(strides, segment.source_strides, slab)
-        y = code.addresses[op.table] + tile_offset(strides, op.tile_strides, slab)
-        third = code.addresses[last.table] + tile_offset(strides, last.tile_strides, slab)
+        y = addresses[op.table] + tile_offset(strides, op.tile_strides, slab)
+        third = addresses[last.table] + tile_offset(strides, last.tile_strides, slab)
         writes = ADDING if slab else PLAIN
         run_kernel(code.kernels[op.kernel], (record, third, nodes, y, z, picks, writes, count))
         code.counters[thread, number, MACS] += op.macs * pairs
@@ -163,12 +165,16 @@ def run_sampled(code: Code, number: int, thread: int, leaves: Any, x: int, z: in
 
 
 @borrowing
-def run_batch(code: Code, number: int, thread: int, nodes: Any, tiles: Any, origins: Any) -> None:
-    """Run a segment for a range of nodes. `origins` are in slot 0 of source and target."""
+def run_batch(code: Code, place: Any, nodes: Any, tiles: Any, origins: Any) -> None:
+    """Run a segment for a range of nodes. `origins` are in slot 0 of source and target.
+
+    `place` is the segment's number, the thread's, and the addresses of the slice's buffers.
+    """
+    number, thread, addresses = place
     trie, segment = code.trie, code.segments[number]
     began = nanoseconds() if code.control[TIMED] else 0
-    source = code.addresses[segment.source] + thread * segment.source_thread_bytes
-    target = code.addresses[segment.target] + thread * segment.target_thread_bytes
+    source = addresses[segment.source] + thread * segment.source_thread_bytes
+    target = addresses[segment.target] + thread * segment.target_thread_bytes
     low, high = nodes
     parent = node_holding(trie, segment.parents, segment.parent_count, trie[segment.nodes + low])
     while low < high:
@@ -177,12 +183,12 @@ def run_batch(code: Code, number: int, thread: int, nodes: Any, tiles: Any, orig
         parent_slot = source + (parent - origins[0]) * segment.source_slot_bytes
         first_slot = target + (low - origins[1]) * segment.target_slot_bytes
         if segment.picks != NONE:
-            run_sampled(code, number, thread, (low, high), parent_slot, first_slot)
+            run_sampled(code, place, (low, high), parent_slot, first_slot)
             break
         end = low + 1
         while end < high and trie[segment.nodes + end] < trie[segment.parents + parent + 1]:
             end += 1
-        run_family(code, number, thread, (low, end), tiles, parent_slot, first_slot)
+        run_family(code, place, (low, end), tiles, parent_slot, first_slot)
         low = end
     if began:
         code.counters[thread, number, NANOSECONDS] += nanoseconds() - began
@@ -218,7 +224,8 @@ def run_piece(code: Code, task: Any, piece: int, thread: int, stack: NDArray[np.
             origin, high = low, cut_before(trie, segment, low + segment.slots, low, high)
         count = 1 << (segment.tile_bits - segment.summed_bits)
         tiles = (count * tile_cut // task.tile_cuts, count * (tile_cut + 1) // task.tile_cuts)
-        run_batch(code, number, thread, (low, high), tiles, (source_origin[number], origin))
+        place = (number, thread, code.addresses[task.slice])
+        run_batch(code, place, (low, high), tiles, (source_origin[number], origin))
         cursor[number] = high
         if number < last:
             number += 1

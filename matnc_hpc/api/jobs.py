@@ -15,11 +15,9 @@ from matnc_hpc.api.context import open_context
 from matnc_hpc.bitstrings import BitstringSource
 from matnc_hpc.cluster import Alarm
 from matnc_hpc.errors import InputError
-from matnc_hpc.job import estimate as estimating
-from matnc_hpc.job import merge as merging
-from matnc_hpc.job import run as running
+from matnc_hpc.job import merge as merging, run as running
 from matnc_hpc.job.calls import PreparedCall, contract_each
-from matnc_hpc.job.estimate import Estimate
+from matnc_hpc.job.estimate import Estimate, Target, estimate_any
 from matnc_hpc.job.experiment.results import Results
 from matnc_hpc.job.inputs import RandomBitstrings, Request, is_experiment
 from matnc_hpc.job.prepared import contract, read_everywhere
@@ -172,17 +170,9 @@ def estimate(
         request = replace(request, wants="probabilities", qubits=qubits)
     elif k is None and observable is None:
         raise InputError("give a number of bitstrings, bitstrings, qubits or an observable")
-    target = estimating.Target(cores, fidelity, device_seconds)
+    target = Target(cores, fidelity, device_seconds)
     with open_context(options, comm) as context:
-        if observable is not None:
-            from matnc_hpc.job.expect.estimate import estimate_expect
-
-            return estimate_expect(replace(request, observable=observable), context, target)
-        if is_experiment(request, context.world):
-            from matnc_hpc.job.experiment.estimate import estimate_experiment
-
-            return estimate_experiment(request, None, context, target)
-        return estimating.estimate(request, context, target)
+        return estimate_any(replace(request, observable=observable), context, target)
 
 
 def _rows(bitstrings: object) -> object:

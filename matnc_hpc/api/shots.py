@@ -3,8 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from matnc_hpc import circuit as circuits
-from matnc_hpc import sampling
+from matnc_hpc import circuit as circuits, sampling
 from matnc_hpc.api.context import open_context
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.plan import Plan

@@ -6,6 +6,6 @@ from matnc_hpc.bitstrings.load import (
     load_bitstrings,
     load_measured,
 )
-from matnc_hpc.bitstrings.packed import Bitstrings
+from matnc_hpc.bitstrings.packed import Bitstrings, chunks
 from matnc_hpc.bitstrings.readout import as_reported
 from matnc_hpc.bitstrings.uniform import RandomBitstrings, random_bitstrings

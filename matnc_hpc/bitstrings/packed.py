@@ -61,6 +61,10 @@ class Bitstrings:
             np.concatenate(reference) if reference else None,
         )
 
+    def bare(self, rows: slice | list[int] | NDArray[np.intp] = slice(None)) -> "Bitstrings":
+        """Some rows, without their counts and amplitudes."""
+        return Bitstrings(self.words[rows], self.num_bits)
+
     def to_bits(self) -> NDArray[np.uint8]:
         """The (rows, qubits) array of zeros and ones."""
         return np.unpackbits(self.words.astype(">u8").view(np.uint8), axis=1, count=self.num_bits)
@@ -97,7 +101,7 @@ class Bitstrings:
         shape = (len(self), len(keep_mask))
         words = self.words if in_place and shape == self.words.shape else np.empty(shape, np.uint64)
         for rows in row_chunks(len(self), max(self.num_bits, len(columns))):
-            bits = Bitstrings(self.words[rows], self.num_bits).to_bits().take(taken, axis=1)
+            bits = self.bare(rows).to_bits().take(taken, axis=1)
             words[rows] = self.from_bits(bits).words & keep_mask ^ flip_mask
         return replace(self, words=words, num_bits=len(columns))
 
@@ -117,10 +121,14 @@ class Bitstrings:
     def chunks(self) -> Iterator[NDArray[np.uint8]]:
         """`to_bits`, a few rows at a time."""
         for rows in row_chunks(len(self), self.num_bits):
-            yield Bitstrings(self.words[rows], self.num_bits).to_bits()
+            yield self.bare(rows).to_bits()
 
 
 def row_chunks(rows: int, num_bits: int) -> Iterator[slice]:
     """As many rows at a time as may be unpacked: a multiple of 8, so that they fill whole bytes."""
-    step = 8 * max(1, _CHUNK_BITS // 8 // max(64, num_bits))
-    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
+    return chunks(rows, 8 * max(1, _CHUNK_BITS // 8 // max(64, num_bits)))
+
+
+def chunks(count: int, size: int = 1 << 16) -> Iterator[slice]:
+    """So many rows at a time, wherever a row takes more room than its packed bits."""
+    return (slice(at, min(at + size, count)) for at in range(0, count, size))

@@ -66,7 +66,7 @@ def joined(parts: Mapping[str, Bitstrings], reading: Reading) -> Bitstrings:
         )
     whole = Collector(reading)
     for rows in row_chunks(lengths.pop(), sum(part.num_bits for part in parts.values())):
-        bits = [Bitstrings(part.words[rows], part.num_bits).to_bits() for part in parts.values()]
+        bits = [part.bare(rows).to_bits() for part in parts.values()]
         whole.add(Bitstrings.from_bits(np.hstack(bits)))
     return whole.finish()
 

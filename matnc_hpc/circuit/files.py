@@ -3,8 +3,6 @@
 import os
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from matnc_hpc.circuit import limits
@@ -34,10 +32,15 @@ def read_circuit(path: FilePath) -> Circuit:
 
         return parse_qasm(text, Path(path))
     if start[0] in "{[" and '"cirq_type"' in text:
-        with _needs_extra("cirq", f"{path}: reading Cirq's JSON"):
+        try:
             from matnc_hpc.circuit.cirq_json import parse_cirq_json
 
             return parse_cirq_json(text, str(path))
+        except ImportError as error:
+            raise InputError(
+                f"{path}: reading Cirq's JSON needs the 'cirq' extra ({error}): "
+                "pip install 'matnc-hpc[cirq]'"
+            ) from error
     line = text.count("\n", 0, first.start(1)) + 1
     if _BITSTRING.match(start):
         raise InputError(f"{path}, line {line}: this looks like a bitstring; give a circuit here")
@@ -77,13 +80,3 @@ def write_qsim(circuit: Circuit, path: FilePath, force: bool = False) -> None:
 def is_instance(value: object, module: str, *names: str) -> bool:
     """An object of a library implies that it is loaded, so this need import nothing."""
     return any(isinstance(value, getattr(sys.modules.get(module), name, ())) for name in names)
-
-
-@contextmanager
-def _needs_extra(extra: str, task: str) -> Iterator[None]:
-    try:
-        yield
-    except ImportError as error:
-        raise InputError(
-            f"{task} needs the '{extra}' extra ({error}): pip install 'matnc-hpc[{extra}]'"
-        ) from error

@@ -5,15 +5,13 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import circuit as qk
-from qiskit import qasm2
+from qiskit import circuit as qk, qasm2
 from qiskit.circuit import library
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
 from qiskit.synthesis import QDrift, synth_permutation_basic
 
-from matnc_hpc.circuit import compose, limits
-from matnc_hpc.circuit import qiskit_parameters as symbolic
+from matnc_hpc.circuit import compose, limits, qiskit_parameters as symbolic
 from matnc_hpc.circuit.builder import UNITARY_ONLY, CircuitBuilder, check_gate_count
 from matnc_hpc.circuit.circuit import Circuit
 from matnc_hpc.circuit.compose import Measurement, Reset, Step

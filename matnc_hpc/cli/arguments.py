@@ -3,7 +3,7 @@
 import argparse
 import math
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -75,7 +75,7 @@ def add_checkpoint_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--checkpoint-every",
         metavar="SECONDS",
-        type=seconds,
+        type=amount,
         default=DEFAULT_INTERVAL,
         help="the time between checkpoints of the output (default 600)",
     )
@@ -94,7 +94,7 @@ def add_option_arguments(parser: argparse.ArgumentParser) -> None:
         help="precision (default complex64); complex32 halves large tensors, and gives 3 digits",
     )
     add("--max-width", metavar="W", type=whole_number(0), help="bound tensors by 2^W entries")
-    add("--plan-time", metavar="SECONDS", type=seconds, help="time for the search for a plan")
+    add("--plan-time", metavar="SECONDS", type=amount, help="time for the search for a plan")
     add(
         "--plan-trials",
         metavar="N",
@@ -117,7 +117,7 @@ def add_option_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--send-price",
         metavar="P",
-        type=_price,
+        type=amount,
         default=DEFAULT_SEND_PRICE,
         help="MACs that a rank does in the time to send one entry (default 200; shared memory: 20)",
     )
@@ -144,18 +144,9 @@ def request_of(args: argparse.Namespace) -> "Request":
     rows: Any = RandomBitstrings(args.amplitudes) if args.amplitudes else None
     rows = rows if args.bitstrings is None else Path(args.bitstrings)
     plan, values = getattr(args, "plan", None), parameters_of(args)
+    request = Request(Path(args.circuit), rows, args.bit_order, args.open, plan, values)
     wants: Any = "probabilities" if marginal else "either"
-    return Request(
-        Path(args.circuit),
-        rows,
-        args.bit_order,
-        args.open,
-        plan,
-        values,
-        wants,
-        args.qubits,
-        observable,
-    )
+    return replace(request, wants=wants, qubits=args.qubits, observable=observable)
 
 
 def parameters_of(args: argparse.Namespace) -> Any:
@@ -190,14 +181,8 @@ def whole_number(least: int, most: float = math.inf) -> Callable[[str], int]:
     return convert
 
 
-def seconds(text: str) -> float:
+def amount(text: str) -> float:
     """An argument type."""
-    if not 0 <= (number := _real(text)) < math.inf:
-        raise argparse.ArgumentTypeError(f"'{text}' is not a number of seconds")
-    return number
-
-
-def _price(text: str) -> float:
     if not 0 <= (number := _real(text)) < math.inf:
         raise argparse.ArgumentTypeError(f"'{text}' is not a number of 0 or more")
     return number

@@ -3,21 +3,12 @@
 import sys
 from typing import Any
 
-_muted = False
-_warned: set[str] = set()
-
-
-def set_muted(muted: bool) -> None:
-    global _muted
-    _muted = muted
-
-
-def is_muted() -> bool:
-    return _muted
+muted = False
+warned: set[str] = set()  # what `show_warning` was given, said or not
 
 
 def say(message: str) -> None:
-    if not _muted:
+    if not muted:
         # On a terminal a progress bar may hold the line, and comes back at its next update.
         wipe = "\r\033[K" if sys.stderr.isatty() else ""
         sys.stderr.write(f"{wipe}{message}\n")
@@ -34,11 +25,6 @@ def warn(message: str) -> None:
 
 def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     """Stands in for warnings.showwarning, whose file names and line numbers help no user."""
-    if str(message) not in _warned:
-        _warned.add(str(message))
+    if str(message) not in warned:
+        warned.add(str(message))
         warn(str(message))
-
-
-def library_warnings() -> set[str]:
-    """What `show_warning` was given, said or not."""
-    return set(_warned)

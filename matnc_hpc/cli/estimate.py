@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from matnc_hpc.cli.arguments import add_job_arguments, context_of, request_of, seconds, whole_number
+from matnc_hpc.cli.arguments import add_job_arguments, amount, context_of, request_of, whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,26 +23,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--device-seconds",
         metavar="SECONDS",
-        type=seconds,
+        type=amount,
         help="the time that the device took for this many shots, for the quantum speed-up",
     )
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:
-    from matnc_hpc.job.estimate import Estimate, Target, estimate
-    from matnc_hpc.job.inputs import is_experiment
+    from matnc_hpc.job.estimate import Target, estimate_any
 
-    request, context = request_of(args), context_of(args)
     target = Target(args.cores, args.fidelity, args.device_seconds)
-    if args.observable is not None:
-        from matnc_hpc.job.expect.estimate import estimate_expect
-
-        found: Estimate = estimate_expect(request, context, target)
-    elif is_experiment(request, context.world):
-        from matnc_hpc.job.experiment.estimate import estimate_experiment
-
-        found = estimate_experiment(request, args.output, context, target)
-    else:
-        found = estimate(request, context, target)
+    found = estimate_any(request_of(args), context_of(args), target, args.output)
     print(found)
     return found.figures()

@@ -8,31 +8,28 @@ from matnc_hpc.cli.arguments import whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    add = parser.add_argument
+    add(
         "--device",
         required=True,
         metavar="NAME",
         help="sycamore53, zuchongzhi56, zuchongzhi60, or a grid of rows by columns such as 4x5",
     )
-    parser.add_argument(
-        "--cycles", required=True, type=whole_number(0), metavar="M", help="layers of fSim gates"
-    )
-    parser.add_argument(
-        "--seed", type=whole_number(0), default=0, metavar="S", help="of the one-qubit gates"
-    )
-    parser.add_argument(
+    add("--cycles", required=True, type=whole_number(0), metavar="M", help="layers of fSim gates")
+    add("--seed", type=whole_number(0), default=0, metavar="S", help="of the one-qubit gates")
+    add(
         "--pattern",
         metavar="LETTERS",
         help="the layers of couplers, repeated as needed (default: ABCDCDAB)",
     )
-    parser.add_argument(
+    add(
         "--fsim",
         type=_angles,
         metavar="THETA,PHI[,PLUS,MINUS,OFF]",
         help="the fSim gate's two or five angles, in radians (default: pi/2 and pi/6)",
     )
-    parser.add_argument("-o", "--output", required=True, metavar="CIRCUIT.qsim")
-    parser.add_argument("--force", action="store_true", help="replace another kind of file")
+    add("-o", "--output", required=True, metavar="CIRCUIT.qsim")
+    add("--force", action="store_true", help="replace another kind of file")
 
 
 def execute(args: argparse.Namespace) -> dict[str, Any]:

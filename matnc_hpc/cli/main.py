@@ -17,7 +17,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from matnc_hpc.cli import console
 from matnc_hpc.cluster import Communicator, Stopped, join_launch, launched_rank, stop_on_signals
@@ -58,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             time.sleep(MEETING_SECONDS)
         console.say(f"matnc: error: {f'MPI rank {rank}: ' if rank else ''}{error}")
         return BAD_INPUT
-    console.set_muted(world.rank != 0)
+    console.muted = world.rank != 0
     try:
         args = _parse_everywhere(sys.argv[1:] if argv is None else argv, world)
     except InputError as error:
@@ -138,7 +138,9 @@ def _execute(args: argparse.Namespace) -> int:
             if args.command in PARALLEL_COMMANDS:
                 _relay_warnings(world)
         if args.json and world.rank == 0:
-            print(json.dumps(_finite(answer)), flush=True)
+            # JSON has no word for infinity or NaN, so they become null.
+            finite = json.loads(json.dumps(answer), parse_constant=lambda _: None)
+            print(json.dumps(finite), flush=True)
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else error
         return _end(world, FAILED, f"error: {cause}")
@@ -162,7 +164,7 @@ def _execute(args: argparse.Namespace) -> int:
 
 def _relay_warnings(world: Communicator) -> None:
     """Have rank 0 say what only other ranks were warned of."""
-    mine = console.library_warnings()
+    mine = set(console.warned)
     if world.anyone(world.rank != 0 and bool(mine)):
         for message in sorted(set().union(*world.allgather(mine)) - mine):
             console.warn(message)
@@ -175,15 +177,6 @@ def _end(world: Communicator, status: int, message: str) -> int:
         # No rank may leave before the message is out: its launcher would kill the rest.
         world.all_meet()
         return status
-    console.set_muted(False)
+    console.muted = False
     console.say(f"matnc: MPI rank {world.rank}: {message}")
     world.abort(status)
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no word for infinity or NaN, so they become null."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not abs(value) < float("inf") else value

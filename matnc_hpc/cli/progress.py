@@ -1,12 +1,11 @@
 """Progress with the time left: a bar on a terminal, a plain line now and then in a log."""
 
-import contextlib
 import sys
 import time
-from collections.abc import Iterator
 from typing import Any
 
 from matnc_hpc.cli import console
+from matnc_hpc.closing import Closing
 from matnc_hpc.cluster import Alarm
 from matnc_hpc.observer import Observer
 from matnc_hpc.units import format_seconds
@@ -19,42 +18,25 @@ LONGEST_GAP_SECONDS = 300.0
 class ConsoleObserver(Observer):
     """What the command shows of a job."""
 
+    say, note = staticmethod(console.say), staticmethod(console.note)
+    warn = staticmethod(console.show_warning)
+
     def __init__(self, alarm: Alarm) -> None:
         super().__init__()
         self._alarm = alarm
-        self._bar: Progress | None = None
 
-    @contextlib.contextmanager
-    def phase(self, name: str) -> Iterator[None]:
-        outer = self._bar
-        try:
-            with Progress(name) as self._bar:
-                yield
-        finally:
-            self._bar = outer
-
-    def progress(self, done: float) -> None:
-        if self._bar is not None:
-            self._bar.update(done)
+    def _watching(self, phase: str) -> "Progress":
+        return Progress(phase)
 
     def has_had_enough(self) -> bool:
         return self._alarm.reason is not None
 
-    def say(self, message: str) -> None:
-        console.say(message)
-
     def hint(self, message: str, serious: bool = False) -> None:
         (console.warn if serious else console.note)(message)
 
-    def note(self, message: str) -> None:
-        console.note(message)
 
-    def warn(self, message: str) -> None:
-        console.show_warning(message)
-
-
-class Progress:
-    """A context manager. `update` takes the fraction that is done."""
+class Progress(Closing):
+    """Call it with the fraction that is done."""
 
     def __init__(self, label: str) -> None:
         self._label = label
@@ -64,18 +46,15 @@ class Progress:
         self._bar: Any = None
         self._origin: tuple[float, float] | None = None  # the first update's time and amount
 
-    def __enter__(self) -> "Progress":
-        return self
-
-    def __exit__(self, *failure: object) -> None:
+    def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
 
-    def update(self, done: float) -> None:
+    def __call__(self, done: float) -> None:
         elapsed = time.monotonic() - self._began
         # The pace is taken from there on, since compiling may come before it.
         since, first = self._origin = self._origin or (elapsed, done)
-        if elapsed < self._due or console.is_muted():
+        if elapsed < self._due or console.muted:
             return
         fraction = min(1.0, done)
         times = f"{format_seconds(elapsed)} so far"

@@ -46,12 +46,12 @@ class Communicator:
         """The values of the ranks that share this rank's memory."""
         return [value]
 
-    def largest(self, value: float) -> float:
+    def largest(self, value: float, poll: Callable[[], None] | None = None) -> float:
+        """`poll` is called while this rank waits for others."""
         return value
 
     def anyone(self, flag: bool, poll: Callable[[], None] | None = None) -> bool:
-        """Whether any rank's flag is set. `poll` is called while this rank waits for others."""
-        return flag
+        return self.largest(flag, poll) > 0
 
     def reduce(self, array: "NDArray[np.complex128]") -> None:
         """Add every rank's array into rank 0's."""

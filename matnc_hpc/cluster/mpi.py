@@ -64,11 +64,12 @@ class MpiCommunicator(Communicator):
         finally:
             node.Free()
 
-    def largest(self, value: float) -> float:
-        return self._largest(value, None)
-
-    def anyone(self, flag: bool, poll: Callable[[], None] | None = None) -> bool:
-        return self._largest(flag, poll) > 0
+    def largest(self, value: float, poll: Callable[[], None] | None = None) -> float:
+        cell = np.array([value], np.float64)
+        # MPI may still write to the cell after an exception has ended the wait.
+        self._cell = cell
+        _wait(self._comm.Iallreduce(MPI.IN_PLACE, cell, MPI.MAX), poll)
+        return float(cell[0])
 
     def reduce(self, array: NDArray[np.complex128]) -> None:
         # Real numbers, because every MPI library can sum those.
@@ -127,13 +128,6 @@ class MpiCommunicator(Communicator):
             own = failure if self.rank == first else None
             shared = self._comm.bcast(own and _portable(own, first), first)
             raise own or shared
-
-    def _largest(self, value: float, poll: Callable[[], None] | None) -> float:
-        cell = np.array([value], np.float64)
-        # MPI may still write to the cell after an exception has ended the wait.
-        self._cell = cell
-        _wait(self._comm.Iallreduce(MPI.IN_PLACE, cell, MPI.MAX), poll)
-        return float(cell[0])
 
 
 def _wait(request: Any, poll: Callable[[], None] | None = None) -> None:

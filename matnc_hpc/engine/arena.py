@@ -2,7 +2,7 @@
 
 import contextlib
 import mmap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from matnc_hpc.network import Network
 from matnc_hpc.program import Buffer, Program
 
 HUGE_PAGE = 1 << 21
+# Short slices run several at a time, so that the threads do not sleep and wake for each of them.
+MOST_SLICES, SLICES_SECONDS, ROOTS_BYTES = 16, 0.2, 1 << 18
 SMALL_INPUT_BYTES = 1 << 12  # its map of addresses is within what a tensor is allowed anyway
 
 
@@ -19,8 +21,15 @@ class Arena:
     def __init__(self, program: Program, network: Network) -> None:
         self._program = program
         schedule = program.schedule
+        root, seconds = schedule.buffers.ends[-1][1], program.forecast.slice_seconds
+        root_bytes = max(span.nbytes for span in root.spans)
+        fitting = min(MOST_SLICES, SLICES_SECONDS / seconds, ROOTS_BYTES / root_bytes)
+        slices = 1 if program.plan.team else max(1, int(min(fitting, program.plan.slices)))
+        # Other buffers share the root's own place, so all rows but the first have one at the end.
+        *later, end = (schedule.arena_bytes + row * root_bytes for row in range(slices))
+        self._roots = [schedule.offsets[root.number], *later]
         try:
-            mapping = mmap.mmap(-1, schedule.arena_bytes + HUGE_PAGE, flags=mmap.MAP_PRIVATE)
+            mapping = mmap.mmap(-1, end + HUGE_PAGE, flags=mmap.MAP_PRIVATE)
         except OSError as error:
             size = schedule.arena_bytes / 2**30
             raise MemoryError(
@@ -31,9 +40,10 @@ class Arena:
             if schedule.arena_bytes > HUGE_PAGE // 8:  # or clearing one costs more than it saves
                 mapping.madvise(mmap.MADV_HUGEPAGE)
         whole = np.frombuffer(mapping, np.uint8)
-        self.bytes = whole[-whole.ctypes.data % HUGE_PAGE :][: schedule.arena_bytes]
+        self.bytes = whole[-whole.ctypes.data % HUGE_PAGE :][:end]
         start = self.bytes.ctypes.data
-        self._first_addresses = start + np.array(schedule.offsets, np.int64)
+        self._first_addresses = start + np.tile(np.array(schedule.offsets, np.int64), (slices, 1))
+        self._first_addresses[:, root.number] = start + np.array(self._roots)
         self.addresses = self._first_addresses.copy()
         threads = np.arange(program.machine.threads, dtype=np.int64)
         self.scratch = start + schedule.scratch_offset + schedule.scratch_bytes * threads
@@ -61,14 +71,17 @@ class Arena:
                 place = self._reals[first:][: copies * stride].reshape(copies, stride)
                 place[:, : blocks.shape[1]] = blocks
 
-    def select_slice(self, number: int) -> None:
+    def select_slices(self, numbers: Sequence[int]) -> None:
+        """Give each a row of `addresses`."""
         self.addresses[:] = self._first_addresses
-        for bit, shifts in enumerate(self._shifts.values()):
-            if number >> bit & 1:
-                for buffer, distance in shifts:
-                    self.addresses[buffer] += distance
+        for row, number in zip(self.addresses, numbers, strict=False):
+            for bit, shifts in enumerate(self._shifts.values()):
+                for buffer, distance in shifts if number >> bit & 1 else ():
+                    row[buffer] += distance
 
-    def rows(self, buffer: Buffer, rank: int | None = None) -> NDArray[Any]:
+    def rows(
+        self, buffer: Buffer, rank: int | None = None, offset: int | None = None
+    ) -> NDArray[Any]:
         """The reals in each slot of a buffer, or those of a tensor of that rank."""
         schedule = self._program.schedule
         nbytes = buffer.slot_bytes if rank is None else schedule.machine.nbytes(rank)
@@ -76,7 +89,7 @@ class Arena:
             (buffer.slots, nbytes // self._reals.itemsize),
             self._reals.dtype,
             self.bytes,
-            schedule.offsets[buffer.number],
+            schedule.offsets[buffer.number] if offset is None else offset,
             (buffer.slot_bytes, self._reals.itemsize),
         )
 
@@ -95,10 +108,11 @@ class Arena:
             for place, values in zip(places, saved, strict=True):
                 place[:] = values
 
-    def root(self) -> NDArray[np.inexact]:
-        """The root's table, (rows, 2^open), as the last slice left it."""
+    def root(self, row: int = 0) -> NDArray[np.inexact]:
+        """The root's table, (rows, 2^open), as the slice in a row of `addresses` left it."""
         schedule = self._program.schedule
-        return self.rows(schedule.buffers.ends[-1][1]).view(schedule.machine.numbers.name)
+        reals = self.rows(schedule.buffers.ends[-1][1], offset=self._roots[row])
+        return reals.view(schedule.machine.numbers.name)
 
     def _reals_of(self, arrays: list[NDArray[np.complex128]]) -> NDArray[np.float64]:
         values = np.concatenate(arrays, axis=None, dtype=np.complex128).view(np.float64)

@@ -3,6 +3,7 @@
 import itertools
 import statistics
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from matnc_hpc.plan import Plan
 from matnc_hpc.program import Machine, Prices, Program, build_program, forecast_of, reference_prices
 from matnc_kernels.cpu import is_virtual, last_cache
 
-REPEATS = 7  # the first pays for the pages
+REPEATS = 10  # the first pays for the pages
 FITTING_ROUNDS = 30
 LEAST_SHARE = 0.2  # of a reference price: one that the others hide in its probe would fall to zero
 CACHES_IN_A_PROBE = 4  # the probe of main memory is this many times the size of the caches
@@ -63,34 +64,43 @@ def measure_prices(machine: Machine) -> Prices:
     """The prices at which the forecasts of the probes are their times. It takes about a second."""
     warm_up(machine)
     lanes, outputs = machine.lane_bits, machine.threads.bit_length() + 3
-    probes = {
-        "product": (machine, *stem(lanes + 8, 5, 12, outputs + 4)),
-        "block": (machine, *stem(machine.tile_bits - 1, 1, 40, outputs + 3)),
-        "call": (machine, *stem(lanes + 2, 1, 100, outputs + 7)),
-        "byte": (replace(machine, fuse_steps=False), *stem(_probe_rank(machine), 1, 5)),
+    programs = {
+        "byte": _probe(replace(machine, fuse_steps=False), _probe_rank(machine), 1, 5),
+        "product": _probe(machine, lanes + 8, 5, 12, outputs + 4),
+        "block": _probe(machine, machine.tile_bits - 1, 1, 40, outputs + 3),
+        "call": _probe(machine, lanes + 2, 1, 100, outputs + 7),
     }
-    timed = {name: _timed(*probe) for name, probe in probes.items()}
+    runs = dict(zip(programs, _timed(list(programs.values())), strict=True))
+    seconds = {name: statistics.median(times[1:]) for name, times in runs.items()}
     prices = machine.prices
     for _ in range(FITTING_ROUNDS):
-        for name, (program, _, seconds) in timed.items():
+        for name, (program, _) in programs.items():
             predicted = forecast_of(program.schedule, 1, prices).slice_seconds
             least = LEAST_SHARE * getattr(reference_prices(), name)
-            prices = prices._replace(
-                **{name: max(getattr(prices, name) * seconds / predicted, least)}
-            )
-    program, first, seconds = timed["byte"]
-    fresh = (first - seconds) * machine.threads / program.schedule.arena_bytes
+            fitted = max(getattr(prices, name) * seconds[name] / predicted, least)
+            prices = prices._replace(**{name: fitted})
+    pages = (runs["byte"][0] - seconds["byte"]) * machine.threads
+    fresh = pages / programs["byte"][0].schedule.arena_bytes
     return prices._replace(fresh_byte=max(fresh, VIRTUAL_FRESH_BYTE * is_virtual(), prices.byte))
 
 
-def _timed(machine: Machine, network: Network, plan: Plan) -> tuple[Program, float, float]:
-    """The first run and the later ones, on the process's clock, which stops while others run."""
+def _probe(machine: Machine, *shape: int) -> tuple[Program, Network]:
+    network, plan = stem(*shape)
     count = len(plan.outputs)
     bitstrings = random_bitstrings(4 << count if count > 1 else 1, count, 0)
-    program, seconds = build_program(plan, bitstrings, machine), []
-    with Engine(program, network) as engine:
-        for _ in range(REPEATS):
+    return build_program(plan, bitstrings, machine), network
+
+
+def _timed(probes: list[tuple[Program, Network]]) -> list[list[float]]:
+    """The runs of each, on the process's clock, which stops while other processes run.
+
+    They take turns, so that a slow moment of a shared machine does not set one price for good.
+    """
+    runs: list[list[float]] = [[] for _ in probes]
+    with ExitStack() as stack:
+        engines = [stack.enter_context(Engine(*probe)) for probe in probes]
+        for engine, seconds in list(zip(engines, runs, strict=True)) * REPEATS:
             began = time.process_time()
             engine.contract(range(1))
-            seconds.append((time.process_time() - began) / machine.threads)
-    return program, seconds[0], statistics.mean(seconds[1:])
+            seconds.append((time.process_time() - began) / engine.program.machine.threads)
+    return runs

@@ -2,11 +2,11 @@
 
 from contextlib import ExitStack, nullcontext
 from functools import partial
-from types import TracebackType
 
 import numpy as np
 from numpy.typing import NDArray
 
+from matnc_hpc.closing import Closing
 from matnc_hpc.cluster.communicator import Communicator
 from matnc_hpc.cluster.exchange import working_with
 from matnc_hpc.engine.measure import SegmentProfile, profile_segments, time_slice
@@ -18,7 +18,7 @@ from matnc_hpc.observer import Observer
 from matnc_hpc.program import Program
 
 
-class Engine:
+class Engine(Closing):
     """Holds a program's arena and threads until it is closed.
 
     >>> from matnc_hpc.bitstrings import Bitstrings
@@ -48,14 +48,6 @@ class Engine:
         self._profile: list[SegmentProfile] = []
         self._macs, self._sent = 0, 0.0  # of the runners that are closed
         self._team.together(lambda: self._runner)
-
-    def __enter__(self) -> "Engine":
-        return self
-
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
-        self.close()
 
     def close(self) -> None:
         if self._open is not None:
@@ -189,6 +181,5 @@ def _sum_blocks(
             unlike = (team.rank ^ values) & mask
             left_out = [index for bit, index in enumerate(program.plan.team) if unlike >> bit & 1]
             with runner.arena.without(left_out) if left_out else nullcontext():
-                for turn in turns:
-                    sums += runner.run_slice(turn * team.size + team.rank, watch)
+                runner.add_slices((turn * team.size + team.rank for turn in turns), sums, watch)
     return sums

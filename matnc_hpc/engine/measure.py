@@ -8,6 +8,7 @@ import numpy as np
 from matnc_hpc.engine.runner import Runner
 from matnc_hpc.engine.tasks import WalkTasks, task_lists
 from matnc_hpc.program import SERIAL, ScheduledSegment
+from matnc_hpc.units import gflops
 from matnc_kernels.records import MACS, NANOSECONDS, TIMED, VISITS
 
 WHOLE_SLICES = 4  # time whole slices if this many are predicted to fit the budget
@@ -25,6 +26,7 @@ class SegmentProfile:
     macs: int
     nbytes: int  # moved to and from main memory, by the program's own reckoning
     seconds: float  # of the wall clock, not counting idle threads
+    gflops: float
 
 
 class _OutOfTime(Exception):
@@ -45,20 +47,20 @@ def profile_segments(runner: Runner) -> list[SegmentProfile]:
     counters, visits = runner.code.counters.sum(axis=0), _visits_per_slice(runner)
     rows = []
     for number, (table, segment) in enumerate(_segments(runner)):
-        threads = (
-            1 if segment.mode == SERIAL or segment.exchange else runner.program.machine.threads
+        is_alone = segment.mode == SERIAL or segment.exchange
+        threads = 1 if is_alone else runner.program.machine.threads
+        macs, seconds = int(counters[number, MACS]), int(counters[number, NANOSECONDS]) / 1e9
+        row = SegmentProfile(
+            name=f"{table}:{segment.level}-{segment.end_level}",
+            mode="exchange" if segment.exchange else segment.mode,
+            steps=sum(op.operand is not None for op in segment.ops),
+            rank=max(max(len(op.before), len(op.after)) for op in segment.ops),
+            macs=macs,
+            nbytes=round(segment.nbytes * (counters[number, VISITS] / max(visits[number], 1))),
+            seconds=seconds / threads,
+            gflops=seconds and gflops(macs, seconds / threads),
         )
-        rows.append(
-            SegmentProfile(
-                name=f"{table}:{segment.level}-{segment.end_level}",
-                mode="exchange" if segment.exchange else segment.mode,
-                steps=sum(op.operand is not None for op in segment.ops),
-                rank=max(max(len(op.before), len(op.after)) for op in segment.ops),
-                macs=int(counters[number, MACS]),
-                nbytes=round(segment.nbytes * (counters[number, VISITS] / max(visits[number], 1))),
-                seconds=int(counters[number, NANOSECONDS]) * 1e-9 / threads,
-            )
-        )
+        rows.append(row)
     return rows
 
 
@@ -80,12 +82,13 @@ def time_slice(runner: Runner, budget: float) -> float:
 
 
 def _time_whole_slices(runner: Runner, deadline: float) -> float:
-    total = runner.run_slice(0, lambda: None).astype(np.complex128)  # the first pays for the pages
+    total = np.zeros(runner.arena.root().shape, np.complex128)
+    runner.add_slices([0], total, lambda: None)  # the first pays for the pages
     slices = min(runner.program.plan.slices, 1 << 30)
     began, done = time.perf_counter(), 0
     while done == 0 or (time.perf_counter() < deadline and done < max(slices, WHOLE_SLICES)):
-        total += runner.run_slice(done % slices, lambda: None)
-        done += 1
+        some = range(done, done := done + runner.slices_at_once)
+        runner.add_slices((number % slices for number in some), total, lambda: None)
     summed = time.perf_counter()
     # Into input order, once for all the slices. A member of a team has only some of the rows.
     total.take(runner.program.root_rows, axis=0, mode="clip")

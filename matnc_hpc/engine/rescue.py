@@ -6,15 +6,13 @@ have suffered, and only if something did underflow, which keeps exact zeros from
 A packed block loses what is below 2^-72 of its largest entry, so for complex32 the bound is that.
 """
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.bitstrings import Bitstrings
-from matnc_hpc.plan import Plan, tree_of
+from matnc_hpc.plan import Plan
 from matnc_hpc.program import Program, build_program
 
 # Above these, underflow errors would need to number 2^20 and all point one way to show.
@@ -46,9 +44,9 @@ def wider_programs(
     batches = 4 if 4 * len(rows) > program.distinct and room > FREE_ARENA_BYTES else 1
     plan = program.plan
     for batch in np.array_split(rows, min(batches, len(rows))):
-        chosen = Bitstrings(program.bitstrings.words[example[batch]], program.bitstrings.num_bits)
+        chosen = program.bitstrings.bare(example[batch])
         wider = build_program(plan, chosen, machine, member=program.member)
-        while wider.schedule.arena_bytes > room and (narrower := _slice_once(plan)):
+        while wider.schedule.arena_bytes > room and (narrower := _slice_once(plan, len(batch))):
             attempt = build_program(narrower, chosen, machine, member=program.member)
             if attempt.schedule.arena_bytes >= wider.schedule.arena_bytes:
                 break
@@ -56,12 +54,8 @@ def wider_programs(
         yield batch, wider
 
 
-def _slice_once(plan: Plan) -> Plan | None:
-    """Slice the index that the most elements depend on."""
-    weights: Counter[int] = Counter()
-    for legs in tree_of(plan).legs:
-        weights.update(dict.fromkeys(legs.difference(plan.open), 1 << len(legs)))
-    if not weights:
-        return None
-    others = plan.sliced[len(plan.team) :]
-    return replace(plan, sliced=(*plan.team, weights.most_common(1)[0][0], *others))
+def _slice_once(plan: Plan, k: int) -> Plan | None:
+    from matnc_hpc.search import slice_for_memory  # a run of a saved plan needs no planner
+
+    others, smaller = plan.sliced[len(plan.team) :], slice_for_memory(plan, k)
+    return smaller and replace(plan, sliced=(*plan.team, smaller.sliced[-1], *others))

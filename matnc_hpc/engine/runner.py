@@ -49,7 +49,7 @@ def warm_up(machine: Machine | None = None) -> None:
     table = kernel_table(machine.numbers if machine else Numbers(4))
     words = np.zeros(CONTROL_WORDS, np.int64)
     records = (np.zeros(0, OP), np.zeros(0, SEGMENT), words, np.zeros(0, np.int32))
-    code = Code(*records, table, words, words, words, np.zeros((1, 1, COUNTERS), np.int64))
+    code = Code(*records, table, words[None], words, words, np.zeros((1, 1, COUNTERS), np.int64))
     work(code, np.zeros(0, TASK), 0, np.zeros((3, 1), np.int64))
 
 
@@ -84,7 +84,9 @@ class Runner:
         first = sum(len(walk.segments) for walk in schedule.hoisted_walks)
         self.walks = tasks_of(program, schedule.slice_walks, first)
         # Most slices are one list, which then serves them all.
-        self._first_lists = list(islice(self._lists(self.walks), 2))
+        listed, *more = islice(self._lists(self.walks), 2)
+        self._only_list = listed if isinstance(listed, TaskList) and not more else None
+        self.slices_at_once = len(self.arena.addresses) if self._only_list else 1
         self.pool = ThreadPoolExecutor(threads, thread_name_prefix="matnc")
         self.adder = Adder(program, self.arena, self.pool, self.code)
         self.poll_seconds = POLL_SECONDS
@@ -113,14 +115,15 @@ class Runner:
             self.run(self._lists(self._hoisted), poll)
             self.has_hoisted = True
 
-    def run_slice(self, number: int, poll: Poll) -> NDArray[np.inexact]:
-        """The root's table for one slice. The next slice overwrites it."""
+    def add_slices(self, numbers: Iterable[int], sums: NDArray[np.complex128], poll: Poll) -> None:
+        """Add the root's table of each slice to `sums`."""
         self.hoist(poll)
-        self.arena.select_slice(number)
-        self.run(
-            self._first_lists if len(self._first_lists) == 1 else self._lists(self.walks), poll
-        )
-        return self.arena.root()
+        pending, listed = iter(numbers), self._only_list
+        while some := list(islice(pending, self.slices_at_once)):
+            self.arena.select_slices(some)
+            self.run([listed.for_slices(len(some))] if listed else self._lists(self.walks), poll)
+            for row in range(len(some)):
+                sums += self.arena.root(row)
 
     def run(self, lists: Iterable[TaskList | Transfer], poll: Poll) -> None:
         pending = iter(lists)

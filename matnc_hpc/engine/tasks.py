@@ -42,6 +42,7 @@ class Task(NamedTuple):
     target_origin: int
     node_cuts: int
     tile_cuts: int
+    slice: int
     seconds: float
 
     @property
@@ -66,6 +67,14 @@ class TaskList(NamedTuple):
     tasks: NDArray[Any]
     threads: int
     seconds: float  # predicted, for one core
+
+    def for_slices(self, count: int) -> "TaskList":
+        """The same tasks for one slice after another. Row 0 is last, or its root would be lost."""
+        if count == 1:
+            return self
+        tasks = np.tile(self.tasks, count)
+        tasks["slice"] = np.arange(count)[::-1].repeat(len(self.tasks))
+        return TaskList(tasks, self.threads, count * self.seconds)
 
 
 def task_lists(tasks: Iterable[Task | Transfer], threads: int) -> Iterator[TaskList | Transfer]:
@@ -234,7 +243,7 @@ class BatchedWalk:
         families = -(-self.node_counts[segments[0].first_step] * (high - low) // nodes)
         node_cuts = min(high - low, -(-pieces // tile_cuts), CUTS_PER_FAMILY * families)
         place = (numbers.start, numbers.stop, low, high, source_origin, origin)
-        return Task(*place, node_cuts, tile_cuts, seconds)
+        return Task(*place, node_cuts, tile_cuts, 0, seconds)
 
 
 WalkTasks = SerialWalks | BatchedWalk
@@ -255,7 +264,7 @@ def tasks_of(program: Program, walks: Sequence[Walk], first_segment: int) -> lis
         run = list(found)
         if serial:
             tasks = [
-                Task(own.start, own.stop, 0, counts[own.start], 0, 0, 1, 1, seconds)
+                Task(own.start, own.stop, 0, counts[own.start], 0, 0, 1, 1, 0, seconds)
                 for own, walk in run
                 for seconds in [sum(segment.seconds for segment in walk.segments)]
             ]

@@ -5,14 +5,15 @@ from typing import Any
 
 from matnc_hpc.fidelity.groups import Group
 from matnc_hpc.fidelity.plot import check_plot_name
-from matnc_hpc.output import PathLike, replacing
+from matnc_hpc.output import replacing
 from matnc_hpc.patterns import natural_order
+from matnc_hpc.textfile import FilePath
 
 MOST_TICKS = 12  # up to so many values each get a tick
 MARKERS = "osD^vP*X"
 
 
-def save_group_plot(groups: Sequence[Group], path: PathLike) -> None:
+def save_group_plot(groups: Sequence[Group], path: FilePath) -> None:
     from matplotlib.figure import Figure  # not pyplot, which would look for a display
 
     across, *others = groups[0].fields

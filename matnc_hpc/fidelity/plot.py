@@ -9,14 +9,15 @@ from matnc_hpc.errors import InputError
 from matnc_hpc.fidelity.figures import Figures
 from matnc_hpc.fidelity.fit import Floats, bin_counts, bin_shares, bin_variances
 from matnc_hpc.fidelity.shots import Shots
-from matnc_hpc.output import PathLike, replacing
+from matnc_hpc.output import replacing
+from matnc_hpc.textfile import FilePath
 
 FORMATS = ("png", "pdf", "svg")
 LOWEST_X, HIGHEST_X = 1e-3, 20.0  # the law leaves a thousandth of the shots outside
 FEWEST_EXPECTED = 5  # shots in a bin, for its deviation to be near normal
 
 
-def check_plot_name(path: PathLike) -> str:
+def check_plot_name(path: FilePath) -> str:
     """The format that the name asks for."""
     suffix = Path(path).suffix.lower().removeprefix(".")
     if suffix not in FORMATS:
@@ -24,7 +25,7 @@ def check_plot_name(path: PathLike) -> str:
     return suffix
 
 
-def save_plot(circuits: Sequence[Shots], xeb: Figures, path: PathLike) -> None:
+def save_plot(circuits: Sequence[Shots], xeb: Figures, path: FilePath) -> None:
     from matplotlib.figure import Figure  # not pyplot, which would look for a display
 
     fidelity = min(1.0, max(0.0, xeb.linear))

@@ -12,7 +12,8 @@ from matnc_hpc.fidelity.group_plot import save_group_plot
 from matnc_hpc.fidelity.groups import Group
 from matnc_hpc.fidelity.plot import check_plot_name, save_plot
 from matnc_hpc.fidelity.shots import Shots
-from matnc_hpc.output import PathLike, check_writable
+from matnc_hpc.output import check_writable
+from matnc_hpc.textfile import FilePath
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Xeb(Figures):
         """Whether some result lacks slices."""
         return any(circuit.partial for circuit in self.circuits)
 
-    def save_plot(self, path: PathLike) -> None:
+    def save_plot(self, path: FilePath) -> None:
         """Into a .png, .pdf or .svg file: fidelity by the fields, or the histogram of 2^n p."""
         if not self._shots:
             raise InputError("this Xeb holds no shots to plot; take the one that xeb() returns")

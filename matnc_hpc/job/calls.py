@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
+from matnc_hpc.closing import Closing
 from matnc_hpc.errors import InputError, located
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import (
@@ -29,8 +30,8 @@ from matnc_hpc.observer import Observer
 from matnc_hpc.units import counted
 
 
-class Reusable:
-    """What is prepared once for many calls. Leaving a `with` block closes it."""
+class Reusable(Closing):
+    """What is prepared once for many calls."""
 
     def __init__(self, stack: ExitStack) -> None:
         """It takes over what `stack` has to close."""
@@ -41,12 +42,6 @@ class Reusable:
         """Under the lock, since another thread may be closing it."""
         if self._stack is None:
             raise InputError("this prepared call is closed: prepare it again")
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *failure: object) -> None:
-        self.close()
 
     def close(self) -> None:
         """Free its memory and threads now, rather than when it is dropped."""

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.errors import InputError, OverMemory
-from matnc_hpc.output import Conflict, Output, PathLike, remove_drafts, set_aside
+from matnc_hpc.output import Conflict, Output, remove_drafts, set_aside
 from matnc_hpc.result import (
     Result,
     SliceSet,
@@ -22,6 +22,7 @@ from matnc_hpc.result import (
     write_result,
     writer_of,
 )
+from matnc_hpc.textfile import FilePath
 
 
 class Checkpoint:
@@ -33,7 +34,7 @@ class Checkpoint:
     def __init__(
         self,
         output: Path,
-        inputs: Iterable[PathLike],
+        inputs: Iterable[FilePath],
         force: bool,
         accepts_finished: bool = False,
         room: float = math.inf,
@@ -56,13 +57,7 @@ class Checkpoint:
         # What may be resumed, or skipped.
         self.found = finished or (self._find(room) if self._own.exists else None)
         self.found_in = _record_of(output) if finished else self.path
-        self._result: Result | None = None
         self._saved: SliceSet | None = None
-
-    @property
-    def result(self) -> Result:
-        assert self._result is not None
-        return self._result
 
     def keep_if(self, difference: str | None) -> None:
         """Go on with what was found, unless it differs from the job."""
@@ -82,10 +77,10 @@ class Checkpoint:
 
     def begin(self, empty: Result) -> None:
         """Start from this result of no slices, and from the sum that was found."""
-        self._result = empty = _without_sum(empty)
+        self.result = empty = _without_sum(empty)
         if self.found:
             self._saved = self.found.summed
-            self._result = replace(empty, sums=self.found.sums, summed=self._saved)
+            self.result = replace(empty, sums=self.found.sums, summed=self._saved)
         self.found = None
         remove_drafts(self._output.path)
         remove_drafts(self.path)
@@ -102,7 +97,7 @@ class Checkpoint:
         result = self.result
         if result.summed:
             amplitudes = np.add(result.sums, amplitudes, out=result.sums)
-        self._result = replace(result, sums=amplitudes, summed=result.summed | slices)
+        self.result = replace(result, sums=amplitudes, summed=result.summed | slices)
         self.save()
 
     def save(self) -> None:

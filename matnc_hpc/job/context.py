@@ -9,7 +9,7 @@ from matnc_hpc.cluster.resources import find_limits, memory_for, placement_warni
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
 from matnc_hpc.program import Machine, Prices, process_bytes, reference_prices
-from matnc_kernels.cache import read_figures
+from matnc_kernels.cache import keep_figures, read_figures
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,17 @@ class Context:
 
     def priced(self) -> "Context":
         """With the prices that this machine has been measured to have, if it has."""
-        kept = self.world.broadcast(read_figures(f"prices-{self.busy_cores}", len(self.prices)))
+        kept = self.world.broadcast(read_figures(self._prices_name, len(self.prices)))
         return replace(self, prices=Prices(*kept)) if kept else self
+
+    def keeping(self, prices: Prices) -> "Context":
+        if self.world.rank == 0:
+            keep_figures(self._prices_name, prices)
+        return replace(self, prices=prices)
+
+    @property
+    def _prices_name(self) -> str:
+        return f"prices-{self.busy_cores}"
 
     def least_seconds(self, macs: float, ranks: int = 1) -> float:
         """At the kernels' best rate."""

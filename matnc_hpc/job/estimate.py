@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.job import timing
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.inputs import Inputs, Request
+from matnc_hpc.job.inputs import Inputs, Request, is_experiment
 from matnc_hpc.job.planning import whole_teams
 from matnc_hpc.job.prepared import Prepared, plan_for, prepare, read_everywhere
 from matnc_hpc.observer import Observer
@@ -105,6 +106,21 @@ class Target:
         return timing.quantum_speedup(seconds, self.device_seconds, self.fidelity)
 
 
+def estimate_any(
+    request: Request, context: Context, target: Target, output: Path | None = None
+) -> Estimate:
+    """Of an expectation value, an experiment with this `output`, or a single job."""
+    if request.observable is not None:
+        from matnc_hpc.job.expect.estimate import estimate_expect
+
+        return estimate_expect(request, context, target)
+    if is_experiment(request, context.world):
+        from matnc_hpc.job.experiment.estimate import estimate_experiment
+
+        return estimate_experiment(request, output, context, target)
+    return estimate(request, context, target)
+
+
 def estimate(
     request: Request,
     context: Context,
@@ -143,9 +159,9 @@ def estimate(
         core_hours=points * seconds * context.threads / 3600,
         cores=ranks * context.threads,
         ranks=ranks,
-        wall_seconds=wall.total,
-        wall_seconds_by_phase=asdict(wall),
-        quantum_speedup=target.speedup(wall.total),
+        wall_seconds=sum(wall),
+        wall_seconds_by_phase=wall._asdict(),
+        quantum_speedup=target.speedup(sum(wall)),
     )
 
 
@@ -161,7 +177,7 @@ def _measure(prepared: Prepared, inputs: Inputs) -> tuple[timing.Timings, float]
     mac_seconds = world.largest(each / max(1, program.slice_macs))
     price = context.options.send_price
     if world.size > 1:
-        price = timing.time_entry(world, plan.team_size, context.options.dtype) / mac_seconds
+        price = timing.time_entry(world, plan.team_size, program.machine.numbers.name) / mac_seconds
     with context.alarm.defer():
         checkpoint = world.from_root(
             lambda: timing.time_checkpoint(plan, program.bitstrings, inputs.num_points)

@@ -1,14 +1,11 @@
 """What a run reports when it ends, under the keys of `--json`."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 from matnc_hpc.job.prepared import Prepared
 from matnc_hpc.plan import plan_cost
 from matnc_hpc.result import Result, SliceSet, reference_distance
-
-FLOPS_PER_MAC = 8
+from matnc_hpc.units import gflops
 
 
 def run_figures(
@@ -31,7 +28,7 @@ def run_figures(
         "threads": context.threads,
         "slices_run": ran.count,
         "saving": cost.single_macs * program.distinct / program.macs if program.macs else 1.0,
-        "gflops": FLOPS_PER_MAC * executed / seconds["contract"] / 1e9,
+        "gflops": gflops(executed, seconds["contract"]),
         "peak_memory_bytes": peak,
         "seconds": seconds,
         **_distances(result),
@@ -50,19 +47,6 @@ def result_figures(result: Result) -> dict[str, Any]:
         "partial": result.partial,
         "missing": result.missing.spans,
     }
-
-
-def profile_rows(segments: Sequence[Any]) -> list[dict[str, Any]]:
-    """The engine's segments, slowest first."""
-    return [
-        {
-            **asdict(segment),
-            "gflops": FLOPS_PER_MAC * segment.macs / segment.seconds / 1e9
-            if segment.seconds
-            else 0,
-        }
-        for segment in sorted(segments, key=lambda segment: -segment.seconds)
-    ]
 
 
 def _distances(result: Result) -> dict[str, float]:

@@ -110,7 +110,7 @@ class Inputs:
         """Without what only the writer of the result needs."""
         if isinstance(self.rows, RandomBitstrings):
             return self
-        return replace(self, rows=Bitstrings(self.rows.words, self.rows.num_bits))
+        return replace(self, rows=self.rows.bare())
 
 
 def is_experiment(request: Request, world: Communicator) -> bool:

@@ -22,10 +22,11 @@ from matnc_hpc.job.planning import (
 from matnc_hpc.job.prepared import read_everywhere
 from matnc_hpc.job.prices import with_measured_prices
 from matnc_hpc.job.stem_plot import save_stem_plot
-from matnc_hpc.output import Output, PathLike, check_writable
+from matnc_hpc.output import Output, check_writable
 from matnc_hpc.plan import Plan, longest_share, plan_cost, plan_to_json
 from matnc_hpc.program import forecast
 from matnc_hpc.search import StemStep, outline
+from matnc_hpc.textfile import FilePath
 
 _PLAN = re.compile(rb'(?s)\W*\{.*"(format_version|inputs)"')
 
@@ -85,8 +86,8 @@ class Planned:
 def make_plan(
     request: Request,
     context: Context,
-    path: PathLike | None = None,
-    plot: PathLike | None = None,
+    path: FilePath | None = None,
+    plot: FilePath | None = None,
     force: bool = False,
 ) -> Planned:
     world, began = context.world, time.monotonic()
@@ -110,7 +111,7 @@ def make_plan(
 
 
 def _check_outputs(
-    request: Request, path: PathLike | None, plot: PathLike | None, force: bool
+    request: Request, path: FilePath | None, plot: FilePath | None, force: bool
 ) -> Output | None:
     output = None if path is None else Output(path, request.files)
     if output:

@@ -8,6 +8,7 @@ import numpy as np
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.circuit import Points
+from matnc_hpc.closing import Closing
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import Inputs, Request, least_memory, over_memory, read_inputs
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 TRIMMED_ROWS = 50_000  # sorting more leaves megabytes of freed arrays with the allocator
 
 
-class Prepared:
+class Prepared(Closing):
     """This rank's program, within the memory; and, from its first use, its arena and threads.
 
     A plan that does not fit is sliced until it does, unless it is a saved one, named `saved_as`.
@@ -51,11 +52,9 @@ class Prepared:
         spread = None
         if inputs and not profile:
             spread = spread_program(plan, bitstrings, inputs.network, inputs.num_points, context)
-        self.program, self.points_at_once = spread or (
-            _fit_program(plan, bitstrings, context, saved_as),
-            1,
-        )
         self.spreads = spread is not None
+        spread = spread or (_fit_program(plan, bitstrings, context, saved_as), 1)
+        self.program, self.points_at_once = spread
         self._point_runner: PointRunner | None = None
         if len(bitstrings) > TRIMMED_ROWS:
             return_freed_memory()
@@ -64,12 +63,6 @@ class Prepared:
         self._team = world.split(size) if size > 1 and world.size % size == 0 else None
         self._engine: Engine | None = None
         self._network: Network | None = None
-
-    def __enter__(self) -> "Prepared":
-        return self
-
-    def __exit__(self, *failure: object) -> None:
-        self.close()
 
     def close(self) -> None:
         if self._engine is not None:
@@ -219,16 +212,12 @@ def _fit_program(
         if saved_as:
             raise _too_large(saved_as, needed, context)
         del program
-        plan = _sliced_further(plan, len(bitstrings), context, needed)
+        from matnc_hpc.search import slice_further
 
-
-def _sliced_further(plan: Plan, k: int, context: Context, needed: int) -> Plan:
-    from matnc_hpc.search import slice_further
-
-    try:
-        return context.world.from_root(lambda: slice_further(plan, k, context.machine()))
-    except InputError:
-        raise _too_large(None, needed, context) from None
+        smaller = world.from_root(partial(slice_further, plan, len(bitstrings), machine))
+        if smaller is None:
+            raise _too_large(None, needed, context)
+        plan = smaller
 
 
 def _too_large(saved_as: str | None, needed: int, context: Context) -> InputError:

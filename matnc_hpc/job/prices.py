@@ -6,7 +6,7 @@ from matnc_hpc.cluster.resources import find_limits, memory_for, threads_for
 from matnc_hpc.job.context import Context
 from matnc_hpc.plan import Plan, in_all_slices, step_macs, tree_of
 from matnc_hpc.program import least_peak_bytes, reference_prices
-from matnc_kernels.cache import can_keep, keep_figures
+from matnc_kernels.cache import can_keep
 
 WORTH_MEASURING_SECONDS = 1.0  # a shorter job would mostly be spent on it
 
@@ -24,15 +24,12 @@ def with_measured_prices(plan: Plan, k: int, context: Context) -> Context:
         return context
     from matnc_hpc.engine.calibrate import measure_prices, probe_bytes
 
-    dtype = context.options.dtype.replace("32", "64")  # which has the same kernels
-    machine, limits = replace(context.machine(), real=False, dtype=dtype), find_limits()
+    machine, limits = replace(context, real=False).machine(), find_limits()
+    machine = replace(machine, dtype=machine.numbers.name)  # the same kernels, with no packing
     node = world.on_this_node(limits)
     needed = least_peak_bytes(plan, k, machine.process_bytes) + probe_bytes(machine)
     # A laptop that plans for a node is told of threads and memory that it does not have.
     fits = needed <= min(context.memory, memory_for(limits, node))
     if world.anyone(not fits or context.threads > threads_for(limits, node) or not can_keep()):
         return context
-    prices = world.broadcast(world.together(lambda: measure_prices(machine)))
-    if world.rank == 0:
-        keep_figures(f"prices-{context.busy_cores}", prices)
-    return replace(context, prices=prices)
+    return context.keeping(world.broadcast(world.together(lambda: measure_prices(machine))))

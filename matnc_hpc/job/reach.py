@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, NoPlan
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import Inputs
 from matnc_hpc.job.planning import search_plan
@@ -28,10 +28,15 @@ def plan_in_reach(
     options, points = context.options, inputs.num_points
     reach = context.world.broadcast(REACH_SECONDS / context.least_seconds(points, ranks))
     if options.plan_time is None and options.plan_trials is None:
-        rough = rough_macs(inputs.network, inputs.k, WORTH_A_GLANCE) if rough is None else rough
+        macs = rough_macs(inputs.network, inputs.k, WORTH_A_GLANCE) if rough is None else rough
+        gain = MOST_GAIN
         # A search has not been seen to take the square root of a cost that large.
-        macs = _glance(inputs, context, rough) if WORTH_A_GLANCE < rough < reach * reach else rough
-        if macs > MOST_GAIN * reach:
+        if WORTH_A_GLANCE < macs < reach * reach:
+            try:
+                macs = _glance(inputs, context)
+            except NoPlan:  # slicing will then cost more than a search can gain
+                gain = 1.0
+        if macs > gain * reach:
             raise _out_of_reach(what, macs * points, context, ranks)
     plan = plan_for(inputs, context, ranks)
     if (macs := plan_cost(plan, inputs.k).macs) > reach:
@@ -39,13 +44,10 @@ def plan_in_reach(
     return plan
 
 
-def _glance(inputs: Inputs, context: Context, rough: float) -> float:
-    """The MACs after a short search. Slicing for the memory can put them far above `rough`."""
+def _glance(inputs: Inputs, context: Context) -> float:
+    """The MACs after a short search. Slicing for the memory can put them far above rough ones."""
     options = replace(context.options, plan_time=GLANCE_SECONDS, objective="macs", team=None)
-    try:
-        plan = search_plan(inputs.network, inputs.k, replace(context, options=options), 1)
-    except InputError:
-        return rough
+    plan = search_plan(inputs.network, inputs.k, replace(context, options=options), 1)
     context.alarm.check_together(context.world)
     return plan_cost(plan, inputs.k).macs
 

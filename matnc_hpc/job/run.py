@@ -1,7 +1,7 @@
 """A job with an output file, stage by stage: read, plan, prepare, compile, contract, write."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -12,7 +12,7 @@ from matnc_hpc.cluster import Stopped
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.checkpoint import Checkpoint
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.figures import profile_rows, run_figures
+from matnc_hpc.job.figures import run_figures
 from matnc_hpc.job.inputs import (
     Inputs,
     RandomBitstrings,
@@ -118,12 +118,12 @@ def run(
         except Stopped as stop:
             _save_on_stop(checkpoint, stop, context)
             raise
-        segments = prepared.profile() if profile and checkpoint else []
+        segments = sorted(prepared.profile(), key=lambda row: -row.seconds) if profile else []
     peak = int(world.largest(peak_memory()))
     if checkpoint is None:
         return None
     figures = run_figures(checkpoint.result, prepared, pending, clock.seconds(), peak)
-    figures |= {"profile": profile_rows(segments)} if profile else {}
+    figures |= {"profile": list(map(asdict, segments))} if profile else {}
     return replace(checkpoint.result, figures={"output": str(destination.path), **figures})
 
 

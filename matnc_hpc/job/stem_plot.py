@@ -3,15 +3,16 @@
 import itertools
 
 from matnc_hpc.fidelity.plot import check_plot_name
-from matnc_hpc.output import PathLike, replacing
+from matnc_hpc.output import replacing
 from matnc_hpc.plan import Plan, plan_cost
 from matnc_hpc.search import outline
+from matnc_hpc.textfile import FilePath
 from matnc_hpc.units import counted
 
 PART_COLOURS = {"trunk": "#f3eadc", "branch": "#e2efe0", "twig": "#e3ebf6"}
 
 
-def save_stem_plot(plan: Plan, k: int, path: PathLike) -> None:
+def save_stem_plot(plan: Plan, k: int, path: FilePath) -> None:
     from matplotlib.figure import Figure  # not pyplot, which would look for a display
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 

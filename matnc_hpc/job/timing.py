@@ -5,6 +5,7 @@ import tempfile
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +32,7 @@ class Timings:
     sending: float = 0.0  # a member's messages in one slice
 
 
-@dataclass(frozen=True)
-class Projection:
+class Projection(NamedTuple):
     """Wall time on some number of MPI ranks, in seconds."""
 
     startup: float
@@ -40,10 +40,6 @@ class Projection:
     reduction: float
     checkpoints: float
     sending: float
-
-    @property
-    def total(self) -> float:
-        return self.startup + self.contraction + self.reduction + self.checkpoints + self.sending
 
 
 def project(timings: Timings, slices: int, ranks: int) -> Projection:
@@ -79,7 +75,6 @@ def time_entry(world: Communicator, team: int, dtype: str) -> float:
     """Seconds to swap one entry with the farthest partner and add it, while all ranks do so."""
     bits = (min(team, world.size) if team > 1 else world.size).bit_length() - 2
     partner = world.rank ^ 1 << bits
-    dtype = dtype.replace("32", "64")  # which small tensors are sent in all the same
     sent, received = np.ones((2, TIMED_MESSAGE_BYTES // np.dtype(dtype).itemsize), dtype)
     times = []
     for _ in range(TIMED_MESSAGES):
@@ -107,13 +102,12 @@ def time_checkpoint(plan: Plan, bitstrings: Bitstrings, points: int = 1) -> floa
     """Write a real one in the current folder, which is likely on the job's file system."""
     total = len(bitstrings) * points
     rows = max(1, min(total, TIMED_AMPLITUDES >> len(plan.open)))
-    sample = Bitstrings(bitstrings.words[np.arange(rows) % len(bitstrings)], bitstrings.num_bits)
+    sample = bitstrings.bare(np.arange(rows) % len(bitstrings))
     whole = SliceSet.of((0, plan.slices))
     result = Result(sample, zero_amplitudes(plan, rows), plan, "", "complex64", whole, whole)
-    first_row = Bitstrings(sample.words[:1], sample.num_bits)
     with _scratch_folder() as folder:
         # What does not grow with the rows is timed on a single row, and not scaled.
-        single = replace(result, rows=first_row, sums=result.sums[:1])
+        single = replace(result, rows=sample.bare([0]), sums=result.sums[:1])
         fixed = min(_time_save(single, Path(folder)) for _ in range(2))
         return fixed + max(0.0, _time_save(result, Path(folder)) - fixed) * total / rows
 

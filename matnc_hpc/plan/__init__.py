@@ -2,7 +2,6 @@
 
 from matnc_hpc.plan.check import first_fault
 from matnc_hpc.plan.cost import (
-    Cost,
     expected_rows,
     in_all_slices,
     log_sizes,
@@ -10,7 +9,6 @@ from matnc_hpc.plan.cost import (
     member_rows,
     plan_cost,
     step_macs,
-    step_sent,
 )
 from matnc_hpc.plan.file import load_plan, plan_from_json, plan_to_json, save_plan
 from matnc_hpc.plan.plan import Plan

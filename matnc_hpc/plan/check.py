@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from matnc_hpc.plan.plan import Plan
 
@@ -9,14 +10,8 @@ from matnc_hpc.plan.plan import Plan
 def first_fault(plan: Plan) -> str | None:
     """What is wrong with the plan, or None. A plan without a fault gives exact amplitudes."""
     holders = Counter(index for indices in plan.inputs for index in indices)
-    for faults in (
-        _network_faults(plan, holders),
-        _path_faults(plan),
-        _slice_faults(plan, holders),
-    ):
-        if fault := next(faults, None):
-            return fault
-    return None
+    faults = _network_faults(plan, holders), _path_faults(plan), _slice_faults(plan, holders)
+    return next(chain(*faults), None)
 
 
 def _network_faults(plan: Plan, holders: Counter[int]) -> Iterator[str]:

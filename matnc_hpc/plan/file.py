@@ -1,16 +1,15 @@
 """The plan file: JSON, checked in full as it is read."""
 
 import json
-import os
 from typing import Any
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.output import replacing
 from matnc_hpc.plan.check import first_fault
 from matnc_hpc.plan.plan import Plan
+from matnc_hpc.textfile import FilePath, read_text
 
 FORMAT_VERSION = 2  # which adds the team
-MAX_FILE_BYTES = 1 << 28  # the plan of a circuit with a million gates is far smaller
 
 
 def plan_to_json(plan: Plan) -> str:
@@ -50,18 +49,11 @@ def plan_from_json(text: str | bytes, source: str = "the plan") -> Plan:
     return plan
 
 
-def load_plan(path: str | os.PathLike[str]) -> Plan:
-    try:
-        with open(path, "rb") as file:
-            text = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the plan: {error.strerror}") from None
-    if len(text) > MAX_FILE_BYTES:
-        raise _damaged(str(path), f"it is larger than {MAX_FILE_BYTES >> 20} MiB")
-    return plan_from_json(text, str(path))
+def load_plan(path: FilePath) -> Plan:
+    return plan_from_json(read_text(path), str(path))
 
 
-def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
+def save_plan(plan: Plan, path: FilePath) -> None:
     """Write the plan beside `path` and rename it, so that no reader sees half a file."""
     with replacing(path, "the plan") as draft:
         draft.write_text(plan_to_json(plan), encoding="ascii")

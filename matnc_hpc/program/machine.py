@@ -1,10 +1,10 @@
 """What a program is built for."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from matnc_hpc.errors import InputError
 from matnc_hpc.program.memory.peak import process_bytes
 from matnc_hpc.program.prices.table import Prices, reference_prices
 from matnc_kernels import cache, cpu
@@ -18,6 +18,8 @@ TILES_IN_L2 = 8
 TILE_BYTES = (1 << 16, 1 << 19)
 # The slab that is picked from, the one that streams past it, and room for the cache's other users.
 SLABS_IN_CACHE = 4
+KEPT_SHARE = 3 / 8  # of the last-level caches, for a target beside a source of its size
+LEAST_BYPASS_BYTES = 1 << 22  # for each thread, since a system may not tell of its last cache
 MOST_SLAB_BYTES = 1 << 24
 
 
@@ -31,7 +33,7 @@ class Machine:
     process_bytes: int  # the memory that is taken before any data
     real: bool = False  # the network has no imaginary parts
     slab_bytes: int = 0  # the most in one slab of a sampled product; 0 for no such product
-    bypass_bytes: int = 24 << 20  # a larger buffer leaves the cache before it is read
+    bypass_bytes: float = math.inf  # a larger buffer leaves the cache before it is read
     packed_bits: int = 17  # complex32 packs a tensor or table of more than 2^17 elements
     run_bits: int = 3  # a tile is made of runs of 2^run_bits neighbouring vectors or more
     spare_bytes: int = 64 << 20  # per thread, for buffers that only serve speed
@@ -46,17 +48,15 @@ class Machine:
     def detect(
         cls, threads: int, dtype: str = "complex64", mpi: bool = False, real: bool = False
     ) -> "Machine":
-        if dtype not in REAL_BYTES:
-            raise InputError(f"dtype {dtype!r} is not supported: use {' or '.join(REAL_BYTES)}")
-        if threads < 1:
-            raise InputError(f"threads is {threads}: it must be 1 or more")
         real &= dtype != "complex32"  # a packed block has both parts
         numbers = Numbers(REAL_BYTES[dtype], 2 - real)
         tile_bytes = min(max(cpu.l2_bytes() // TILES_IN_L2, TILE_BYTES[0]), TILE_BYTES[1])
         tile_bits = (tile_bytes // (numbers.parts * numbers.real_bytes)).bit_length() - 1
         compiles = cache.has_compiled() or not cache.was_compiled(numbers.name)
-        slab_bytes = min(cpu.last_cache()[0] // SLABS_IN_CACHE, MOST_SLAB_BYTES)
-        return cls(threads, dtype, tile_bits, process_bytes(mpi, compiles), real, slab_bytes)
+        shared, sharers = cpu.last_cache()
+        slab = min(shared // SLABS_IN_CACHE, MOST_SLAB_BYTES)
+        bypass = max(KEPT_SHARE * shared * -(-threads // sharers), LEAST_BYPASS_BYTES * threads)
+        return cls(threads, dtype, tile_bits, process_bytes(mpi, compiles), real, slab, bypass)
 
     def variants(self) -> Iterator["Machine"]:
         """Itself, then ever less speedy settings that may need less memory.
@@ -65,11 +65,11 @@ class Machine:
         memory on one CPU could miss it on another, or for the real bitstrings, with no such choice.
         """
         yield self
+        lean = replace(self, slab_bytes=0, sibling_share=0)
         for spare in (self.spare_bytes, self.spare_bytes // 8):
-            for bits in (self.tile_bits + change for change in (0, 1, -1, 2)):
-                yield replace(
-                    self, slab_bytes=0, sibling_share=0, spare_bytes=spare, tile_bits=bits
-                )
+            for change in (0, 1, -1, 2, 3):
+                yield replace(lean, spare_bytes=spare, tile_bits=self.tile_bits + change)
+        yield replace(lean, fuse_bright_steps=False)
 
     @cached_property
     def numbers(self) -> Numbers:
@@ -81,6 +81,11 @@ class Machine:
 
     def nbytes(self, rank: int) -> int:
         return self.numbers.parts * self.numbers.real_bytes << rank
+
+    @property
+    def entry_bytes(self) -> int:
+        """In a large tensor or table."""
+        return self.nbytes(0) >> self.packs(math.inf)
 
     @property
     def slab_blocks(self) -> int:

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.errors import InputError
+from matnc_hpc.options import MAX_AMPLITUDES
 from matnc_hpc.plan import Plan, tree_of
 from matnc_hpc.program.describe import describe
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.prices.forecast import Forecast, first_that_fits
 from matnc_hpc.program.schedule.messages import entries_sent
-from matnc_hpc.program.schedule.records import Records, Sections, lower
-from matnc_hpc.program.schedule.schedule import Schedule, make_schedule
+from matnc_hpc.program.schedule.records import Records, Sections
+from matnc_hpc.program.schedule.schedule import Schedule
 from matnc_hpc.program.schedule.walks import Walk
 from matnc_hpc.program.trees.levels import ExpectedLevels, Levels, expected_stems, likely_rows
 from matnc_hpc.program.trees.member import Section, sections_of
@@ -25,8 +26,7 @@ from matnc_hpc.program.trees.owners import TeamTrie, divide_rows
 from matnc_hpc.program.trees.stems import cut_stems, hoisted_tables
 from matnc_hpc.program.trees.trie import grow_forest
 
-MOST_BITSTRINGS = (1 << 31) - 2  # rows are numbered in 32 bits
-MOST_ARENA_BYTES = 1 << 60  # and addresses in 64
+MOST_ARENA_BYTES = 1 << 60  # addresses have 64 bits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,8 +102,8 @@ def build_program(
         4      2     2     0     3     6
     """
     k = len(bitstrings)
-    if not 1 <= k <= MOST_BITSTRINGS:
-        raise InputError(f"one run takes from 1 to {MOST_BITSTRINGS:,} bitstrings, not {k:,}")
+    if not 1 <= k <= MAX_AMPLITUDES:
+        raise InputError(f"one run takes from 1 to {MAX_AMPLITUDES:,} bitstrings, not {k:,}")
     if bitstrings.num_bits != len(plan.outputs):
         raise InputError(
             f"the bitstrings have {bitstrings.num_bits} bits, "
@@ -118,7 +118,7 @@ def build_program(
     stems, divided = divide_rows(tree, stems, forest.tries, machine.waits_for_even_rows)
     levels: dict[int, Levels] = {**forest.tries, **divided}
     rows = {node: len(settings) for node, settings in forest.settings.items()}
-    schedule_for = partial(make_schedule, plan, tree, stems, hoisted, levels, rows)
+    schedule_for = partial(Schedule, plan, tree, stems, hoisted, levels, rows)
     schedule, predicted = first_that_fits(schedule_for, k, machine, memory)
     if divided and machine.waits_for_even_rows and predicted.memory_bytes > (memory or math.inf):
         del forest, divided, levels, schedule_for  # before they are made again
@@ -136,7 +136,7 @@ def build_program(
     }
     return Program(
         schedule,
-        lower(schedule, sections),
+        Records(schedule, sections),
         predicted,
         bitstrings,
         forest.settings,
@@ -165,7 +165,7 @@ def forecast(plan: Plan, k: int, machine: Machine, memory: int | None = None) ->
     stems = expected_stems(tree, cut_stems(tree, k, hoisted), k)
     levels = {table: ExpectedLevels(stem, k) for table, stem in stems.items()}
     rows = {node: likely_rows(len(tree.bright[node]), k) for node in range(len(plan.inputs))}
-    schedule_for = partial(make_schedule, plan, tree, stems, hoisted, levels, rows)
+    schedule_for = partial(Schedule, plan, tree, stems, hoisted, levels, rows)
     return first_that_fits(schedule_for, k, machine, memory)[1]
 
 

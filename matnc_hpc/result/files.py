@@ -6,12 +6,13 @@ from functools import partial
 from pathlib import Path
 
 from matnc_hpc.errors import InputError
-from matnc_hpc.output import PathLike, replacing
+from matnc_hpc.output import replacing
 from matnc_hpc.result.result import Result
 from matnc_hpc.result.text import read_text_result, write_text
+from matnc_hpc.textfile import FilePath
 
 
-def is_text(path: PathLike) -> bool:
+def is_text(path: FilePath) -> bool:
     return Path(path).suffix.lower() == ".txt"
 
 
@@ -26,7 +27,7 @@ def load_hdf5_library() -> None:
         ) from None
 
 
-def read_result(path: PathLike) -> Result:
+def read_result(path: FilePath) -> Result:
     """Read an HDF5 result, whole or partial, and check it in full."""
     load_hdf5_library()
     from matnc_hpc.result.hdf5 import read_hdf5
@@ -34,12 +35,12 @@ def read_result(path: PathLike) -> Result:
     return read_hdf5(path)
 
 
-def load_result(path: PathLike) -> Result:
+def load_result(path: FilePath) -> Result:
     """A result, a part or a checkpoint, from its file. Text gives a row for each line."""
     return read_text_result(path, warnings.warn) if is_text(path) else read_result(path)
 
 
-def writer_of(result: Result, path: PathLike) -> Callable[[Path], None]:
+def writer_of(result: Result, path: FilePath) -> Callable[[Path], None]:
     """What writes the draft of `path`: text if that name ends in .txt, else HDF5."""
     if not is_text(path):
         from matnc_hpc.result.hdf5 import write_hdf5
@@ -52,7 +53,7 @@ def writer_of(result: Result, path: PathLike) -> Callable[[Path], None]:
     return partial(write_text, result)
 
 
-def write_result(result: Result, path: PathLike) -> None:
+def write_result(result: Result, path: FilePath) -> None:
     """The old file stays until the new is whole."""
     with replacing(path, "the result") as draft:
         writer_of(result, path)(draft)

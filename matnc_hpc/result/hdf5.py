@@ -9,20 +9,21 @@ import json
 import math
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.bitstrings import Bitstrings, chunks
 from matnc_hpc.circuit import Points
 from matnc_hpc.errors import InputError
 from matnc_hpc.options import DTYPES
-from matnc_hpc.output import PathLike
 from matnc_hpc.plan import plan_from_json, plan_to_json
 from matnc_hpc.result.result import Result, amplitudes_shape
 from matnc_hpc.result.slices import SliceSet
+from matnc_hpc.textfile import FilePath
 
 FORMAT_VERSION = 3  # of probabilities. Amplitudes are still written as 1, or as 2 with points
 CHUNK_BYTES = 1 << 20
@@ -82,7 +83,7 @@ def write_hdf5(result: Result, path: Path) -> None:
         shape = (len(bitstrings),)
         text = _create(file, "bitstrings", shape, f"S{bitstrings.num_bits}")
         for rows in _chunks(text):
-            text[rows] = Bitstrings(bitstrings.words[rows], bitstrings.num_bits).to_ascii()
+            text[rows] = bitstrings.bare(rows).to_ascii()
         counts = _create(file, "counts", shape, "int64")
         for rows in _chunks(counts):
             given = bitstrings.counts
@@ -97,7 +98,7 @@ def write_hdf5(result: Result, path: Path) -> None:
                 _create(file, "probabilities", values.shape, "float64")[...] = values
 
 
-def read_hdf5(path: PathLike) -> Result:
+def read_hdf5(path: FilePath) -> Result:
     try:
         stream = open(path, "rb")  # noqa: SIM115 (its errors need a message of their own)
     except OSError as error:
@@ -115,7 +116,7 @@ def read_hdf5(path: PathLike) -> Result:
         ) from None
 
 
-def peek_hdf5(path: PathLike) -> tuple[bool, int] | None:
+def peek_hdf5(path: FilePath) -> tuple[bool, int] | None:
     """Whether a result is finished, and the bytes that reading it takes; None if it is none."""
     try:
         with open(path, "rb") as stream, h5py.File(stream, "r") as file:
@@ -160,26 +161,13 @@ def _result_of(file: h5py.File, source: str, file_bytes: int) -> Result:
     shape = amplitudes_shape(plan, len(bitstrings), points)
     _require(stored.shape == shape, f"{stored.name} has shape {stored.shape}, not {shape}")
     _require(stored.dtype == np.complex128, f"{stored.name} is not complex128")
-    amplitudes = stored[...]
-    _require(bool(np.isfinite(amplitudes).all()), "some amplitudes are not finite")
-    dtype = str(file.attrs["dtype"])
+    sums, dtype, digest = stored[...], str(file.attrs["dtype"]), str(file.attrs["circuit_sha256"])
+    _require(bool(np.isfinite(sums).all()), "some amplitudes are not finite")
     _require(dtype in DTYPES, f"its dtype is {dtype}")
-    circuit_digest = str(file.attrs["circuit_sha256"])
     in_use = int(file.attrs["qubits_in_use"]) if "qubits_in_use" in file.attrs else None
     _require(0 <= (in_use or 0) <= bitstrings.num_bits, f"it has {in_use} qubits in use")
-    return Result(
-        bitstrings,
-        amplitudes,
-        plan,
-        circuit_digest,
-        dtype,
-        asked,
-        summed,
-        in_use,
-        {},
-        points,
-        unmeasured,
-    )
+    result = Result(bitstrings, sums, plan, digest, dtype, asked, summed, in_use)
+    return replace(result, points=points, unmeasured=unmeasured)
 
 
 def _points_of(file: h5py.File) -> Points:
@@ -198,9 +186,7 @@ def _bitstrings_of(file: h5py.File, num_bits: int, qubits: tuple[int, ...] | Non
     _require(stored.shape == text.shape and stored.dtype.kind == "i", "/counts does not fit")
     words = np.empty((len(text), -(-num_bits // 64)), np.uint64)
     for rows in _chunks(text):
-        bits = text[rows].view(np.uint8).reshape(-1, num_bits) - np.uint8(ord("0"))
-        _require(bits.max() <= 1, "/bitstrings holds characters other than 0 and 1")
-        words[rows] = Bitstrings.from_bits(bits).words
+        words[rows] = Bitstrings.from_ascii(text[rows]).words
     counts = stored[...].astype(np.int64, copy=False)
     _require(counts.min() >= 0, "some counts are negative")
     given, rounded = None if (counts == 1).all() else counts, "bitstrings_rounded" in file.attrs
@@ -228,12 +214,11 @@ def _require(holds: bool, fault: str) -> None:
 def _create(file: h5py.File, name: str, shape: tuple[int, ...], dtype: str) -> Any:
     """A dataset whose chunks carry checksums, which every HDF5 reader verifies."""
     entries = max(1, CHUNK_BYTES // np.dtype(dtype).itemsize)
-    chunks: tuple[int, ...] = ()
+    sides: tuple[int, ...] = ()
     for length in reversed(shape):
-        chunks = (min(length, max(1, entries // math.prod(chunks))), *chunks)
-    return file.create_dataset(name, shape, dtype, chunks=chunks, fletcher32=True)
+        sides = (min(length, max(1, entries // math.prod(sides))), *sides)
+    return file.create_dataset(name, shape, dtype, chunks=sides, fletcher32=True)
 
 
 def _chunks(dataset: h5py.Dataset) -> Iterator[slice]:
-    step = max(1, CHUNK_BYTES // dataset.dtype.itemsize)
-    return (slice(at, min(at + step, len(dataset))) for at in range(0, len(dataset), step))
+    return chunks(len(dataset), max(1, CHUNK_BYTES // dataset.dtype.itemsize))

@@ -7,13 +7,13 @@ import numpy as np
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.options import DTYPES
-from matnc_hpc.output import PathLike
 from matnc_hpc.result.files import read_result
 from matnc_hpc.result.result import Result, first_difference
 from matnc_hpc.result.slices import SliceSet
+from matnc_hpc.textfile import FilePath
 
 
-def merge_files(paths: Sequence[PathLike]) -> Result:
+def merge_files(paths: Sequence[FilePath]) -> Result:
     """The sum of the parts, read one at a time. With gaps it is a checkpoint of the whole job."""
     total = read_result(paths[0])
     seen = [(paths[0], total.summed)]
@@ -37,7 +37,7 @@ def merge_files(paths: Sequence[PathLike]) -> Result:
     return replace(total, asked=SliceSet.of((0, total.slices)))
 
 
-def supersedes(result: Result, path: PathLike) -> bool:
+def supersedes(result: Result, path: FilePath) -> bool:
     """Whether the file is an earlier merge with gaps, all of whose slices `result` holds."""
     try:
         old = read_result(path)

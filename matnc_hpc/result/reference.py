@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-CHUNK_ROWS = 1 << 16
+from matnc_hpc.bitstrings import chunks
 
 
 def reference_distance(
@@ -13,19 +13,17 @@ def reference_distance(
 
     None where the reference is all zero, so that no relative distance exists.
     """
-    chunks = [slice(at, at + CHUNK_ROWS) for at in range(0, len(ours), CHUNK_ROWS)]
+    parts = list(chunks(len(ours)))
     # Amplitudes of a thousand qubits are too small to square as they are.
-    scale = max(np.abs(reference[rows]).max() for rows in chunks)
+    scale = max(np.abs(reference[rows]).max() for rows in parts)
     if not scale >= np.finfo(float).tiny:
         return None
 
     def distance(phase: complex) -> float:
-        error = sum(_squares((phase * ours[rows] - reference[rows]) / scale) for rows in chunks)
-        return float(np.sqrt(error / sum(_squares(reference[rows] / scale) for rows in chunks)))
+        error = sum(_squares((phase * ours[rows] - reference[rows]) / scale) for rows in parts)
+        return float(np.sqrt(error / sum(_squares(reference[rows] / scale) for rows in parts)))
 
-    overlap = sum(
-        np.sum(np.conj(ours[rows] / scale) * (reference[rows] / scale)) for rows in chunks
-    )
+    overlap = sum(np.sum(np.conj(ours[rows] / scale) * (reference[rows] / scale)) for rows in parts)
     return distance(1), distance(np.exp(1j * np.angle(overlap)))
 
 

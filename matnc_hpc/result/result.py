@@ -104,10 +104,9 @@ class Result:
         return np.ones(len(self.rows), np.int64) if self.rows.counts is None else self.rows.counts
 
     def __repr__(self) -> str:
-        first = Bitstrings(self.rows.words[:SHOWN_ROWS], self.rows.num_bits).to_ascii().tolist()
-        facts = [
-            f"{counted(len(self.rows), 'bitstring')} of {counted(self.rows.num_bits, 'qubit')}"
-        ]
+        rows = self.rows
+        first = rows.bare(slice(SHOWN_ROWS)).to_ascii().tolist()
+        facts = [f"{counted(len(rows), 'bitstring')} of {counted(rows.num_bits, 'qubit')}"]
         facts += [f"open qubits {self.open_qubits}"] if self.open_qubits else []
         facts += [f"probabilities on {self.qubits}"] if self.is_marginal else []
         if self.is_sweep:

@@ -10,14 +10,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.bitstrings import Bitstrings, load_amplitudes
+from matnc_hpc.bitstrings import Bitstrings, chunks, load_amplitudes
 from matnc_hpc.bitstrings.rounding import ROUNDED_MARK
 from matnc_hpc.errors import InputError
-from matnc_hpc.output import PathLike
 from matnc_hpc.plan import Plan
 from matnc_hpc.result.result import Result
 from matnc_hpc.result.slices import SliceSet
-from matnc_hpc.textfile import byte_blocks, line_blocks
+from matnc_hpc.textfile import FilePath, byte_blocks, line_blocks
 
 CHUNK_CHARACTERS = 1 << 21
 MOST_BYTES = 1 << 36
@@ -34,9 +33,8 @@ def write_text(result: Result, path: Path) -> None:
     step = max(1, CHUNK_CHARACTERS // (rows.num_bits + 50))
     with path.open("wb") as file:
         file.write(_heading(result))
-        for start in range(0, len(rows), step):
-            some = slice(start, start + step)
-            strings = Bitstrings(rows.words[some], rows.num_bits).to_ascii().tolist()
+        for some in chunks(len(rows), step):
+            strings = rows.bare(some).to_ascii().tolist()
             values = [column[some].tolist() for column in columns]
             lines = [form % row for row in zip(strings, *values, strict=True)]
             if rows.counts is None:
@@ -55,7 +53,7 @@ def _heading(result: Result) -> bytes:
     return (heading + f"# {ROUNDED_MARK}\n" * rows.rounded).encode()
 
 
-def read_text_result(path: PathLike, note: Callable[[str], None]) -> Result:
+def read_text_result(path: FilePath, note: Callable[[str], None]) -> Result:
     """From a file of probabilities, or any bitstring file that holds amplitudes."""
     if _holds_probabilities(path):
         rows, sums, in_use, unmeasured = _read_probabilities(path)
@@ -73,7 +71,7 @@ def read_text_result(path: PathLike, note: Callable[[str], None]) -> Result:
     return Result(rows, sums, plan, "", "complex128", whole, whole, in_use, unmeasured=unmeasured)
 
 
-def _holds_probabilities(path: PathLike) -> bool:
+def _holds_probabilities(path: FilePath) -> bool:
     if not os.path.isfile(path):  # a look into a pipe would use up its first bytes
         return False
     with contextlib.suppress(InputError):
@@ -82,7 +80,7 @@ def _holds_probabilities(path: PathLike) -> bool:
 
 
 def _read_probabilities(
-    path: PathLike,
+    path: FilePath,
 ) -> tuple[Bitstrings, NDArray[np.complex128], int | None, int]:
     parts, header = [], None
     try:

@@ -9,7 +9,7 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.bitstrings import Bitstrings, chunks
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import Inputs, RandomBitstrings, SavedPlan, network_of
@@ -20,7 +20,6 @@ from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan, longest_share
 from matnc_hpc.program import forecast, least_peak_bytes
-from matnc_hpc.sampling.bits import chunks
 from matnc_hpc.search.rough import rough_macs
 
 OPEN_QUBITS = 6  # a deep circuit's batches then differ in weight by an eighth
@@ -126,7 +125,7 @@ class Batches:
         places = {qubit: place for place, qubit in enumerate(self._qubits)}
         columns = [places.get(qubit) for qubit in range(len(self.plan.outputs))]
         for part in chunks(len(rows), step):
-            some = Bitstrings(rows.words[part], rows.num_bits).take_columns(columns)
+            some = rows.bare(part).take_columns(columns)
             watched = replace(context, observer=observer.part(part.start, part.stop, len(rows)))
             with Prepared(self.plan, some, watched) as prepared:
                 values = prepared.amplitudes(self.network)

@@ -1,13 +1,11 @@
 """Reading and setting some bits of packed rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.bitstrings import Bitstrings
-
-CHUNK_SHOTS = 1 << 16  # at a time, wherever a shot takes more room than its packed bits
 
 
 def zeros(rows: int, num_bits: int) -> Bitstrings:
@@ -16,10 +14,6 @@ def zeros(rows: int, num_bits: int) -> Bitstrings:
 
 def row_bytes(num_bits: int) -> int:
     return 8 * -(-num_bits // 64)
-
-
-def chunks(count: int, size: int = CHUNK_SHOTS) -> Iterator[slice]:
-    return (slice(at, min(at + size, count)) for at in range(0, count, size))
 
 
 def with_bits(rows: Bitstrings, qubits: Sequence[int], values: NDArray[np.int64]) -> Bitstrings:

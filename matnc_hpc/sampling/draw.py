@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
+from matnc_hpc.bitstrings import Bitstrings, chunks, random_bitstrings
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.inputs import SavedPlan, network_of, over_memory
 from matnc_hpc.sampling.batches import Batches, on_qubits, whole_circuit
-from matnc_hpc.sampling.bits import chunks, row_bytes
+from matnc_hpc.sampling.bits import row_bytes
 from matnc_hpc.sampling.checkpoint import Checkpoint
 from matnc_hpc.sampling.exact import BYTES_PER_AMPLITUDE, exact_bytes, sample_exactly
 from matnc_hpc.sampling.gates import GateByGate

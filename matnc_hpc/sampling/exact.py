@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.bitstrings import Bitstrings, chunks
 from matnc_hpc.sampling.batches import OPEN_QUBITS, Batches
-from matnc_hpc.sampling.bits import chunks, with_bits, zeros
+from matnc_hpc.sampling.bits import with_bits, zeros
 
 BYTES_PER_AMPLITUDE = 32  # a float, and the rest of the memory for the contraction
 

@@ -12,13 +12,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.bitstrings import Bitstrings, chunks
 from matnc_hpc.circuit import Circuit, Gate
 from matnc_hpc.job.context import Context
 from matnc_hpc.observables.rewrite import rewritten
 from matnc_hpc.observer import Observer
 from matnc_hpc.sampling.batches import Batches, Floats, on_qubits
-from matnc_hpc.sampling.bits import chunks, row_bytes, with_bits, zeros
+from matnc_hpc.sampling.bits import row_bytes, with_bits, zeros
 from matnc_hpc.sampling.blocks import cut_blocks
 from matnc_hpc.sampling.checkpoint import Checkpoint
 
@@ -84,7 +84,7 @@ class GateByGate:
         marks = np.cumsum([0.0, *seconds[checkpoint.done :]])
         with observer.phase("sampling"), checkpoint.keeping(shots.words):
             for at, (step, part) in enumerate(waves[checkpoint.done :]):
-                rows = Bitstrings(shots.words[part], shots.num_bits)
+                rows = shots.bare(part)
                 if step.batches:
                     rng = np.random.default_rng([self.context.options.seed, checkpoint.done, 1])
                     watcher = observer.part(marks[at], marks[at + 1], marks[-1])

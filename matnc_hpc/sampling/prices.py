@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import InputError, NoPlan
 from matnc_hpc.job.context import Context
 from matnc_hpc.job.reach import GLANCE_SECONDS, MOST_GAIN, REACH_SECONDS
 from matnc_hpc.sampling.batches import Batches
@@ -37,7 +37,7 @@ def survey(all_batches: Sequence[Batches], context: Context, bound: float = math
                 trials = QUICK_TRIALS if macs > MODEST_MACS else None
                 try:
                     batches.search(replace(unasked, plan_trials=trials), start, share)
-                except InputError:
+                except NoPlan:
                     if macs <= reach:
                         raise
                     raise _too_long(macs, seconds, context) from None

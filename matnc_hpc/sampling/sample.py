@@ -1,17 +1,18 @@
 """A sampling job, from the circuit's source to the file of shots."""
 
-import os
 import re
 from numbers import Integral, Real
 
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import Context
-from matnc_hpc.job.inputs import SavedPlan, read_circuit_of, saved_plan
+from matnc_hpc.job.inputs import Request, SavedPlan, read_circuit_of, saved_plan
 from matnc_hpc.options import check_number
-from matnc_hpc.output import Output, PathLike
+from matnc_hpc.output import Output
+from matnc_hpc.plan import Plan
 from matnc_hpc.sampling.draw import METHODS, Sampler
 from matnc_hpc.sampling.samples import HEADER, Samples
+from matnc_hpc.textfile import FilePath
 
 _BARE_BITSTRINGS = re.compile(rb"(%s)?[01\r\n]*" % HEADER)
 
@@ -22,9 +23,9 @@ def sample(
     fidelity: float,
     method: str | None,
     context: Context,
-    path: PathLike | None = None,
+    path: FilePath | None = None,
     force: bool = False,
-    plan: object = None,
+    plan: Plan | FilePath | None = None,
     parameters: object = None,
 ) -> Samples:
     """Each shot is ideal with chance `fidelity`, else uniform. Every rank gets the same samples."""
@@ -37,9 +38,7 @@ def sample(
     def check_output() -> Output | None:
         if path is None:
             return None
-        output = Output(
-            path, [file for file in (source, plan) if isinstance(file, str | os.PathLike)]
-        )
+        output = Output(path, Request(source, plan=plan).files)
         output.check_kind("a file of bare bitstrings", _BARE_BITSTRINGS.fullmatch, force)
         return output
 

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from matnc_hpc.bitstrings import Bitstrings, as_reported
+from matnc_hpc.bitstrings import Bitstrings, as_reported, chunks
 from matnc_hpc.bitstrings.readout import BY_QUBIT, readout_of, unreported
 from matnc_hpc.circuit import Circuit
-from matnc_hpc.sampling.bits import chunks
 
 HEADER = f"# {BY_QUBIT}\n".encode()
 
@@ -28,8 +27,7 @@ class Samples:
     def _reported(self, which: slice | list[int]) -> Bitstrings:
         columns = {qubit: column for column, qubit in enumerate(self.circuit.used_qubits)}
         by_qubit = [columns.get(qubit) for qubit in range(self.circuit.num_qubits)]
-        rows = Bitstrings(self.rows.words[which], self.rows.num_bits)
-        return as_reported(rows.take_columns(by_qubit), self.circuit)
+        return as_reported(self.rows.bare(which).take_columns(by_qubit), self.circuit)
 
     def write(self, path: Path) -> None:
         readout = readout_of(self.circuit, self.circuit.num_qubits)

@@ -2,5 +2,5 @@
 
 from matnc_hpc.search.find import find_plan
 from matnc_hpc.search.outline import StemStep, outline
-from matnc_hpc.search.slicing import slice_further
-from matnc_hpc.search.teams import TeamGain, team_gain
+from matnc_hpc.search.slicing import slice_for_memory, slice_further
+from matnc_hpc.search.teams import team_gain

@@ -22,7 +22,8 @@ class Budget:
 
     def __init__(self, options: Options, tensors: int) -> None:
         self._doubt = min(DOUBT_PER_TENSOR * tensors, DOUBTING_SECONDS)
-        self._options = options
+        self._time, self.trials = options.plan_time, options.plan_trials
+        self.is_default = self._time is None and self.trials is None
         self._began = time.monotonic()
         self.trials_run = 0
         self.run_seconds = math.inf
@@ -35,28 +36,20 @@ class Budget:
 
     def loaded(self) -> None:
         """The annealer is ready. Only a time that the user gave counts its compilation."""
-        if self._options.plan_time is None:
+        if self._time is None:
             self._began = time.monotonic()
 
     def reserve(self, seconds: float) -> None:
         """Count work that is still to come against a time that the user gave, up to half of it."""
-        if self._options.plan_time is not None:
-            self._began -= min(seconds, self._options.plan_time / 2)
-
-    @property
-    def is_default(self) -> bool:
-        return self._options.plan_time is None and self._options.plan_trials is None
-
-    @property
-    def trials(self) -> int | None:
-        return self._options.plan_trials
+        if self._time is not None:
+            self._began -= min(seconds, self._time / 2)
 
     @property
     def seconds(self) -> float:
-        if self._options.plan_trials is not None:
+        if self.trials is not None:
             return math.inf
-        if self._options.plan_time is not None:
-            return self._options.plan_time
+        if self._time is not None:
+            return self._time
         worth = max(max(self._gain, LEAST_SHARE) * self.run_seconds, self._doubt)
         return min(worth, MOST_SHARE * self.run_seconds, LONGEST_DEFAULT_SECONDS)
 
@@ -67,6 +60,6 @@ class Budget:
     @property
     def spent(self) -> float:
         """The share that is used up, from 0 to 1."""
-        if self._options.plan_trials is not None:
-            return min(1.0, self.trials_run / self._options.plan_trials)
+        if self.trials is not None:
+            return min(1.0, self.trials_run / self.trials)
         return min(1.0, self.elapsed / self.seconds) if self.seconds > 0 else 1.0

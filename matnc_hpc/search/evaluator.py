@@ -109,8 +109,7 @@ class Evaluator:
         """log2 of the entries that tensors and tables have in a process of this size."""
         if memory_bytes is None:
             return math.inf
-        entries = max((memory_bytes - self._floor) / self.machine.nbytes(0), 1)
-        return math.log2(entries) + (self.machine.dtype == "complex32")
+        return math.log2(max((memory_bytes - self._floor) / self.machine.entry_bytes, 1))
 
     def fit(self, plan: Plan) -> Evaluation | None:
         """Slice this very tree until it meets the options. None where it never does."""

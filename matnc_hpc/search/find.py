@@ -2,13 +2,12 @@
 
 import math
 import sys
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from matnc_hpc.cluster import Communicator
-from matnc_hpc.errors import InputError
+from matnc_hpc.errors import NoPlan
 from matnc_hpc.network import Network
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
@@ -81,7 +80,9 @@ def find_plan(
                 serious=True,
             )
         elif not huge:
-            evaluations += _search(quick.plan, evaluator, budget, world, observer, mix)
+            from matnc_hpc.search.rounds import Rounds  # which loads Numba
+
+            evaluations += Rounds(quick.plan, evaluator, budget, world, observer, mix).run()
         elif annealed := _search_in_windows(quick, evaluator, budget, world, observer):
             evaluations += filter(None, [fit(annealed)])
     if not any(world.allgather(bool(evaluations))) and world.rank == 0:
@@ -92,14 +93,9 @@ def find_plan(
     mine = min(evaluations, key=lambda evaluation: evaluation.score, default=None)
     scores = world.allgather(mine.score if mine else math.inf)
     winner = scores.index(min(scores))
-    won = (
-        (mine.plan.path, mine.plan.sliced, mine.plan.team)
-        if mine and world.rank == winner
-        else None
-    )
-    if (chosen := world.allgather(won)[winner]) is None:
-        raise InputError(_why_no_plan(options))
-    plan = replace(shape, path=chosen[0], sliced=chosen[1], team=chosen[2])
+    plan = world.allgather(mine.plan if mine and world.rank == winner else None)[winner]
+    if plan is None:
+        raise _no_plan(options)
     if evaluator.team.whole and len(plan.team) < evaluator.team.bits and world.rank == 0:
         observer.note(
             f"the network has too few indices for a team of {options.team:,}, so the plan has "
@@ -129,29 +125,14 @@ def _quick_trees(
     # No slicing mends a wider tree, and to list its tensors would take quadratic time.
     narrow = [tree for tree in trees if tree.figures.width <= rank + MAX_SLICED]
     if not narrow and huge:
-        raise InputError(_why_no_plan(evaluator.options))
+        raise _no_plan(evaluator.options)
     return narrow or trees[:1]  # annealing it whole may yet do
-
-
-def _search(
-    quick: Plan,
-    evaluator: Evaluator,
-    budget: Budget,
-    world: Communicator,
-    observer: Observer,
-    mix: "Strategy | None",
-) -> list[Evaluation]:
-    """Load Numba, and anneal."""
-    from matnc_hpc.search.rounds import Rounds
-    from matnc_hpc.search.strategy import Strategy
-
-    return Rounds(quick, evaluator, budget, world, observer, mix or Strategy()).run()
 
 
 def _search_in_windows(
     quick: Counted, evaluator: Evaluator, budget: Budget, world: Communicator, observer: Observer
 ) -> Counted | None:
-    """Likewise. None where the time that is left would go on getting ready."""
+    """None where the time that is left would go on getting ready."""
     budget.reserve(fitting_seconds(quick, evaluator))
     loading = 0.0
     if "matnc_hpc.search.annealer" not in sys.modules:
@@ -165,10 +146,10 @@ def _search_in_windows(
     return Counted(plan, count_tree(plan, evaluator.k, evaluator.widest.rank))
 
 
-def _why_no_plan(options: Options) -> str:
+def _no_plan(options: Options) -> NoPlan:
     bounds = [f"--memory {format_bytes(options.memory)}"] if options.memory else []
     bounds += [f"--max-width {options.max_width}"] if options.max_width is not None else []
-    return (
+    return NoPlan(
         f"no plan with up to 2^{MAX_SLICED} slices was found within "
         f"{' and '.join(bounds) or 'any memory'}; raise that or --plan-time"
     )

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from matnc_hpc.plan import Plan, expected_rows, step_macs, tree_of
 from matnc_hpc.program import stem_of
 
-PARTS = ("trunk", "branch", "twig")
 FORKED_OUT = 0.99  # with this share of its leaves, the reuse tree has all but stopped forking
 
 
 @dataclass(frozen=True)
 class StemStep:
-    part: str  # one of PARTS
+    part: str  # trunk, branch or twig
     outputs: int  # l, the output indices met so far
     rows: float  # w_l, for uniform bitstrings
     rank: int

@@ -60,24 +60,18 @@ class Rounds:
         budget: Budget,
         world: Communicator,
         observer: Observer,
-        mix: Strategy,
+        mix: Strategy | None,
     ) -> None:
         self._evaluator, self._budget, self._world = evaluator, budget, world
-        self._observer = observer
+        self._observer, mix = observer, mix or Strategy()
         self._mix = replace(mix, passes_per_tensor=0) if budget.trials else mix  # trials are short
-        options = evaluator.options
-        self._problem = Problem(
-            shape,
-            evaluator.k,
-            evaluator.timed,
-            evaluator.ranks.bit_length() - 1,
-            evaluator.team,
-        )
+        rank_bits = evaluator.ranks.bit_length() - 1
+        self._problem = Problem(shape, evaluator.k, evaluator.timed, rank_bits, evaluator.team)
         self._embedding = Embedding(shape)
         self._pool: list[Candidate] = []
         self._evaluations: dict[bytes, Evaluation | None] = {}
         self._evaluating = 0.0  # seconds
-        self._room = evaluator.bits_of(options.memory)
+        self._room = evaluator.bits_of(evaluator.options.memory)
         self._stopping = False
 
     def run(self) -> list[Evaluation]:
@@ -94,12 +88,8 @@ class Rounds:
                     orders = self._pool_results(*self._run_round(threads, turn, orders))
             finally:
                 self._problem.halt[0] = True
-        for candidate in self._pool[:FINALISTS] if self._world.rank == 0 else ():
-            if (
-                candidate is self._pool[0]
-                or self._may_evaluate()
-                or not any(self._evaluations.values())
-            ):
+        for place, candidate in enumerate(self._pool[:FINALISTS] if self._world.rank == 0 else ()):
+            if not place or self._may_evaluate() or not any(self._evaluations.values()):
                 self._evaluate(candidate)
         return [evaluation for evaluation in self._evaluations.values() if evaluation]
 
@@ -180,11 +170,7 @@ class Rounds:
         if left <= 0:
             return None
         # The default budget shrinks as plans improve, so its first rounds are short.
-        horizon = (
-            budget.seconds
-            if self._evaluator.options.plan_time
-            else min(budget.seconds, 1 + 8 * budget.elapsed)
-        )
+        horizon = min(budget.seconds, 1 + 8 * budget.elapsed if budget.is_default else math.inf)
         moves = horizon * threads * self._world.size * MOVES_PER_SECOND
         seconds = min(max(horizon / ROUNDS, SHORTEST_ROUND_SECONDS), LONGEST_ROUND_SECONDS, left)
         return Orders(budget.spent, seconds, left, moves / len(self._embedding.places), self._room)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.errors import InputError
 from matnc_hpc.plan import Plan, log_sizes, step_macs, tree_of
 from matnc_hpc.program import Machine, forecast
 from matnc_hpc.search.limits import MAX_SLICED, Limits
@@ -157,18 +156,18 @@ def slice_for_memory(plan: Plan, k: int, count: int = 1) -> Plan | None:
     return None if slicer.plan is plan else slicer.plan
 
 
-def slice_further(plan: Plan, k: int, machine: Machine) -> Plan:
+def slice_further(plan: Plan, k: int, machine: Machine) -> Plan | None:
     """A plan that needs less memory, for when the real bitstrings need more than was forecast.
 
     That can take several indices, where none lives through all of the largest tensors. The team
-    stays as it is.
+    stays as it is. None where no slicing helps.
     """
     before = forecast(plan, k, machine).memory_bytes
     while smaller := slice_for_memory(plan, k):
         if forecast(smaller, k, machine).memory_bytes < before:
             return smaller
         plan = smaller
-    raise InputError("no slicing fits this job into the memory; raise --memory")
+    return None
 
 
 def slice_for_ranks(plan: Plan, k: int, ranks: int) -> Plan:

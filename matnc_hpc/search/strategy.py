@@ -112,15 +112,8 @@ def best_distinct(candidates: Iterable[Candidate], room: float) -> list[Candidat
 
     def standing(one: Candidate) -> tuple[object, ...]:
         # All ties are broken, so that the order in which trials ended does not matter.
-        ties = (
-            -one.failures,
-            one.origin.name,
-            one.path.tobytes(),
-            one.sliced,
-            one.team,
-            one.limits,
-        )
-        return (one.memory_bits > room, one.cost, *ties)
+        ties = one.origin.name, one.path.tobytes(), one.sliced, one.team, one.limits
+        return (one.memory_bits > room, one.cost, -one.failures, *ties)
 
     best: list[Candidate] = []
     for one in sorted(candidates, key=standing):

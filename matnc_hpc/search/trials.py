@@ -23,11 +23,11 @@ from matnc_hpc.search.starts import SpectralCut
 # Temperatures are 1 / β. These and the penalties were tuned on the rows of `bench plans table`.
 # Below β = 1.2 or so a tree melts, and just above that it moves most freely.
 HOT, WARM, COLD, FROZEN = 1 / 1.5, 1 / 3, 1 / 10, 1 / 20
-UNSLICED_TEMPERATURES = (
-    1 / 2.3,
-    1 / 6,
-)  # with no limits to meet, a tree needs less temperature to move
+UNSLICED_TEMPERATURES = 1 / 2.3, 1 / 6  # with no limits to meet, a tree moves more easily
 STILL = 1 / 50
+# Where that share of the indices are hyperedges, as diagonal gates make, a tree melts sooner.
+# Within limits it is then annealed this much colder (`bench rivals`, `bench release`).
+HYPER_COLDER, MANY_HYPER = 1 / 3, 0.5
 # Shares of a trial's passes: unsliced, cooling that off, each half of the sliced run, removing the
 # last excess, and fitting narrower limits.
 UNSLICED, COOLING, HALF, QUENCH, SQUEEZE = 0.2, 0.04, 0.35, 0.02, 0.2
@@ -39,7 +39,9 @@ LED_BY_MACS = 0.75
 LOW_PENALTY, FAIR_PENALTY, HIGH_PENALTY, PROHIBITIVE = 0.003, 0.03, 0.3, 1e3
 # A start is given up if it is this much wider than the leaders were before slicing,
 HOPELESS_RANKS = 3
-HOPELESS_BITS = 2.5  # or, half way through, this many bits dearer than they are now
+HOPELESS_BITS = 2.5  # or, half way through, this many bits dearer than they are now;
+SHALLOW_HOPELESS_BITS = 0.6  # or this many, where there are few slices to improve on
+LAGGING_BITS = 0.2  # behind the best, a candidate is not tried with less memory
 LEADERS = 6
 LEAST_OVERHEAD_BITS = 0.22  # that slicing adds, even to a tree that slices well
 UNSLICED_NOISE_BITS = 1.0  # that a short run may leave to gain
@@ -110,11 +112,12 @@ class Trial:
             cost = self._close_in(state, model, limits, slack, warm_bits, half)
         else:
             schedule = Schedule(half, HOT, WARM, LOW_PENALTY, FAIR_PENALTY, slack)
-            cost, _ = anneal(state, model, limits, schedule)
-        if settled and cost > leaders[-1].cost + HOPELESS_BITS:
+            cost, _ = self._anneal(state, model, limits, schedule)
+        hopeless = HOPELESS_BITS if settled and leaders[0].deeply_sliced else SHALLOW_HOPELESS_BITS
+        if settled and cost > leaders[-1].cost + hopeless:
             return None
         model = model if model.timed else self._guide()
-        anneal(state, model, limits, Schedule(half, WARM, COLD, FAIR_PENALTY, HIGH_PENALTY))
+        self._anneal(state, model, limits, Schedule(half, WARM, COLD, FAIR_PENALTY, HIGH_PENALTY))
         return self._settle(state, limits, passes, Origin(self.name, cut, rank))
 
     def resume(self, plan: Plan, passes: int) -> Candidate | None:
@@ -130,7 +133,7 @@ class Trial:
             HIGH_PENALTY,
             slack,
         )
-        anneal(state, self._guide(), limits, schedule)
+        self._anneal(state, self._guide(), limits, schedule)
         unsliced = replace(plan, sliced=(), team=())
         return self._settle(state, limits, passes, Origin(self.name, None, unsliced.width))
 
@@ -155,15 +158,15 @@ class Trial:
         model, slack = self._guide(), len(parent.sliced) - len(kept)
         rounds = _rounds(2 * HALF * passes)
         self._close_in(state, model, parent.limits, slack, self.rng.uniform(0, 20), rounds)
-        anneal(state, model, parent.limits, Schedule(rounds // 2, WARM, COLD, FAIR_PENALTY, 1))
+        self._anneal(
+            state, model, parent.limits, Schedule(rounds // 2, WARM, COLD, FAIR_PENALTY, 1)
+        )
         return self._better(parent, self._settle(state, parent.limits, passes, parent.origin))
 
     def polish(self, parent: Candidate, passes: int) -> Candidate:
         """Anneal coolly on nearly the whole cost, so that cheap steps give way to costly ones."""
         floor = self._between(1e-4, 0.1)
-        temperature = (
-            0.009 * floor**-0.4
-        )  # a higher floor warms the cheap steps, which must not melt
+        temperature = 0.009 * floor**-0.4  # a higher floor warms cheap steps, which must not melt
         return self._refine(
             parent, Schedule(_rounds(passes), temperature, temperature / 10, 0.1, 1, floor=floor)
         )
@@ -180,15 +183,11 @@ class Trial:
         """Returns the tree's cost and width, unsliced and for that few bitstrings."""
         few = self.problem.for_fewer(state, 2**warm_bits)
         model = model._replace(fewest_sliced=0, team_bits=0)
-        anneal(
-            few,
-            model,
-            NO_LIMITS,
-            Schedule(_rounds(UNSLICED * passes), *UNSLICED_TEMPERATURES, 1, 1),
-        )
+        moving = Schedule(_rounds(UNSLICED * passes), *UNSLICED_TEMPERATURES, 1, 1)
+        anneal(few, model, NO_LIMITS, moving)
         cooling = Schedule(_rounds(COOLING * passes), COLD, STILL, 1, 1)
         cost, _ = anneal(few, model, NO_LIMITS, cooling)
-        return cost, footprint(few, model.weights).rank
+        return cost, float(few.nodes["rank"].max())
 
     def _close_in(
         self, state: State, model: Model, limits: Limits, slack: float, bits: float, rounds: int
@@ -205,7 +204,7 @@ class Trial:
                 *penalties[stage : stage + 2],
             )
             wider = Limits(limits.rank + left, limits.table + left)
-            cost, _ = anneal(self.problem.for_fewer(state, 2**bits), model, wider, schedule)
+            cost, _ = self._anneal(self.problem.for_fewer(state, 2**bits), model, wider, schedule)
         return cost
 
     def _refine(self, parent: Candidate, schedule: Schedule) -> Candidate:
@@ -213,7 +212,7 @@ class Trial:
         if self.rng.random() < WIDENING_CHANCE:
             table = min(limits.table + TABLE_STEP, self.widest.table)
             limits = Limits(min(max(limits.rank, math.floor(table)), self.widest.rank), table)
-        anneal(state, self._guide(), limits, schedule)
+        self._anneal(state, self._guide(), limits, schedule)
         child = self._settle(state, limits, schedule.rounds * PASSES_PER_ROUND, parent.origin)
         return self._better(parent, child)
 
@@ -229,27 +228,28 @@ class Trial:
         rounds, model = 4 + _rounds(QUENCH * passes), self.problem.model
         quench = Schedule(rounds, FROZEN, STILL / 2, PROHIBITIVE, PROHIBITIVE, floor=1e-3)
         squeeze = Schedule(_rounds(SQUEEZE * passes), WARM, COLD, FAIR_PENALTY, HIGH_PENALTY)
-        best = None
+        # Narrower limits only add to the cost, so they cannot bring a laggard into the lead.
+        best, bar = None, self.pool[0].cost + LAGGING_BITS if self.pool else math.inf
         for _ in range(MOST_SQUEEZES):
-            cost, excess = self._run(state, limits, quench)
+            cost, excess = self._anneal(state, model, limits, quench)
             if excess > 0:
                 break
             size, step = footprint(state, model.weights), 1
             if size.total <= self.room:
                 entries = max(2.0 ** min(size.total, 200) - FREE_ENTRIES, 0.0)
                 pages = model.weights.fresh * entries * 2.0**-cost  # for each unit of cost
-                cost += math.log2(1 + pages)
+                lags, cost = cost > bar, cost + math.log2(1 + pages)
                 if best and cost >= best.cost:
                     break
                 best = Candidate(cost, *self.problem.read(state), limits, size.total, origin)
-                if pages < NOTABLE_PAGES:
+                if pages < NOTABLE_PAGES or lags:
                     break
                 step = max(2, int(math.log2(pages)))
             if size.table > size.rank - 1:
                 limits = limits._replace(table=size.table - step * TABLE_STEP)
             else:
                 limits = limits._replace(rank=size.rank - step)
-            self._run(state, limits, squeeze)
+            self._anneal(state, model, limits, squeeze)
         return best
 
     def _state(
@@ -257,8 +257,13 @@ class Trial:
     ) -> State:
         return self.problem.state_of(path, sliced, int(self.rng.integers(1 << 63)), team)
 
-    def _run(self, state: State, limits: Limits, schedule: Schedule) -> tuple[float, float]:
-        return anneal(state, self.problem.model, limits, schedule)
+    def _anneal(
+        self, state: State, model: Model, limits: Limits, schedule: Schedule
+    ) -> tuple[float, float]:
+        scale = HYPER_COLDER ** min(self.problem.hyper_share / MANY_HYPER, 1)
+        first, last = scale * schedule.first_temperature, scale * schedule.last_temperature
+        colder = schedule._replace(first_temperature=first, last_temperature=last)
+        return anneal(state, model, limits, colder)
 
     def _between(self, low: float, high: float) -> float:
         return low * (high / low) ** self.rng.random()

@@ -6,8 +6,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from matnc_hpc.bitstrings import bulk, load_bitstrings
 from matnc_hpc.bitstrings.layout import Layout

@@ -7,8 +7,7 @@ import sys
 import tracemalloc
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from matnc_hpc.bitstrings import jsonstream, random_bitstrings
 from matnc_hpc.bitstrings.reading import Reading

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, qasm2, transpile
-from qiskit import circuit as qk
+from qiskit import QuantumCircuit, circuit as qk, qasm2, transpile
 from qiskit.circuit import library
 from qiskit.quantum_info import Operator, SparsePauliOp, random_clifford, random_unitary
 from qiskit.synthesis import QDrift

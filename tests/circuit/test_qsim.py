@@ -7,8 +7,7 @@ import re
 import cirq
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from matnc_hpc.circuit import limits, parse_qsim, read_circuit, write_qsim
 from matnc_hpc.circuit.qsim_gates import QSIM_GATES

@@ -26,7 +26,7 @@ POINTS = {
     "before-rename": "pathlib:Path.replace",
     "next-round": "matnc_hpc.job.rounds:Pace.slices_per_rank",
 }
-TEAM_POINTS = {"member": "matnc_hpc.engine.runner:Runner.run_slice"}  # its partners are at work
+TEAM_POINTS = {"member": "matnc_hpc.engine.arena:Arena.select_slices"}  # its partners are at work
 SET_UP_POINTS = {
     "read": "matnc_hpc.job.run.share_inputs",
     "plan": "matnc_hpc.job.prepared.search_for",

@@ -6,10 +6,14 @@ import pytest
 import matnc_hpc
 from matnc_hpc.circuit import read_circuit
 from matnc_hpc.cluster import world_of
+from matnc_hpc.engine import calibrate
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.context import resolve
+from matnc_hpc.job.prices import with_measured_prices
 from matnc_hpc.network import build_network
 from matnc_hpc.options import Options
+from matnc_hpc.program import Prices, reference_prices
+from matnc_kernels import cache
 from tests.cluster.jobs import assert_close, chain_plan
 
 pytestmark = pytest.mark.mpi(min_size=2)
@@ -109,3 +113,14 @@ def test_every_rank_gets_the_result_of_a_run(world, job, tmp_path):
     assert_close(result.amplitudes, job.amplitudes)
     assert result.figures["ranks"] == world.size
     assert np.array_equal(matnc_hpc.load_result(out).amplitudes, result.amplitudes)
+
+
+def test_all_ranks_measure_prices_and_take_those_of_the_first(world, monkeypatch, tmp_path):
+    made = []
+    mine = Prices(*(price * (2 + world.rank) for price in reference_prices()))
+    monkeypatch.setattr(cache, "cache_folder", lambda _: tmp_path)
+    monkeypatch.setattr(calibrate, "measure_prices", lambda machine: made.append(machine) or mine)
+    context = resolve(Options(threads=1), world_of(world))
+    priced = with_measured_prices(calibrate.stem(30, 3, 100)[1], 1, context)
+    assert len(made) == 1 and priced.prices == world.bcast(mine) == context.priced().prices
+    assert any(tmp_path.glob("prices-*")) == (world.rank == 0)

@@ -11,8 +11,7 @@ from matnc_hpc.plan import Plan
 from matnc_hpc.program import Machine, build_program
 from tests.engine import cases
 from tests.engine.test_properties import TOLERANCE
-from tests.engine.test_teams import contract as contract_in_team
-from tests.engine.test_teams import with_team
+from tests.engine.test_teams import contract as contract_in_team, with_team
 
 RANK = 8
 

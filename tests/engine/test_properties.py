@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from matnc_hpc.circuit import generate
 from matnc_hpc.engine import Engine
+from matnc_hpc.engine.arena import Arena
 from matnc_hpc.network import Network, build_network
 from matnc_hpc.program import AMPLITUDES, BOTH, SERIAL, TILES, Machine, build_program
+from matnc_hpc.program.prices.core import SHORTEST_DOT
 from matnc_kernels.cpu import vectors
 from tests.engine import cases
 from tests.oracle import state_vector
@@ -55,6 +56,22 @@ def test_circuits_against_the_state_vector(seed, kind, sliced, threads, dtype):
     want = state_vector(circuit)[bits @ (1 << np.arange(9))[::-1]]
     got = contract(network, plan, bits, cases.small_tiles(rng, threads, dtype))
     assert cases.distance(got, want) < TOLERANCE[dtype]
+
+
+def test_short_slices_that_run_together_keep_their_roots_apart():
+    """With so many rows the root shares its place with earlier buffers."""
+    together = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        network = cases.random_network(rng, tensors=20, bonds=20, outputs=12)
+        bits = rng.integers(0, 2, (1500, 12), np.uint8)
+        plan = cases.random_plan(rng, network, sliced=3, chain=0)
+        program = build_program(plan, cases.packed(bits), Machine.detect(2, "complex128"))
+        together += len(Arena(program, network).addresses) > 1
+        with Engine(program, network) as engine:
+            got = engine.contract(range(3)) + engine.contract(range(3, plan.slices))
+        assert cases.distance(got, cases.einsum_along(network, plan.path, bits)) < 1e-11, seed
+    assert together > 5
 
 
 @pytest.mark.parametrize("dtype", TOLERANCE)
@@ -119,9 +136,12 @@ def test_products_with_the_rows_of_a_large_table_go_slab_by_slab(dtype, real):
         plan = replace(cases.plan_for(rng, network, path), sliced=(shared,) * (seed % 2))
         bits = rng.integers(0, 2, (3000, 12), np.uint8)
         machine = cases.small_tiles(rng, 1 + seed, dtype, real)
-        program = build_program(
-            plan, cases.packed(bits), replace(machine, slab_bytes=8192 << seed % 2)
+        least = machine.nbytes(5 + shape[1]) * SHORTEST_DOT  # the table has 2^5 rows
+        cramped, program = (
+            build_program(plan, cases.packed(bits), replace(machine, slab_bytes=nbytes))
+            for nbytes in (least // 2, least << seed % 2)
         )
+        assert not cases.kinds_of(cramped) & {"sampled", "closing"}, seed
         assert cases.kinds_of(program) & {"sampled", "closing"}, seed
         with Engine(program, network) as engine:
             got = engine.contract(range(plan.slices))
@@ -142,8 +162,6 @@ def test_a_slice_may_take_many_calls_of_the_kernels(threads, monkeypatch):
 @pytest.mark.parametrize("dtype", ["complex64", "complex128"])
 def test_long_rows_of_a_large_table_are_streamed(dtype):
     rng = np.random.default_rng(3)
-    if vectors().nbytes < 32:
-        pytest.skip("a turn of this step reads one cache line, which any kernel prefetches")
     # The table's open index makes a turn read two pairs of vectors.
     summed, left_open = range(13, 25), (12,)
     inputs = ((*range(7), *summed), (*range(7, 12), *left_open, *summed))
@@ -152,7 +170,7 @@ def test_long_rows_of_a_large_table_are_streamed(dtype):
     bits = rng.integers(0, 2, (1000, 13), np.uint8)
     plan = cases.plan_for(rng, network, [(0, 1)])
     program = build_program(plan, cases.packed(bits), Machine.detect(2, dtype))
-    assert "streaming" in cases.kinds_of(program)
+    assert program.records.ops["ahead_lines"].max() * 64 >= 4 * vectors().nbytes
     with Engine(program, network) as engine:
         got = engine.contract(range(1))
     assert cases.distance(got, cases.einsum_rows(network, bits)) < TOLERANCE[dtype]

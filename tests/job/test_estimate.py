@@ -13,7 +13,7 @@ def test_projection_counts_whole_slices_rounds_and_levels():
     timings = Timings(startup=7, slice=250, hop=1, checkpoint=10)
     wall = project(timings, slices=1024, ranks=100)  # 11 slices a rank, 2 a round, 7 levels
     assert (wall.contraction, wall.reduction, wall.checkpoints) == (2750, 42, 60)
-    assert wall.total == 2859
+    assert sum(wall) == 2859
     assert project(timings, slices=4, ranks=1).reduction == 0
     assert project(timings, slices=4, ranks=64).contraction == 250
 

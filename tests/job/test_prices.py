@@ -28,11 +28,16 @@ ODD = Prices(
 
 
 def test_the_fit_finds_the_prices_of_a_machine_that_keeps_to_the_model(monkeypatch):
-    def timed(machine, network, plan):
-        count = len(plan.outputs)
-        program = build_program(plan, random_bitstrings(4 << count, count, 0), machine)
-        guess = forecast_of(program.schedule, 1, ODD)
-        return program, guess.slice_seconds + guess.page_seconds, guess.slice_seconds
+    def timed(probes):
+        """Two of the runs fall into a slow moment."""
+        guesses = [forecast_of(program.schedule, 1, ODD) for program, _ in probes]
+        return [
+            [
+                g.slice_seconds + g.page_seconds,
+                *(g.slice_seconds * slow for slow in (3, 3, 1, 1, 1)),
+            ]
+            for g in guesses
+        ]
 
     monkeypatch.setattr(calibrate, "_timed", timed)
     assert list(calibrate.measure_prices(Machine.detect(2))) == pytest.approx(list(ODD), 0.1, 0)

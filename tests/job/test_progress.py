@@ -18,7 +18,7 @@ def watch(monkeypatch, capsys):
         monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
         with progress.Progress("work") as bar:
             for clock.now in range(delay, delay + 3600):
-                bar.update(0.5 + (clock.now - delay) / 7200)
+                bar(0.5 + (clock.now - delay) / 7200)
         return capsys.readouterr().err
 
     return run

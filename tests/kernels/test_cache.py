@@ -10,7 +10,7 @@ from matnc_kernels import cache
 
 SOURCES = {
     "__init__.py": "",
-    "part.py": "from matnc_kernels.jit import inner\n@inner\ndef part(x):\n    return x + 1\n",
+    "part.py": "from matnc_kernels import jit\n@jit.borrowing\ndef part(x):\n    return x + 1\n",
     "whole.py": (
         "from matnc_kernels.jit import entry\nfrom sample.part import part\n"
         "@entry\ndef whole(x):\n    return 2 * part(x)\n"

@@ -1,4 +1,4 @@
-"""The engine's tests again, with Numba held to narrower vectors than this CPU may have."""
+"""The engine's tests again, with the kernels of other CPUs that this one can run."""
 
 import os
 import subprocess
@@ -15,17 +15,22 @@ from matnc_kernels.cpu import vectors
 assert vectors().nbytes == int(sys.argv[1])
 sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "tests/engine", "-k", sys.argv[2]]))
 """
+AVX2, AVX512 = "+avx,+avx2,+fma,+bmi", "+avx512f,+avx512dq,+avx512bw,+avx512vl"
+STEMS = "(long_stems and 64) or random_networks"
 TARGETS = {
-    32: ("haswell", "+avx,+avx2,+fma,+bmi", "(long_stems and 64) or random_networks"),
-    16: ("generic", "", "random_networks"),  # as wide as NEON
+    "generic": (16, "", "random_networks"),  # as wide as NEON
+    "haswell": (32, AVX2, STEMS),
+    "znver1": (32, f"{AVX2},-sse4a", STEMS),  # Gauss's product in 16 registers
+    "znver2": (64, f"{AVX2},{AVX512},-sse4a", STEMS),  # and in all of Zen 4's blocks
 }
 
 
-@pytest.mark.parametrize("nbytes", TARGETS)
-def test_narrower_vectors(nbytes):
-    if cpu.vectors().nbytes <= nbytes:
-        pytest.skip("this CPU's own vectors are no wider")
-    name, features, tests = TARGETS[nbytes]
+@pytest.mark.parametrize("name", TARGETS)
+def test_kernels_of_another_cpu(name):
+    nbytes, features, tests = TARGETS[name]
+    own = (cpu.vectors().nbytes, cpu.has_spare_adders())
+    if own[0] < nbytes or own == (nbytes, name.startswith("znver")):
+        pytest.skip("this CPU's vectors are narrower, or these are its own kernels")
     done = subprocess.run(
         [sys.executable, "-c", CHECK, str(nbytes), tests],
         cwd=Path(__file__).resolve().parents[2],

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from matnc_hpc.circuit import Circuit, generate, parse_qsim, read_circuit
 from matnc_hpc.circuit.qsim_gates import QSIM_GATES, qsim_gate

@@ -140,7 +140,8 @@ def test_ibms_kicked_ising_values(data):
         assert found == pytest.approx(exact, abs=error)
 
 
-def test_a_job_out_of_reach_is_refused_with_its_cost():
+def test_a_job_out_of_reach_is_refused_with_its_cost_and_no_whole_search(monkeypatch):
+    monkeypatch.setattr("matnc_hpc.job.reach.plan_for", lambda *_: pytest.fail("a whole search"))
     with pytest.raises(InputError, match=r"term Z20, whose light cone has 53 .*e\+\d\d MACs"):
         expectation(matnc_hpc.generate("sycamore53", 30), "Z20")
 

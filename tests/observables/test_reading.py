@@ -1,8 +1,7 @@
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from matnc_hpc import InputError
 from matnc_hpc.observables import label, load_observable

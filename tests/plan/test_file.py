@@ -3,8 +3,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.plan import Plan, load_plan, plan_cost, plan_from_json, plan_to_json, save_plan
@@ -114,7 +113,7 @@ def test_a_plan_cut_short_anywhere_is_refused():
 
 
 def test_missing_files_and_folders_are_named(tmp_path):
-    with pytest.raises(InputError, match="none.json: cannot read"):
+    with pytest.raises(InputError, match="none.json: cannot be read"):
         load_plan(tmp_path / "none.json")
     with pytest.raises(InputError, match="plan.json: cannot write"):
         save_plan(PLAN, tmp_path / "none" / "plan.json")

@@ -1,8 +1,7 @@
 from itertools import combinations
 
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from matnc_hpc.program import Machine, build_program
 from matnc_hpc.program.memory.placement import ALIGNMENT, Span, place

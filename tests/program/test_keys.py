@@ -1,6 +1,5 @@
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.program.trees.keys import distinct, first_differences, select_bits

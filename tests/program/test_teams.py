@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
 from matnc_hpc.plan import load_plan, plan_cost

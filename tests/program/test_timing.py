@@ -1,6 +1,10 @@
+from dataclasses import replace
+
+import pytest
+
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.plan import load_plan
-from matnc_hpc.program import Machine, build_program
+from matnc_hpc.program import Machine, build_program, forecast
 from matnc_hpc.program.layouts.ops import Op
 from matnc_hpc.program.prices.core import op_seconds
 from tests.test_layout import ROOT
@@ -36,3 +40,11 @@ def test_a_large_table_of_small_rows_is_written_to_main_memory():
     sizes = [segment.slots * machine.nbytes(segment.target.rank) for segment in small_rows]
     large = [pair for pair in zip(small_rows, sizes, strict=True) if pair[1] > 8 << 20]
     assert large and all(segment.nbytes >= size for segment, size in large)
+
+
+@pytest.mark.parametrize("tile_bits", [13, 14, 15])
+@pytest.mark.parametrize("gibibytes", [16, 96])
+def test_a_kept_plan_fits_its_memory_whatever_the_cache(gibibytes, tile_bits):
+    plan = load_plan(ROOT / "bench" / "plans" / f"sycamore20_{gibibytes}GiB.json")
+    machine, memory = replace(Machine.detect(2), tile_bits=tile_bits), gibibytes << 30
+    assert forecast(plan, 3_000_000, machine, memory).memory_bytes <= memory

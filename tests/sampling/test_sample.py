@@ -10,8 +10,9 @@ import pytest
 from scipy import stats
 
 import matnc_hpc
+from matnc_hpc.bitstrings import chunks
 from matnc_hpc.circuit import read_circuit
-from matnc_hpc.sampling import batches, bits, rejection, samples
+from matnc_hpc.sampling import batches, rejection, samples
 from tests.helpers import matnc, noisy
 from tests.oracle import state_vector
 from tests.sampling.circuits import ghz, grid, p_value
@@ -137,7 +138,7 @@ def test_a_seed_gives_the_shots_that_the_release_gave(sample, tmp_path, method, 
 
 @pytest.mark.parametrize("n", [9, 70])
 def test_the_most_frequent_outcomes(sample, tmp_path, monkeypatch, n):
-    monkeypatch.setattr(samples, "chunks", lambda count: bits.chunks(count, 37))
+    monkeypatch.setattr(samples, "chunks", lambda count: chunks(count, 37))
     gates = [f"0 ry {q} {0.2 + q / 100 if q % 8 == 0 or n < 10 else 0}" for q in range(n)]
     (tmp_path / "c.qsim").write_text("\n".join([str(n), *gates]))
     answer, lines = sample(tmp_path / "c.qsim", 2000)

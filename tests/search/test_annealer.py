@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from matnc_hpc.options import Options
-from matnc_hpc.plan import expected_rows, first_fault, log_sizes, plan_cost, tree_of
-from matnc_hpc.program import CACHED_BITS, SHARED_BITS
+from matnc_hpc.plan import Plan, expected_rows, first_fault, log_sizes, plan_cost, tree_of
+from matnc_hpc.program import CACHED_BITS, SAMPLED_PRODUCT, SHARED_BITS, sampled_share
 from matnc_hpc.search import find_plan
 from matnc_hpc.search.annealer import Problem, Schedule, anneal
-from matnc_hpc.search.annealer.state import HIDDEN, OUTER_CACHE_BITS
-from matnc_hpc.search.limits import NO_TEAM, Limits, TeamWanted
+from matnc_hpc.search.annealer.state import FORKING, HIDDEN, OUTER_CACHE_BITS, REREAD
+from matnc_hpc.search.limits import NO_LIMITS, NO_TEAM, Limits, TeamWanted
 from tests.search.networks import MACHINE, random_network, random_tree
 
 
@@ -47,22 +47,50 @@ def test_its_cost_and_excess_are_those_of_its_plan(seed, team_bits):
     assert (excess == 0) == (made <= 6 and counted.table_width <= 9.5)
 
 
-@pytest.mark.parametrize("seed", range(1, 10))  # networks whose tensors stay in the caches
-def test_its_time_follows_the_step_model(seed):
-    plan, k, cost, _ = annealed(seed, True, Limits(SHARED_BITS, SHARED_BITS))
-    weights = Problem(plan, k, MACHINE).model.weights
+def recounted_time(plan, k, weights, met):
+    """`met` collects the names of the terms that only large tensors pay."""
     tree, total = tree_of(plan), 0.0
-    sizes = log_sizes(tree, k)
+    sizes, ranks = log_sizes(tree, k), [len(legs) for legs in tree.legs]
+    rows = [expected_rows(len(bright), k) for bright in tree.bright]
+    # The annealer takes rows from their logarithm, by a straight line between powers of two.
+    rough = [2 ** (math.log2(count) // 1) * (1 + math.log2(count) % 1) for count in rows]
     for node, pair in enumerate(plan.path, len(plan.inputs)):
-        a, b = (tree.legs[child] for child in pair)
-        side = min(reversed(pair), key=sizes.__getitem__)
-        row = 2 ** len(a | b) + weights.call
-        row += weights.element * (2 ** max(len(a), len(b)) + 2 ** len(tree.legs[node]))
+        side, stem = pair if sizes[pair[0]] < sizes[pair[1]] else pair[::-1]
+        span, widest = len(tree.legs[side] | tree.legs[stem]), max(ranks[side], ranks[stem])
+        spills = widest > SHARED_BITS
+        forks = ranks[stem] > SHARED_BITS and rows[node] > FORKING * rough[stem]
+        row = 2**span + weights.call + forks * REREAD * weights.stream * 2 ** ranks[stem]
+        row += (weights.element + spills * weights.spill) * (2**widest + 2 ** ranks[node])
         ramp = [CACHED_BITS, CACHED_BITS + OUTER_CACHE_BITS]
-        waiting = np.interp(sizes[side], ramp, [0, weights.stream]) * 2 ** len(tree.legs[side])
-        row += waiting - HIDDEN * min(row, waiting)
-        total += row * expected_rows(len(tree.bright[node]), k)
-    assert 2**cost == pytest.approx(total * plan.slices)
+        waiting = np.interp(sizes[side], ramp, [0, weights.stream]) * 2 ** ranks[side]
+        shape = ranks[stem], ranks[side], span, ranks[node], rough[stem], rough[side], rows[node]
+        share = sampled_share(*shape, weights.lane_bits, weights.slab_blocks)
+        if sampled := sizes[side] > SHARED_BITS + 1 and share < 1:
+            row, waiting = SAMPLED_PRODUCT * 2**span, share * waiting
+        met.update(itertools.compress(("spill", "fork", "sampled"), (spills, forks, sampled)))
+        total += (row + waiting - HIDDEN * min(row, waiting)) * rows[node]
+    return total * plan.slices
+
+
+def test_its_time_follows_the_step_model():
+    met, summed = set(), tuple(range(24, 36))
+    dot = Plan(((*range(12), *summed), (*range(12, 24), *summed)), (*range(24),), (), ((0, 1),))
+    for plan, k in [
+        (dot, 10**6),
+        *(annealed(seed, True, Limits(30, 30))[:2] for seed in range(11)),
+    ]:
+        problem = Problem(plan, k, replace(MACHINE, slab_bytes=8 << 20))
+        state = problem.state_of(plan.path, plan.sliced, 0)
+        cost, _ = anneal(state, problem.model, NO_LIMITS, Schedule(0, 1, 1, 1, 1))
+        assert 2**cost == pytest.approx(recounted_time(plan, k, problem.model.weights, met), 1e-4)
+    assert met == {"spill", "fork", "sampled"}
+
+
+@pytest.mark.parametrize("seed", range(1, 10))
+def test_its_moves_keep_the_time_of_their_plan(seed):
+    plan, k, cost, _ = annealed(seed, True, Limits(12, 30))
+    weights = Problem(plan, k, MACHINE).model.weights
+    assert 2**cost == pytest.approx(recounted_time(plan, k, weights, set()), 1e-4)
 
 
 def least_macs(network, k):

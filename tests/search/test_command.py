@@ -71,7 +71,7 @@ def test_a_long_job_asks_for_a_longer_search(command, tmp_path, capsys):
 
 
 def test_ctrl_c_saves_the_best_plan_so_far(command, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(Progress, "update", lambda *_: os.kill(os.getpid(), signal.SIGINT))
+    monkeypatch.setattr(Progress, "__call__", lambda *_: os.kill(os.getpid(), signal.SIGINT))
     handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
     try:
         assert main([*command, "--plan-time", "3600"]) == 0

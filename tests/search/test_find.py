@@ -240,8 +240,8 @@ def test_slicing_further_lowers_the_memory():
     smaller = slice_further(plan, 10**4, MACHINE)
     before, after = (forecast(one, 10**4, MACHINE).memory_bytes for one in (plan, smaller))
     assert after < before and smaller.path == plan.path
-    with pytest.raises(InputError, match="raise --memory"):
-        slice_further(find_plan(ODD_NETWORKS["no edges"], 5, Options(), MACHINE), 5, MACHINE)
+    bare = find_plan(ODD_NETWORKS["no edges"], 5, Options(), MACHINE)
+    assert slice_further(bare, 5, MACHINE) is None
 
 
 @pytest.mark.parametrize(

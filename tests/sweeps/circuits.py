@@ -5,8 +5,7 @@ import math
 import cirq
 import numpy as np
 import sympy
-from qiskit import QuantumCircuit
-from qiskit import circuit as qk
+from qiskit import QuantumCircuit, circuit as qk
 from qiskit.circuit import library
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy.linalg import expm

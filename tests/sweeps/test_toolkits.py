@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 import sympy
 from numpy.testing import assert_allclose
-from qiskit import QuantumCircuit
-from qiskit import circuit as qk
+from qiskit import QuantumCircuit, circuit as qk
 
 import matnc_hpc
 from matnc_hpc import InputError

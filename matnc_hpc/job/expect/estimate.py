@@ -2,7 +2,6 @@
 
 import time
 from collections import Counter
-from dataclasses import asdict
 from functools import partial
 
 from matnc_hpc.errors import InputError
@@ -78,6 +77,6 @@ def estimate_expect(request: Request, context: Context, target: Target) -> Estim
         core_hours=work * context.threads / 3600,
         cores=ranks * context.threads,
         ranks=ranks,
-        wall_seconds=wall.total,
-        wall_seconds_by_phase=asdict(wall),
+        wall_seconds=sum(wall),
+        wall_seconds_by_phase=wall._asdict(),
     )

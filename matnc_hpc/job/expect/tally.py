@@ -11,9 +11,10 @@ import numpy as np
 from matnc_hpc.errors import InputError
 from matnc_hpc.job.expect.inputs import Table
 from matnc_hpc.job.inputs import SavedPlan
-from matnc_hpc.output import Output, PathLike, remove_drafts
+from matnc_hpc.output import Output, remove_drafts
 from matnc_hpc.plan import Plan, plan_from_json, plan_to_json
 from matnc_hpc.result import SliceSet
+from matnc_hpc.textfile import FilePath
 
 FORMAT_VERSION = 1
 
@@ -44,7 +45,7 @@ class Tally:
 class TallyFile:
     """On MPI rank 0. It lies beside the output until that is written."""
 
-    def __init__(self, output: Path, inputs: Iterable[PathLike], force: bool) -> None:
+    def __init__(self, output: Path, inputs: Iterable[FilePath], force: bool) -> None:
         self._file = Output(output.with_name(f"{output.name}.npz"), inputs)
         self.path, self._force = self._file.path, force
         self._job = ""

@@ -7,10 +7,7 @@ from matnc_hpc.program.layouts.lanes import ANY_LAYOUT_RANK
 from matnc_hpc.program.layouts.layout import Indices, Layout, Request
 from matnc_hpc.program.layouts.ops import EXCHANGE, Op
 from matnc_hpc.program.machine import Machine
-from matnc_kernels.records import GAUSS_BLOCKS, Kernel
-
-# A shorter sum does not repay the additions that end Gauss's product (`bench kernels`).
-GAUSS_SUM_BITS = 2
+from matnc_kernels.records import GAUSS_SUM_BITS, Kernel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,8 +54,10 @@ def tile_op(op: Op, source: Layout, result: Layout, outer: Indices, machine: Mac
     unrolled = (*vectors[:p], *scalars[:q])
     # New indices run fastest, so that the stem's part is used up while it is in the first cache.
     blocks = tuple(index for index in (*new, *kept) if index not in unrolled)
-    gauss = machine.numbers.has_gauss and (p, q) in GAUSS_BLOCKS and len(sums) >= GAUSS_SUM_BITS
-    kernel = Kernel("gauss_" * gauss + op.kind, p, q)
+    gauss = (p, q) in machine.numbers.gauss_blocks and len(sums) >= GAUSS_SUM_BITS
+    kernel = Kernel("gauss_" * (gauss and op.side.issuperset(sums)) + op.kind, p, q)
+    if kernel.is_narrow and op.flipped:
+        kernel = kernel._replace(kind="gauss_flipped")
     return tiled(kernel=kernel, unrolled=unrolled, sums=sums, blocks=blocks)
 
 
@@ -73,6 +72,7 @@ def side_request(op: TiledOp, outer: Indices, machine: Machine, packs: bool = Fa
         return Request(order, op.result.lanes, packs)
     fills_lanes = count <= len(side.difference(outer))
     # With a tile's index among the lanes, each tile would fetch every cache line of the row.
-    if fills_lanes and (packs or not side.isdisjoint(outer)) or len(side) > ANY_LAYOUT_RANK:
+    needs_lanes = op.kernel.is_narrow or len(side) > ANY_LAYOUT_RANK
+    if needs_lanes or fills_lanes and (packs or not side.isdisjoint(outer)):
         return Request(order, order[:count], packs and fills_lanes)
     return Request(order, None)

@@ -15,59 +15,30 @@ TENSOR_BYTES = 1 << 14  # the Python objects behind one tensor and its step
 
 
 def peak_bytes(
-    *,
-    process_bytes: int,
-    arena_bytes: int,
-    trie_bytes: int,
-    k: int,
-    distinct: int,
-    sliced: bool,
-    qubits: int,
-    open_qubits: int,
-    tensors: int,
-    segments: int,
-    threads: int,
-    dividing_bytes: int = 0,
+    shape: Network | Plan, k: int, distinct: int, held: int, arena: int, tries: int, dividing: int
 ) -> int:
     """The most that a run on k bitstrings holds at any time. The arena has the message buffers.
 
-    Counts and known amplitudes that come with the bitstrings belong in `process_bytes`.
+    `held` are the bytes of the process, and of any counts and known amplitudes.
     """
+    qubits, open_qubits = len(shape.outputs), len(shape.open)
     words = max(1, -(-qubits // 64))
     row = 16 << open_qubits  # of amplitudes in complex128
     kept = k * (8 * words + 4)  # the bitstrings, and the root's row for each
-    kept += k * row * sliced  # a checkpoint's sum
+    kept += k * row * (isinstance(shape, Plan) and shape.slices > 1)  # a checkpoint's sum
     # Keys, their order and their places, where they are not so short that they are counted instead.
     settings = 1 << qubits - open_qubits
     sorting = 24 * k + 5 * settings if settings <= DENSE_ENTRIES * k else k * (24 * words + 24)
-    building = max(sorting, trie_bytes + k * (8 * words + 20))  # the reuse trees again, as records
-    running = arena_bytes + (distinct + k) * row  # the sum over slices, and that in input order
-    return (
-        process_bytes
-        + threads * (THREAD_BYTES + 48 * segments)
-        + TENSOR_BYTES * tensors
-        + kept
-        + trie_bytes
-        + max(building, dividing_bytes, running)
-    )
+    building = max(sorting, tries + k * (8 * words + 20))  # the reuse trees again, as records
+    running = arena + (distinct + k) * row  # the sum over slices, and that in input order
+    return held + TENSOR_BYTES * len(shape.inputs) + kept + tries + max(building, dividing, running)
 
 
 def least_peak_bytes(network: Network | Plan, k: int, process_bytes: int) -> int:
     """No plan of the network can need less: it has the root's table, and one reuse tree."""
     leaves = int(expected_rows(len(network.outputs) - len(network.open), k))
-    return peak_bytes(
-        process_bytes=process_bytes,
-        arena_bytes=8 * leaves << len(network.open),
-        trie_bytes=12 * leaves,
-        k=k,
-        distinct=leaves,
-        sliced=False,
-        qubits=len(network.outputs),
-        open_qubits=len(network.open),
-        tensors=len(network.inputs),
-        segments=0,
-        threads=1,
-    )
+    arena, tries = 8 * leaves << len(network.open), 12 * leaves
+    return peak_bytes(network, k, leaves, process_bytes + THREAD_BYTES, arena, tries, 0)
 
 
 def process_bytes(mpi: bool = True, compiles: bool = True) -> int:

@@ -6,12 +6,12 @@ import math
 from matnc_hpc.program.layouts.ops import Op
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.prices.table import Prices
-from matnc_kernels.records import GAUSS_BLOCKS, Numbers
+from matnc_kernels.records import Numbers
 
 CACHED_BITS = 17  # a table of up to 2^CACHED_BITS elements stays in a core's own cache
 # A turn of a kernel's inner loop costs as much as this many more products of vectors.
-TURN_PRODUCTS = 1.5
-GAUSS_GAIN = 1.25
+TURN_PRODUCTS = 2.5
+GAUSS_GAIN, BEST_GAUSS_GAIN = 1.1, 1.25  # the second with 32 registers and spare adders
 REAL_PRODUCT = 0.35  # of a complex one
 SAMPLED_PRODUCT = 2.0  # likewise, with its share of the sums over lanes
 PACKING_BLOCKS = {"pack": 5.0, "unpack": 2.0}  # their arithmetic, in the time to move a block
@@ -20,6 +20,7 @@ GATHER_CALLS = 0.06  # to move one element alone
 TOTAL_CALLS = 0.4  # to start and store one sum of such elements
 SHARED_BYTE = 0.35  # one from the last-level cache, for one from main memory
 STORED_PASSES = 2  # to write a whole level, and to read it again
+SHORTEST_DOT = 32  # elements in one slab; the sum over lanes that ends a shorter one takes the gain
 MOST_CLOSING_RANK = 10  # a stem that is still larger after a sampled product has a way to go
 
 
@@ -50,7 +51,7 @@ def sampled_share(
     alone, new = span - side, span - stem
     if span - rank < lane_bits or alone > 2 or new > 1 or rank > MOST_CLOSING_RANK:
         return 1.0
-    if rows * (1 << new) > slab_blocks:
+    if rows * (max(SHORTEST_DOT >> lane_bits, 1) << new) > slab_blocks:
         return 1.0
     stored = STORED_PASSES * nodes * (1 << alone) / (1 << new)
     return min(SHARED_BYTE + (stored + rows) / pairs, 1.0)
@@ -63,7 +64,9 @@ def _slowdown(vectors: int, scalars: int, numbers: Numbers) -> float:
     slowdown = (1 + TURN_PRODUCTS / 2 ** sum(block)) / (1 + TURN_PRODUCTS / 2**numbers.block_bits)
     if numbers.parts == 1:
         return REAL_PRODUCT * slowdown
-    return slowdown * (GAUSS_GAIN if numbers.has_gauss and block not in GAUSS_BLOCKS else 1)
+    if not numbers.gauss_blocks or block in numbers.gauss_blocks:
+        return slowdown
+    return slowdown * (BEST_GAUSS_GAIN if len(numbers.gauss_blocks) > 2 else GAUSS_GAIN)
 
 
 def op_seconds(op: Op, machine: Machine, prices: Prices) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from matnc_hpc.plan import in_all_slices
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.memory.peak import peak_bytes
+from matnc_hpc.program.memory.peak import THREAD_BYTES, peak_bytes
 from matnc_hpc.program.prices.segments import segment_seconds
 from matnc_hpc.program.prices.table import Prices
 from matnc_hpc.program.schedule.messages import ADDING_THREADS, entries_sent
@@ -47,20 +47,9 @@ def _wall_seconds(walk: Walk, schedule: Schedule, prices: Prices) -> float:
 
 def forecast_of(schedule: Schedule, k: int, prices: Prices) -> Forecast:
     plan, machine, tries = schedule.plan, schedule.machine, schedule.trie_bytes
-    memory = peak_bytes(
-        process_bytes=machine.process_bytes,
-        arena_bytes=schedule.arena_bytes,
-        trie_bytes=tries,
-        dividing_bytes=schedule.dividing_bytes,
-        k=k,
-        distinct=schedule.rows[schedule.slice_walks[-1].stem.table],
-        sliced=bool(plan.sliced),
-        qubits=len(plan.outputs),
-        open_qubits=len(plan.open),
-        tensors=len(plan.inputs),
-        segments=len(schedule.scratch),
-        threads=machine.threads,
-    )
+    held = machine.process_bytes + machine.threads * (THREAD_BYTES + 48 * len(schedule.scratch))
+    rows = schedule.rows[schedule.tree.root]
+    memory = peak_bytes(plan, k, rows, held, schedule.arena_bytes, tries, schedule.dividing_bytes)
     results = 16 * k << len(plan.open) >> len(plan.team)
     once, each = (
         sum(_wall_seconds(walk, schedule, prices) for walk in walks)

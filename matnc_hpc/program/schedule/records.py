@@ -1,7 +1,7 @@
 """Writing a schedule out as the records that the kernels read."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,31 +35,17 @@ NO_SIDE = {"table": NONE, "row_bytes": 0, "rows": NONE, "tile_strides": 0, "pack
 Sections = Mapping[int, Sequence[Section]]  # for each table, the section that each level is in
 
 
-@dataclass(frozen=True, eq=False)
 class Records:
     """The parts of `matnc_kernels.records.Code` that no run changes."""
 
-    ops: NDArray[Any]
-    segments: NDArray[Any]
-    strides: NDArray[np.int64]
-    trie: NDArray[np.int32]
-    kept: dict[int, NDArray[np.bool_]]  # by segment: which rows the member keeps in an exchange
-
-
-def lower(schedule: Schedule, sections: Sections) -> Records:
-    writer = _Writer(schedule, sections)
-    segments = [(walk.stem.table, segment) for walk in schedule.walks for segment in walk.segments]
-    for (table, segment), ends, scratch in zip(
-        segments, schedule.buffers.ends, schedule.scratch, strict=True
-    ):
-        writer.add_segment(table, segment, *ends, scratch)
-    return Records(
-        _array(writer.ops, OP),
-        _array(writer.segments, SEGMENT),
-        np.array(writer.strides, np.int64),
-        np.concatenate(writer.columns),
-        writer.kept,
-    )
+    def __init__(self, schedule: Schedule, sections: Sections) -> None:
+        writer = _Writer(schedule, sections)
+        found = [(walk.stem.table, segment) for walk in schedule.walks for segment in walk.segments]
+        for own, ends, scratch in zip(found, schedule.buffers.ends, schedule.scratch, strict=True):
+            writer.add_segment(*own, *ends, scratch)
+        self.ops, self.segments = _array(writer.ops, OP), _array(writer.segments, SEGMENT)
+        self.strides, self.trie = np.array(writer.strides, np.int64), np.concatenate(writer.columns)
+        self.kept = writer.kept  # by segment: which rows the member keeps in an exchange
 
 
 def _array(records: list[dict[str, int]], dtype: np.dtype[np.void]) -> NDArray[Any]:
@@ -139,14 +125,18 @@ class _Writer:
             and is_streamed(self.schedule.rows[operand], len(op.side))
         }
         visits = self.schedule.node_counts[table]
-        bypasses = bypasses_cache(segment, target.copy_bytes, self.schedule.machine)
-        prefetches = plan_prefetches(segment, sides, visits, bypasses, self.schedule.machine)
+        bypasses = bypasses_cache(segment, target.nbytes, self.schedule.machine)
+        prefetches = plan_prefetches(
+            segment, sides, visits, target, bypasses, self.schedule.machine
+        )
         for position, op in enumerate(() if segment.exchange else segment.ops):
             ahead = prefetches[position]
             places = {
                 "ahead": ahead.what + first_op * (ahead.what >= 0),
                 "ahead_offset": ahead.offset,
-                "ahead_second": ahead.second,
+                "ahead_lines": ahead.lines,
+                "portion_bits": len(ahead.portions),
+                "portion_strides": self._pool(ahead.portions),
                 "unpacked": scratch.unpacked,
                 "result": scratch.results[position],
                 "kept_result": scratch.kept[position],
@@ -205,18 +195,17 @@ class _Writer:
         def strides(indices: Sequence[int]) -> list[list[int]]:
             return [[one.get(index, 0) for one in (x, y, z, ahead.strides)] for index in indices]
 
-        blocks, unrolled = strides(op.blocks), strides(op.unrolled)
+        terms, sums = op.sums[: op.kernel.term_bits], op.sums[op.kernel.term_bits :]
+        blocks, unrolled = strides(op.blocks), strides(op.unrolled + terms)
         if op.kind == "swap":
             blocks[:0] = [[x_imag, 0, x_imag, 0]] * (self.numbers.parts - 1)
             for row, index in zip(unrolled, op.unrolled, strict=True):
                 row[2] = z[op.source.lanes[op.result.lanes.index(index)]]
-        kernel = op.kernel._replace(kind="streaming") if ahead.streaming else op.kernel
         return {
-            "kernel": kernels(self.numbers)[kernel],
-            "blocks": 1 << len(blocks),
-            "block_deltas": self._pool(deltas(blocks, 4)),
-            "sums": 1 << len(op.sums),
-            "sum_deltas": self._pool(deltas([row[:2] + row[3:] for row in strides(op.sums)], 3)),
+            "kernel": kernels(self.numbers)[op.kernel],
+            "turns": 1 << len(sums) + len(blocks),
+            "sums": 1 << len(sums),
+            "deltas": self._pool(deltas(strides(sums) + blocks, 4)),
             "unrolled": self._pool(stride for row in unrolled for stride in row[:3]),
             "x_imag": x_imag,
             "y_imag": y_imag,

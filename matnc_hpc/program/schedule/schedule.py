@@ -1,15 +1,14 @@
 """The shape of a program: all that follows from row counts alone."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from itertools import pairwise
 
 from matnc_hpc.plan import Plan, Tree
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.memory.buffers import Buffers, Scratch, lay_out_scratch
+from matnc_hpc.program.memory.buffers import Buffers, lay_out_scratch
 from matnc_hpc.program.memory.placement import aligned, place
 from matnc_hpc.program.schedule.order import order_walks
-from matnc_hpc.program.schedule.walks import Tables, Walk, design_tables
+from matnc_hpc.program.schedule.walks import design_tables
 from matnc_hpc.program.trees.levels import Levels
 from matnc_hpc.program.trees.stems import Stem
 
@@ -17,30 +16,36 @@ from matnc_hpc.program.trees.stems import Stem
 OWNER_BYTES, HALVING_BYTES = 16, 80
 
 
-@dataclass(frozen=True, eq=False)
 class Schedule:
-    plan: Plan
-    tree: Tree
-    machine: Machine
-    tables: Tables
-    node_counts: Mapping[int, Sequence[int]]  # of each table's reuse tree
-    team_counts: Mapping[int, Sequence[int]]  # the same over all the members of a team
-    hoisted_walks: list[Walk]  # run once
-    slice_walks: list[Walk]
-    buffers: Buffers
-    offsets: list[int]  # of each buffer in the arena
-    scratch: list[Scratch]  # for each segment
-    scratch_offset: int
-    scratch_bytes: int  # for each thread
-    rows: Mapping[int, int]  # of each table
-
-    @property
-    def walks(self) -> list[Walk]:
-        return self.hoisted_walks + self.slice_walks
-
-    @property
-    def arena_bytes(self) -> int:
-        return self.scratch_offset + self.machine.threads * self.scratch_bytes
+    def __init__(
+        self,
+        plan: Plan,
+        tree: Tree,
+        stems: Mapping[int, Stem],
+        hoisted: frozenset[int],
+        levels: Mapping[int, Levels],
+        input_rows: Mapping[int, int],
+        machine: Machine,
+    ) -> None:
+        self.plan, self.tree, self.machine = plan, tree, machine
+        # Of each table's reuse tree; and the same over all the members of a team.
+        self.node_counts = {table: found.node_counts for table, found in levels.items()}
+        self.team_counts = {table: found.team_counts for table, found in levels.items()}
+        # A lone input is both an input and the root's table, with the same rows.
+        self.rows = {**input_rows, **{table: own[-1] for table, own in self.node_counts.items()}}
+        self.tables = tables = design_tables(plan, tree, stems, levels, self.rows, machine)
+        self.hoisted_walks = order_walks(sorted(hoisted), tables.walks, (), machine)  # run once
+        self.slice_walks = order_walks([tree.root], tables.walks, hoisted, machine)
+        self.walks = self.hoisted_walks + self.slice_walks
+        self.buffers = Buffers(plan, tables, self.rows, self.walks, hoisted, machine)
+        self.offsets, self.scratch_offset = place([buffer.spans for buffer in self.buffers.all])
+        self.scratch = [
+            lay_out_scratch(segment, self.team_counts[walk.stem.table], tables.layouts, machine)
+            for walk in self.walks
+            for segment in walk.segments
+        ]
+        self.scratch_bytes = aligned(max(found.nbytes for found in self.scratch))  # for each thread
+        self.arena_bytes = self.scratch_offset + machine.threads * self.scratch_bytes
 
     def job_rows(self, table: int, level: int) -> int:
         """How many nodes of a level all members have, in all slices."""
@@ -74,45 +79,3 @@ class Schedule:
             bright = sum(after > before for before, after in pairwise(stem.known))
             nbytes += leaves[table] * (4 + 4 * bright + OWNER_BYTES * any(stem.picking))
         return nbytes
-
-
-def make_schedule(
-    plan: Plan,
-    tree: Tree,
-    stems: Mapping[int, Stem],
-    hoisted: frozenset[int],
-    levels: Mapping[int, Levels],
-    input_rows: Mapping[int, int],
-    machine: Machine,
-) -> Schedule:
-    node_counts = {table: found.node_counts for table, found in levels.items()}
-    team_counts = {table: found.team_counts for table, found in levels.items()}
-    # A lone input is both an input and the root's table, with the same rows.
-    rows = {**input_rows, **{table: found[-1] for table, found in node_counts.items()}}
-    tables = design_tables(plan, tree, stems, levels, rows, machine)
-    once = order_walks(sorted(hoisted), tables.walks, (), machine)
-    each = order_walks([tree.root], tables.walks, hoisted, machine)
-    buffers = Buffers(plan, tables, rows, once + each, hoisted, machine)
-    offsets, end = place([buffer.spans for buffer in buffers.all])
-    scratch = [
-        lay_out_scratch(segment, team_counts[walk.stem.table], tables.layouts, machine)
-        for walk in once + each
-        for segment in walk.segments
-    ]
-    most = aligned(max(found.nbytes for found in scratch))
-    return Schedule(
-        plan,
-        tree,
-        machine,
-        tables,
-        node_counts,
-        team_counts,
-        once,
-        each,
-        buffers,
-        offsets,
-        scratch,
-        end,
-        most,
-        rows,
-    )

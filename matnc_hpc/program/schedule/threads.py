@@ -12,14 +12,16 @@ from itertools import accumulate
 
 from matnc_hpc.program.layouts.segments import PIECES_PER_THREAD, Segment, is_plentiful
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.prices.segments import segment_seconds, traffic
+from matnc_hpc.program.prices.segments import SHARED_BITS, segment_seconds, traffic
 from matnc_hpc.program.prices.table import reference_prices
 from matnc_hpc.program.schedule.messages import fit_messages
 from matnc_hpc.program.trees.levels import Levels
 
 SERIAL, TILES, BOTH, AMPLITUDES = "serial", "tiles", "both", "amplitudes"
 PIECES_WANTED = 32  # per thread and task, where memory allows: the last piece then costs little
-TASK_SERIALS = 50  # a task should last this many times `Machine.serial_seconds`
+# A task should last this many times `Machine.serial_seconds`. Longer ones take larger batches,
+# which leave the cache (`bench threads`).
+TASK_SERIALS = 10
 BATCH_BYTES = 1 << 16  # a thread's own batch of small tensors stays in cache
 # Siblings are made together, to read their parent once, if they are smaller by this many indices.
 SIBLING_SHRINK = 2
@@ -84,9 +86,13 @@ def slot_bytes(segments: Sequence[Segment], machine: Machine) -> list[int]:
     return [machine.nbytes(ranks[buffer]) for buffer in buffers]
 
 
+def _makes_siblings_together(segment: Segment) -> bool:
+    return segment.source.rank - segment.target.rank >= SIBLING_SHRINK
+
+
 def _own_slots(segment: Segment, nbytes: int, levels: Levels, machine: Machine) -> int:
     wanted = min(BATCH_BYTES, machine.spare_bytes // 16) // nbytes
-    if segment.outer and segment.source.rank - segment.target.rank >= SIBLING_SHRINK:
+    if segment.outer and _makes_siblings_together(segment):
         siblings = levels.fanout(segment.level, segment.end_level)
         wanted = max(wanted, min(siblings, machine.spare_bytes // 8 // nbytes))
     return _at_least_a_family(wanted, segment, levels)
@@ -119,8 +125,12 @@ def _first_private(
     for split, segment in enumerate(segments):
         # The fraction of the level's nodes that one batch can hold.
         fed = _shared_room(sizes[split - 1], machine) / node_counts[segment.level] if split else 1
+        # Siblings that went to different threads would each fetch their parent from main memory.
+        forks = node_counts[segment.first_step] > node_counts[segment.level]
+        rereads = forks and segment.source.rank > SHARED_BITS and _makes_siblings_together(segment)
         if (
             split >= earliest
+            and not rereads
             and own <= machine.spare_bytes
             and fed * node_counts[segment.first_step] >= PIECES_PER_THREAD * machine.threads
             and is_plentiful(levels, segment.first_step, machine.threads)
@@ -156,7 +166,7 @@ def _shared_slots(
         )
         wanted = math.ceil(max(made, used) * node_counts[segment.end_level])
         wanted = min(wanted, _shared_room(sizes[i], machine))
-        if segment.source.rank - segment.target.rank >= SIBLING_SHRINK:
+        if _makes_siblings_together(segment):
             fitting = machine.sibling_share * 2 ** (segment.source.rank - segment.target.rank)
             wanted = max(wanted, min(levels.fanout(segment.level, segment.end_level), int(fitting)))
         slots.append(_at_least_a_family(wanted, segment, levels))

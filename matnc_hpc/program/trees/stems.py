@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from matnc_hpc.plan import Plan, Tree, member_rows
@@ -29,9 +30,7 @@ class Stem:
     operands: tuple[int | None, ...]  # operands[l - 1] is the side table of level l, if a step
     bits: tuple[int, ...]  # output indices, in the order in which the stem meets them
     known: tuple[int, ...]  # how many of them each level has met
-    picking: tuple[
-        int, ...
-    ]  # at each level, a mask of the bits of a member's number that pick rows
+    picking: tuple[int, ...]  # at each level, the bits of a member's number that pick rows
     exchanges: Mapping[int, Exchange] = field(default_factory=dict)  # the levels that are no step
 
     @property
@@ -108,10 +107,7 @@ def cut_stems(tree: Tree, k: int, hoisted: frozenset[int]) -> dict[int, Stem]:
     while pending:
         table = pending.pop()
         chain = stem_of(tree, k, table, hoisted)
-        operands = [
-            sum(tree.children[upper] or ()) - lower
-            for lower, upper in zip(chain, chain[1:], strict=False)
-        ]
+        operands = [sum(tree.children[upper] or ()) - lower for lower, upper in pairwise(chain)]
         chains[table] = (chain, operands)
         pending += [node for node in (chain[0], *operands) if tree.children[node]]
     stems: dict[int, Stem] = {}

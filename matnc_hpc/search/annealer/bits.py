@@ -1,16 +1,14 @@
 """Bitsets, powers of two and random numbers for the annealer's inner loop."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
-from numba import extending
 from numba.core import cgutils, types
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from matnc_kernels.jit import Function, borrowing, intrinsic
 
 CHUNK_WORDS = 4  # a bitset of indices is a whole number of chunks, each one vector
 ONE_BITS = 1023 << 52  # the float 1.0, read as an integer
@@ -18,28 +16,10 @@ LARGEST_EXPONENT = 900  # leaves room in a float for rows, and for a sum over al
 WORD = ir.IntType(64)
 CHUNK = ir.VectorType(WORD, CHUNK_WORDS)
 
-# Without Numba's reference counts, which cost more than a move does. So nothing here allocates.
-_OPTIONS: dict[str, Any] = {
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "error_model": "numpy",
-}
-
-
-def intrinsic(typing: Callable[..., Any]) -> Callable[..., Any]:
-    """Numba's decorator, whose own annotation counts the typing context as an argument."""
-    return extending.intrinsic(typing)
-
-
-def routine(function: Function) -> Function:
-    """Compile a function that allocates nothing and that only compiled code calls."""
-    return cast(Function, numba.njit(function, **_OPTIONS))
-
 
 def inlined(function: Function) -> Function:
-    """The same, for a function of the inner loop."""
-    return cast(Function, numba.njit(function, forceinline=True, **_OPTIONS))
+    """`borrowing`, for the inner loop. Numba's reference counts cost more than a move does."""
+    return borrowing(function, forceinline=True)
 
 
 @intrinsic

@@ -1,6 +1,5 @@
 """A network in the annealer's arrays, and trees on it."""
 
-import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
@@ -44,6 +43,8 @@ class Problem:
         self._bright = _bitsets([*shape.inputs, *steps], {x: bit for bit, x in enumerate(fixed)}, 1)
         self._rows = np.array([expected_rows(bits, k) for bits in range(len(fixed) + 1)])
         self.halt = np.zeros(1, np.bool_)
+        hyper = sum(holders[index] > 2 for index in self._indices)
+        self.hyper_share = hyper / max(len(self._indices), 1)
         self.model = Model(
             plain=all(holders[index] == 2 for index in self._indices),
             timed=timed is not None,
@@ -106,7 +107,7 @@ class Problem:
 def _weights(machine: Machine, team: TeamWanted) -> Weights:
     prices, lanes = machine.prices, 2**machine.lane_bits
     mac = prices.product / lanes * (REAL_PRODUCT if machine.real else 1)
-    nbytes = machine.nbytes(0) / (2 if machine.packs(math.inf) else 1)
+    nbytes = machine.entry_bytes
     return Weights(
         element=ELEMENT_BLOCKS * prices.block * machine.numbers.parts / 2 / lanes / mac,
         spill=SPILLED_SHARE * prices.byte * nbytes / mac,

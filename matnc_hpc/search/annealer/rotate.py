@@ -8,7 +8,6 @@ from matnc_hpc.search.annealer.bits import (
     inlined,
     join_legs,
     next_draw,
-    routine,
     tolerance,
 )
 from matnc_hpc.search.annealer.state import (
@@ -25,9 +24,10 @@ from matnc_hpc.search.annealer.state import (
     step_cost,
 )
 from matnc_hpc.search.limits import Limits
+from matnc_kernels.jit import borrowing
 
 
-@routine
+@borrowing
 def rotate_all(
     state: State, model: Model, limits: Limits, temperature: float, fine: float, floor: float
 ) -> None:

@@ -10,17 +10,17 @@ from matnc_hpc.search.annealer.bits import (
     inlined,
     lowest_one,
     next_draw,
-    routine,
     tolerance,
 )
 from matnc_hpc.search.annealer.state import VACANT, Model, State, first_step, recount, totals
 from matnc_hpc.search.annealer.team import place_of, vacate, weigh_for_team
 from matnc_hpc.search.limits import LEAST_TEAM_GAIN, MAX_SLICED, Limits
+from matnc_kernels.jit import borrowing
 
 NEGLIGIBLE = 2e-4  # steps with a smaller share of the cost have no say in what is sliced
 
 
-@routine
+@borrowing
 def count_sliced(state: State) -> int:
     count = 0
     for word in range(len(state.live)):
@@ -28,7 +28,7 @@ def count_sliced(state: State) -> int:
     return count
 
 
-@routine
+@borrowing
 def free_one(state: State, model: Model, limits: Limits) -> None:
     """Stop slicing an index, drawn at random, and leave a vacancy in the team."""
     state.draw[0] = next_draw(state.draw[0])
@@ -48,7 +48,7 @@ def free_one(state: State, model: Model, limits: Limits) -> None:
         recount(state, model, limits)  # for the order of the steps
 
 
-@routine
+@borrowing
 def slice_one(
     state: State, model: Model, limits: Limits, temperature: float, penalty: float
 ) -> bool:
@@ -82,7 +82,7 @@ def slice_one(
     return True
 
 
-@routine
+@borrowing
 def _best_for_team(
     state: State, model: Model, cost: float, ordinary: float, temperature: float, penalty: float
 ) -> int:
@@ -118,7 +118,7 @@ def _noisy_log(state: State, factor: float, temperature: float) -> float:
     return math.log2(factor / tolerance(state.draw[0], temperature))
 
 
-@routine
+@borrowing
 def _weigh_indices(state: State, limits: Limits, cost: float) -> None:
     nodes = state.nodes
     for index in range(len(state.gain)):
@@ -134,7 +134,7 @@ def _weigh_indices(state: State, limits: Limits, cost: float) -> None:
             _credit(state, state.relief, own, own, min(1.0, node.rank - limits.rank))
 
 
-@routine
+@borrowing
 def _credit(
     state: State, account: NDArray[np.float64], a: np.uint32, b: np.uint32, amount: float
 ) -> None:

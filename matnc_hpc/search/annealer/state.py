@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.program import CACHED_BITS, SAMPLED_PRODUCT, SHARED_BITS, sampled_share
-from matnc_hpc.search.annealer.bits import count_ones, count_union, inlined, routine, two_to
+from matnc_hpc.search.annealer.bits import count_ones, count_union, inlined, two_to
 from matnc_hpc.search.limits import Limits
+from matnc_kernels.jit import borrowing
 
 # Over so many doublings a table goes from all in cache to all in main memory. A sudden step in its
 # price would have tables split to just fit, which gains nothing.
@@ -164,7 +165,7 @@ def first_step(state: State) -> int:
     return (len(state.nodes) + 1) // 2
 
 
-@routine
+@borrowing
 def recount(state: State, model: Model, limits: Limits) -> None:
     """Work out every node's figures from the bitsets."""
     nodes = state.nodes
@@ -190,7 +191,7 @@ def recount(state: State, model: Model, limits: Limits) -> None:
         node.excess = excess_of(limits, rank, a, b)
 
 
-@routine
+@borrowing
 def _count_dead(state: State, model: Model) -> None:
     nodes, order, first = state.nodes, state.order, first_step(state)
     for at in range(len(nodes)):
@@ -213,7 +214,7 @@ def _count_dead(state: State, model: Model) -> None:
         node.dead = left.dead + right.dead + count_ones(np.int64(left.held & ~node.held))
 
 
-@routine
+@borrowing
 def totals(state: State) -> tuple[float, float]:
     """The cost of one slice, and the excess of all steps."""
     cost = excess = 0.0
@@ -223,7 +224,7 @@ def totals(state: State) -> tuple[float, float]:
     return cost, excess
 
 
-@routine
+@borrowing
 def grow(state: State, path: NDArray[np.int64]) -> None:
     """Build the tree of a path over the inputs' bitsets. The root's legs stay as they are."""
     nodes, legs, first = state.nodes, state.legs, first_step(state)

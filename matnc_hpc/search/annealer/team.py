@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from matnc_hpc.search.annealer.bits import inlined, lowest_one, next_draw, routine
+from matnc_hpc.search.annealer.bits import inlined, lowest_one, next_draw
 from matnc_hpc.search.annealer.state import (
     VACANT,
     Model,
@@ -14,9 +14,10 @@ from matnc_hpc.search.annealer.state import (
     send_cost,
 )
 from matnc_hpc.search.limits import Limits
+from matnc_kernels.jit import borrowing
 
 
-@routine
+@borrowing
 def place_of(state: State, model: Model, index: int) -> int:
     """Where the team has this index, or a vacancy for VACANT; -1 if nowhere."""
     for place in range(model.team_bits):
@@ -25,7 +26,7 @@ def place_of(state: State, model: Model, index: int) -> int:
     return -1
 
 
-@routine
+@borrowing
 def vacate(state: State, model: Model, freed: int) -> None:
     """Drop an index that is no longer sliced; or else the one in a random place."""
     place = place_of(state, model, freed)
@@ -36,7 +37,7 @@ def vacate(state: State, model: Model, freed: int) -> None:
         state.team[place] = VACANT
 
 
-@routine
+@borrowing
 def weigh_for_team(state: State, model: Model, limits: Limits) -> None:
     """For each index, the cost and the excess that one slice would lose if it joined the team.
 

@@ -4,8 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit.library import SwapGate
 from scipy.linalg import expm
