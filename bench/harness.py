@@ -53,9 +53,9 @@ def check_out(ref, folder):
 
 
 def with_source(folder):
-    """The keywords of `python` for running the code in that checkout."""
+    """The keywords of `python` for running that checkout, with bytecode as an install has it."""
     paths = os.pathsep.join([str(folder), str(folder / "kernels")])
-    return {"cwd": folder, "env": os.environ | {"PYTHONPATH": paths}}
+    return {"cwd": folder, "env": os.environ | {"PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": ""}}
 
 
 def cgemm_rate(threads=CORES, size=3072, repeats=3):

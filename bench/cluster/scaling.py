@@ -80,7 +80,7 @@ def model(base):
         checkpoint=seconds["write"],
     )
     counts = [2**power for power in range(PAPER_NODES.bit_length())] + [PAPER_NODES]
-    times = {ranks: project(timings, base["slices"], ranks).total for ranks in counts}
+    times = {ranks: sum(project(timings, base["slices"], ranks)) for ranks in counts}
     return {ranks: times[1] / time for ranks, time in times.items()}
 
 

@@ -6,11 +6,12 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 from harness import DATA, hardware, markdown, publish
 from planner.book import sycamore
 
 from matnc_hpc import make_plan
-from matnc_hpc.bitstrings import random_bitstrings
+from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
 from matnc_hpc.circuit import generate, read_circuit
 from matnc_hpc.engine import Engine
 from matnc_hpc.network import build_network
@@ -21,26 +22,35 @@ SECONDS = 0.4  # of each run on one thread, where a slice is shorter
 
 
 def jobs():
-    """Large tensors, a few of middling size, and many small ones: name, circuit, k and width."""
-    deep = read_circuit(sycamore(14))
+    """Large tensors, middling ones, and many small ones: name, circuit, bitstrings and width."""
+    deep, grid = read_circuit(sycamore(14)), generate("4x25", 12)
     shallow = read_circuit(DATA / "google" / "first6_cycles_n53.qsim")
     few_tiles = Machine.detect(2).tile_bits + 2  # too few for the threads to share a single node
+    # One subtree has most of these at every level, so threads cannot take whole subtrees.
+    one_flip = Bitstrings.from_bits(np.eye(100, dtype=np.uint8))
     return [
-        ("Sycamore, 14 cycles", deep, 1, 24),
-        ("a grid of 4 x 25, 8 cycles", generate("4x25", 8), 6, few_tiles),
-        ("Sycamore, 6 cycles", shallow, 50_000, 24),
+        ("Sycamore, 14 cycles", deep, random_bitstrings(1, 53), 24),
+        ("4 x 25 qubits, 12 cycles, one bit set in each row", grid, one_flip, few_tiles),
+        ("4 x 25 qubits, 12 cycles", grid, random_bitstrings(6, 100), few_tiles),
+        ("Sycamore, 6 cycles", shallow, random_bitstrings(50_000, 53), 24),
     ]
 
 
 def table():
-    header = ["job", "main mode, share of the time", "one thread, s", "two, s", "speed-up"]
+    header = [
+        "job",
+        "main mode, share of the time",
+        "a slice on one thread, s",
+        "on two",
+        "speed-up",
+    ]
     rows = [row(*job) for job in jobs()]
     return f"{hardware()}:\n\n" + markdown([*header, "of two separate jobs"], rows)
 
 
-def row(name, circuit, k, width):
+def row(name, circuit, bitstrings, width):
+    k = len(bitstrings)
     network, plan = build_network(circuit), make_plan(circuit, k, max_width=width, plan_time=3)
-    bitstrings = random_bitstrings(k, circuit.num_qubits, 0)
     one, two = (build_program(plan, bitstrings, Machine.detect(threads)) for threads in (1, 2))
     with (
         Engine(one, network) as alone,
@@ -60,11 +70,13 @@ def row(name, circuit, k, width):
         for segment in shared.profile():
             modes[segment.mode] += segment.seconds
     mode, spent = modes.most_common(1)[0]
-    figures = [*zip(*pairs, strict=True), [slow / fast for slow, fast in pairs], limits]
+    seconds = [statistics.median(values) / count for values in zip(*pairs, strict=True)]
+    ratios = [slow / fast for slow, fast in pairs], limits
     return [
         f"{name}, k = {k:,}, width {width}",
         f"`{mode}`, {spent / modes.total():.0%}",
-        *(f"{statistics.median(values):.2f}" for values in figures),
+        *(f"{value:.3f}" for value in seconds),
+        *(f"{statistics.median(values):.2f}" for values in ratios),
     ]
 
 
