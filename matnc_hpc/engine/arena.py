@@ -27,7 +27,7 @@ class Arena:
         slices = 1 if program.plan.team else max(1, int(min(fitting, program.plan.slices)))
         # Other buffers share the root's own place, so all rows but the first have one at the end.
         *later, end = (schedule.arena_bytes + row * root_bytes for row in range(slices))
-        self._roots = [schedule.offsets[root.number], *later]
+        roots = [schedule.offsets[root.number], *later]
         try:
             mapping = mmap.mmap(-1, end + HUGE_PAGE, flags=mmap.MAP_PRIVATE)
         except OSError as error:
@@ -43,7 +43,7 @@ class Arena:
         self.bytes = whole[-whole.ctypes.data % HUGE_PAGE :][:end]
         start = self.bytes.ctypes.data
         self._first_addresses = start + np.tile(np.array(schedule.offsets, np.int64), (slices, 1))
-        self._first_addresses[:, root.number] = start + np.array(self._roots)
+        self._first_addresses[:, root.number] = start + np.array(roots)
         self.addresses = self._first_addresses.copy()
         threads = np.arange(program.machine.threads, dtype=np.int64)
         self.scratch = start + schedule.scratch_offset + schedule.scratch_bytes * threads
@@ -55,6 +55,8 @@ class Arena:
             for bit, index in enumerate(reversed(self._sliced(node))):
                 self._shifts[index].append((buffer.number, buffer.copy_bytes << bit))
         self._reals = self.bytes.view(f"f{program.machine.numbers.real_bytes}")
+        # The root's table, (rows, 2^open), of the slice in each row of `addresses`.
+        self.roots = [self.rows(root, offset=at).view(program.machine.numbers.name) for at in roots]
         self._map_small_inputs()
         self.load(network)
 
@@ -74,10 +76,10 @@ class Arena:
     def select_slices(self, numbers: Sequence[int]) -> None:
         """Give each a row of `addresses`."""
         self.addresses[:] = self._first_addresses
-        for row, number in zip(self.addresses, numbers, strict=False):
+        for row, number in enumerate(numbers):
             for bit, shifts in enumerate(self._shifts.values()):
                 for buffer, distance in shifts if number >> bit & 1 else ():
-                    row[buffer] += distance
+                    self.addresses[row, buffer] += distance
 
     def rows(
         self, buffer: Buffer, rank: int | None = None, offset: int | None = None
@@ -107,12 +109,6 @@ class Arena:
         finally:
             for place, values in zip(places, saved, strict=True):
                 place[:] = values
-
-    def root(self, row: int = 0) -> NDArray[np.inexact]:
-        """The root's table, (rows, 2^open), as the slice in a row of `addresses` left it."""
-        schedule = self._program.schedule
-        reals = self.rows(schedule.buffers.ends[-1][1], offset=self._roots[row])
-        return reals.view(schedule.machine.numbers.name)
 
     def _reals_of(self, arrays: list[NDArray[np.complex128]]) -> NDArray[np.float64]:
         values = np.concatenate(arrays, axis=None, dtype=np.complex128).view(np.float64)

@@ -162,7 +162,7 @@ def _sum_blocks(
 ) -> NDArray[np.complex128]:
     """The sum of the root's table over some slices."""
     program = runner.program
-    sums = np.zeros(runner.arena.root().shape, np.complex128)
+    sums = np.zeros(runner.arena.roots[0].shape, np.complex128)
     count = sum(block.turns.stop - block.turns.start for block in blocks)
     before = runner.macs + program.hoisted_macs * (not runner.has_hoisted)
 

@@ -82,7 +82,7 @@ def time_slice(runner: Runner, budget: float) -> float:
 
 
 def _time_whole_slices(runner: Runner, deadline: float) -> float:
-    total = np.zeros(runner.arena.root().shape, np.complex128)
+    total = np.zeros(runner.arena.roots[0].shape, np.complex128)
     runner.add_slices([0], total, lambda: None)  # the first pays for the pages
     slices = min(runner.program.plan.slices, 1 << 30)
     began, done = time.perf_counter(), 0

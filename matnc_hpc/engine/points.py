@@ -37,7 +37,7 @@ class PointRunner:
         arena, machine, slots = self._runner.arena, program.machine, self._tape.slots
         sources, targets = arena.map_of(list(slots))
         entries = np.concatenate([np.zeros(0, np.int64), *slots.values()], axis=None)
-        root = arena.root()
+        root = arena.roots[0]
         roots = root.strides[0] * program.root_rows.astype(np.int64)
         roots += root.ctypes.data - arena.bytes.ctypes.data
         self._places = Places(

@@ -122,8 +122,8 @@ class Runner:
         while some := list(islice(pending, self.slices_at_once)):
             self.arena.select_slices(some)
             self.run([listed.for_slices(len(some))] if listed else self._lists(self.walks), poll)
-            for row in range(len(some)):
-                sums += self.arena.root(row)
+            for root in self.arena.roots[: len(some)]:
+                sums += root
 
     def run(self, lists: Iterable[TaskList | Transfer], poll: Poll) -> None:
         pending = iter(lists)
