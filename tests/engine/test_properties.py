@@ -12,7 +12,7 @@ from matnc_hpc.engine import Engine
 from matnc_hpc.engine.arena import Arena
 from matnc_hpc.network import Network, build_network
 from matnc_hpc.program import AMPLITUDES, BOTH, SERIAL, TILES, Machine, build_program
-from matnc_hpc.program.prices.core import SHORTEST_DOT
+from matnc_hpc.program.prices.core import SHORTEST_DOT_BITS
 from matnc_kernels.cpu import vectors
 from tests.engine import cases
 from tests.oracle import state_vector
@@ -126,7 +126,7 @@ def test_real_networks_take_half_of_the_memory(dtype):
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("dtype", TOLERANCE)
 def test_products_with_the_rows_of_a_large_table_go_slab_by_slab(dtype, real):
-    shapes = [(0, 0, 0, 10), (1, 0, 2), (0, 1, 1), (1, 1, 2), (0, 0, 3, 7)]
+    shapes = [(0, 0, 0, 10), (1, 0, 2, 9), (0, 1, 1), (1, 1, 2, 9), (0, 0, 3, 7)]
     for seed, shape in enumerate(shapes):
         rng = np.random.default_rng(seed)
         network, path = cases.two_tables(rng, *shape)
@@ -136,13 +136,15 @@ def test_products_with_the_rows_of_a_large_table_go_slab_by_slab(dtype, real):
         plan = replace(cases.plan_for(rng, network, path), sliced=(shared,) * (seed % 2))
         bits = rng.integers(0, 2, (3000, 12), np.uint8)
         machine = cases.small_tiles(rng, 1 + seed, dtype, real)
-        least = machine.nbytes(5 + shape[1]) * SHORTEST_DOT  # the table has 2^5 rows
+        # The table has 2^5 rows.
+        least = machine.nbytes(5 + shape[1] + machine.lane_bits + SHORTEST_DOT_BITS)
         cramped, program = (
             build_program(plan, cases.packed(bits), replace(machine, slab_bytes=nbytes))
-            for nbytes in (least // 2, least << seed % 2)
+            for nbytes in (least // 2, least << 3 * (seed % 2))
         )
         assert not cases.kinds_of(cramped) & {"sampled", "closing"}, seed
-        assert cases.kinds_of(program) & {"sampled", "closing"}, seed
+        product = program.schedule.slice_walks[-1].segments[-1]
+        assert product.is_sampled and len(product.ops[0].sums) == SHORTEST_DOT_BITS + seed % 2
         with Engine(program, network) as engine:
             got = engine.contract(range(plan.slices))
             assert engine.macs == program.hoisted_macs + plan.slices * program.slice_macs

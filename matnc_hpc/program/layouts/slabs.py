@@ -17,11 +17,14 @@ from matnc_hpc.program.layouts.layout import Layout, Request, Slabs
 from matnc_hpc.program.layouts.loops import TiledOp
 from matnc_hpc.program.layouts.segments import Segment
 from matnc_hpc.program.machine import Machine
-from matnc_hpc.program.prices.core import sampled_share
+from matnc_hpc.program.prices.core import SHORTEST_DOT_BITS, sampled_share
 from matnc_hpc.program.trees.stems import Stem
 from matnc_kernels.records import Kernel
 
 LONGEST_PIECE_BITS = 4  # of its blocks: a longer one gains nothing
+# Longer pieces than the shortest gain little, and lose much where other ranks or guests take the
+# cache. So they may fill only this share of the largest slab.
+SURE_SHARE = 1 / 4
 
 
 class SampledProduct(NamedTuple):
@@ -64,7 +67,8 @@ def _laid_out(
     ]
     alone, new, batch = sorted(before - side), sorted(side - before), sorted(before & side & after)
     p, q = machine.numbers.register_block(len(alone), len(new))
-    blocks = min((machine.slab_blocks // rows).bit_length() - 1, LONGEST_PIECE_BITS) - q
+    fitting = int(SURE_SHARE * machine.slab_blocks / rows).bit_length() - 1
+    blocks = max(min(fitting, LONGEST_PIECE_BITS) - q, SHORTEST_DOT_BITS)
     lanes, sums = tuple(summed[:count]), tuple(summed[count : count + blocks])
     unrolled, outer = (*alone[:p], *new), (*alone[p:], *summed[count + blocks :], *batch)
 

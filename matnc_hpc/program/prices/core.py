@@ -20,7 +20,7 @@ GATHER_CALLS = 0.06  # to move one element alone
 TOTAL_CALLS = 0.4  # to start and store one sum of such elements
 SHARED_BYTE = 0.35  # one from the last-level cache, for one from main memory
 STORED_PASSES = 2  # to write a whole level, and to read it again
-SHORTEST_DOT = 32  # elements in one slab; the sum over lanes that ends a shorter one takes the gain
+SHORTEST_DOT_BITS = 1  # of its blocks in a slab; with fewer, the sum over lanes takes the gain
 MOST_CLOSING_RANK = 10  # a stem that is still larger after a sampled product has a way to go
 
 
@@ -51,7 +51,7 @@ def sampled_share(
     alone, new = span - side, span - stem
     if span - rank < lane_bits or alone > 2 or new > 1 or rank > MOST_CLOSING_RANK:
         return 1.0
-    if rows * (max(SHORTEST_DOT >> lane_bits, 1) << new) > slab_blocks:
+    if rows * (1 << SHORTEST_DOT_BITS + new) > slab_blocks:
         return 1.0
     stored = STORED_PASSES * nodes * (1 << alone) / (1 << new)
     return min(SHARED_BYTE + (stored + rows) / pairs, 1.0)
