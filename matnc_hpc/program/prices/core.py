@@ -6,12 +6,13 @@ import math
 from matnc_hpc.program.layouts.ops import Op
 from matnc_hpc.program.machine import Machine
 from matnc_hpc.program.prices.table import Prices
+from matnc_kernels import cpu
 from matnc_kernels.records import Numbers
 
 CACHED_BITS = 17  # a table of up to 2^CACHED_BITS elements stays in a core's own cache
 # A turn of a kernel's inner loop costs as much as this many more products of vectors.
 TURN_PRODUCTS = 2.5
-GAUSS_GAIN, BEST_GAUSS_GAIN = 1.1, 1.25  # the second with 32 registers and spare adders
+GAUSS_GAIN, BEST_GAUSS_GAIN = 1.1, 1.25
 REAL_PRODUCT = 0.35  # of a complex one
 SAMPLED_PRODUCT = 2.0  # likewise, with its share of the sums over lanes
 PACKING_BLOCKS = {"pack": 5.0, "unpack": 2.0}  # their arithmetic, in the time to move a block
@@ -66,7 +67,8 @@ def _slowdown(vectors: int, scalars: int, numbers: Numbers) -> float:
         return REAL_PRODUCT * slowdown
     if not numbers.gauss_blocks or block in numbers.gauss_blocks:
         return slowdown
-    return slowdown * (BEST_GAUSS_GAIN if len(numbers.gauss_blocks) > 2 else GAUSS_GAIN)
+    is_best = cpu.vectors().registers >= 32 and cpu.has_spare_adders()
+    return slowdown * (BEST_GAUSS_GAIN if is_best else GAUSS_GAIN)
 
 
 def op_seconds(op: Op, machine: Machine, prices: Prices) -> float:
