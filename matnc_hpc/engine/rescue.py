@@ -26,7 +26,7 @@ def doubtful_rows(sums: NDArray[np.complex128], dtype: str, underflowed: bool) -
     doubtful = ~np.isfinite(sums)
     if underflowed:
         doubtful |= np.abs(sums) < TRUSTED[dtype]
-    return doubtful.any(axis=1).nonzero()[0]
+    return np.flatnonzero(doubtful.any(axis=1))
 
 
 def wider_programs(
