@@ -73,6 +73,12 @@ class Reader:
         op = op.untagged
         if known := self._known.get(id(op.gate)):
             return [replace(known[1], targets=self._numbers(op.qubits))]
+        # Most gates are such, and Cirq is slow to answer the questions that others need.
+        is_small_power = _is_power(op.gate) and len(op.qubits) <= _MAX_WHOLE_QUBITS
+        if is_small_power and not cirq.is_parameterized(op.gate):
+            whole = _dense_gate(op, type(op.gate).__name__, self._numbers(op.qubits))
+            self._known[id(op.gate)] = op.gate, whole
+            return [whole]
         if isinstance(op, cirq.CircuitOperation) and op.repeat_until is None:
             if cirq.is_parameterized(op.repetitions):
                 raise InputError(
@@ -131,7 +137,7 @@ class Reader:
         if varies:
             return [cirq_symbols.pointwise_gate(op, name, qubits)]
         gate = _wide_gate(op, name, qubits) or _dense_gate(op, name, qubits)
-        if _is_power(op.gate) or (op.gate and len(qubits) > NARROW_QUBITS):
+        if op.gate and len(qubits) > NARROW_QUBITS:
             self._known[id(op.gate)] = op.gate, gate
         return [gate]
 

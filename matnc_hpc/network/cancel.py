@@ -93,6 +93,8 @@ class _Canceller:
         if place in self._singles or type(gate) is not Gate:
             return
         alike = self._alike[frozenset(gate.qubits)]
+        if not alike or self._is_fenced_off(place):
+            return alike.append(place)
         names = _names(gate)
         recent = alike[-LOOK_BACK:][::-1]
         for first in recent:
@@ -120,6 +122,16 @@ class _Canceller:
                     change = self._as_commuting(run, qubit, axis)
                     if change is not None:
                         self._take((run[0], run[-1]), [change])
+
+    def _is_fenced_off(self, last: int) -> bool:
+        """By a lone gate that it cannot pass, after one on other qubits. Most gates are."""
+        own = self.gates[last].qubits
+        for qubit in own:
+            if len(wire := self._wires[qubit]) > 3 and wire[-2] in self._singles:
+                is_inside = set(self.gates[wire[-3]].qubits).issubset(own)
+                if not (is_inside or as_commuting([self.gates[wire[-2]]], self._axis(last, qubit))):
+                    return True
+        return False
 
     def _passed(self, first: int, last: int) -> list[_Change] | None:
         """What must change for the last gate to commute with all since the first, if that can."""
