@@ -1,4 +1,4 @@
-"""The table of kernels, and the call through it.
+"""The table of kernels.
 
 Numba compiles a callee again into each caller. Behind a table of addresses the kernels are compiled
 once, and only for the numbers in use.
@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numpy.typing import NDArray
 
 from matnc_kernels.cache import note_compiled
@@ -95,15 +94,3 @@ def kernel_table(numbers: Numbers) -> NDArray[np.int64]:
     LISTS[numbers](table)
     note_compiled(numbers.name)
     return table
-
-
-@intrinsic
-def run_kernel(typing: Any, kernel: Any, arguments: Any) -> Any:
-    """Call the kernel at that address with a tuple of integers, as `emit.SIGNATURE` lists them."""
-
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
-        function = builder.inttoptr(args[0], SIGNATURE.as_pointer())
-        builder.call(function, cgutils.unpack_tuple(builder, args[1]))
-        return context.get_dummy_value()
-
-    return types.void(types.int64, types.UniTuple(types.int64, len(SIGNATURE.args))), generate

@@ -47,6 +47,19 @@ def peek(typing: Any, words: Any, index: Any) -> Any:
 
 
 @intrinsic
+def run_kernel(typing: Any, kernel: Any, arguments: Any) -> Any:
+    """Call the function at that address with a tuple of integers."""
+    count = len(arguments)
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [I64] * count).as_pointer()
+        builder.call(builder.inttoptr(args[0], kind), cgutils.unpack_tuple(builder, args[1]))
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.UniTuple(types.int64, count)), generate
+
+
+@intrinsic
 def give_way(typing: Any) -> Any:
     """Let another thread have this core, if one is waiting for it."""
 

@@ -19,7 +19,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_kernels import records
-from matnc_kernels.dispatch import run_kernel
 from matnc_kernels.jit import borrowing
 from matnc_kernels.records import (
     ADDING,
@@ -37,7 +36,7 @@ from matnc_kernels.records import (
     VISITS,
     Code,
 )
-from matnc_kernels.system import nanoseconds, peek
+from matnc_kernels.system import nanoseconds, peek, run_kernel
 
 OP_BYTES = OP.itemsize
 cut_before = borrowing(records.cut_before)

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_kernels.dispatch import run_kernel
 from matnc_kernels.jit import borrowing, entry
 from matnc_kernels.records import (
     ADD_RUN,
@@ -24,7 +23,15 @@ from matnc_kernels.records import (
     UNDERFLOWED,
     Code,
 )
-from matnc_kernels.system import begin_arithmetic, claim, end_arithmetic, give_way, nap, peek
+from matnc_kernels.system import (
+    begin_arithmetic,
+    claim,
+    end_arithmetic,
+    give_way,
+    nap,
+    peek,
+    run_kernel,
+)
 from matnc_kernels.walk import run_piece
 
 # Most waits are for one tile, which is over before a sleeping thread would have woken.

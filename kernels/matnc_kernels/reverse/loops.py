@@ -170,13 +170,3 @@ def kernel_table(real_bytes: int) -> NDArray[np.int64]:
     table = np.zeros(len(kernels(real_bytes)), np.int64)
     (_list_singles if real_bytes == 4 else _list_doubles)(table)
     return table
-
-
-@intrinsic
-def run_kernel(typing: Any, kernel: Any, arguments: Any) -> Any:
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
-        function = builder.inttoptr(args[0], SIGNATURE.as_pointer())
-        builder.call(function, cgutils.unpack_tuple(builder, args[1]))
-        return context.get_dummy_value()
-
-    return types.void(types.int64, types.UniTuple(types.int64, len(SIGNATURE.args))), generate

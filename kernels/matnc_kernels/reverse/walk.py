@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_kernels.jit import borrowing, entry
-from matnc_kernels.reverse.loops import run_kernel
 from matnc_kernels.reverse.records import (
     ARRIVED,
     COPIES,
@@ -24,7 +23,15 @@ from matnc_kernels.reverse.records import (
     TARGETS,
     Code,
 )
-from matnc_kernels.system import begin_arithmetic, claim, end_arithmetic, give_way, nap, peek
+from matnc_kernels.system import (
+    begin_arithmetic,
+    claim,
+    end_arithmetic,
+    give_way,
+    nap,
+    peek,
+    run_kernel,
+)
 
 # A call would copy all of `Code`, which takes longer than a small op.
 _inlined = partial(borrowing, forceinline=True)
