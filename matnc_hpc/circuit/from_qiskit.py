@@ -12,7 +12,6 @@ from qiskit.circuit import library
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
 from qiskit.synthesis import QDrift, synth_permutation_basic
-from scipy.sparse import SparseEfficiencyWarning
 
 from matnc_hpc.circuit import (
     compose,
@@ -153,7 +152,7 @@ def _composite(op: Any, wires: Wires) -> Iterable[Step]:
     if isinstance(op, library.PauliEvolutionGate) and len(qubits) > limits.MAX_DENSE_QUBITS:
         return _evolution(op, wires)
     compose.check_dense(op.name, len(qubits), limits.MAX_MATRIX_QUBITS)
-    with warnings.catch_warnings(action="ignore", category=SparseEfficiencyWarning):
+    with warnings.catch_warnings(action="ignore"):  # SciPy's, on how Qiskit calls it
         return [compose.matrix_gate(op.name, qubits[::-1], op.to_matrix())]
 
 

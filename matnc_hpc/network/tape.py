@@ -97,6 +97,7 @@ class Recorder:
         self._waves: dict[tuple[float, tuple[tuple[int, float], ...]], int] = {}
         self._terms: list[tuple[Slots, Slots, Slots]] = []  # for each sum its count; both factors
         self._matrices: dict[object, Array] = {}  # gates of one kind and angle share their slots
+        self._patterns: dict[Waves, tuple[Slots, Slots, Slots, Slots]] = {}
 
     def marked(self) -> Circuit:
         """The circuit with marks in its matrices, and without its phase."""
@@ -154,14 +155,23 @@ class Recorder:
             return self._matrices[key]
         if isinstance(family, Waves):
             waves = [self._wave(row, gate.angles) for row in family.frequencies.tolist()]
-            weights = self._slots(family.weights.reshape(len(waves), -1).T)
-            marks = self._summed(np.broadcast_to(waves, weights.shape), weights)
+            if family not in self._patterns:
+                self._patterns[family] = self._pattern(family)
+            rows, counts, columns, weights = self._patterns[family]
+            marks = self._sums_at(rows, gate.dense.size, counts, np.take(waves, columns), weights)
         else:
             self._pointwise.append(gate)
             marks = _marks(_GIVEN + self._given + np.arange(gate.dense.size))
             self._given += gate.dense.size
         self._matrices[key] = np.where(np.isnan(gate.dense), marks.reshape(shape), gate.dense)
         return self._matrices[key]
+
+    def _pattern(self, family: Waves) -> tuple[Slots, Slots, Slots, Slots]:
+        """The entries that are not 0, the count of each one's terms, and each term's two parts."""
+        weights = self._slots(family.weights.reshape(len(family.weights), -1).T)
+        entries, waves = (weights != _ZERO).nonzero()
+        rows, counts = np.unique(entries, return_counts=True)
+        return rows, counts, waves, weights[entries, waves]
 
     def _wave(self, frequencies: list[float], angles: Sequence[Expression]) -> int:
         offset, terms = 0.0, []
@@ -187,8 +197,11 @@ class Recorder:
         needed = (lefts != _ZERO) & (rights != _ZERO)
         counts = needed.sum(axis=1)
         rows = counts.nonzero()[0]
-        self._terms.append((counts[rows], lefts[needed], rights[needed]))
-        marks = np.zeros(len(counts), np.complex128)
+        return self._sums_at(rows, len(counts), counts[rows], lefts[needed], rights[needed])
+
+    def _sums_at(self, rows: Slots, size: int, counts: Slots, lefts: Slots, rights: Slots) -> Array:
+        self._terms.append((counts, lefts, rights))
+        marks = np.zeros(size, np.complex128)
         marks[rows] = _marks(np.arange(_SUM + self._sums, _SUM + self._sums + len(rows)))
         self._sums += len(rows)
         return marks

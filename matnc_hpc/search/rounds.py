@@ -211,11 +211,8 @@ class Rounds:
         plan = replace(self._problem.shape, path=path, sliced=candidate.sliced, team=candidate.team)
         seconds = evaluator.rough_seconds(2.0 ** min(candidate.cost, MOST_RANK))
         is_short = evaluator.timed and seconds < evaluator.forecast_seconds
-        if (
-            is_short
-            and self._budget.is_default
-            and evaluator.needs_no_slices(2**candidate.memory_bits)
-        ):
+        is_timed = self._budget.trials is None
+        if is_short and is_timed and evaluator.needs_no_slices(2**candidate.memory_bits):
             self._evaluations[key] = Evaluation(plan, seconds, seconds, 0)
             return
         evaluation = evaluator.evaluate(plan)
