@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from matnc_kernels import cpu
+from matnc_kernels import host
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("MATNC_DATA", ROOT.parent / "shared" / "data"))
@@ -68,7 +68,7 @@ def distance(got, want):
 
 def hardware():
     """By LLVM's name for the CPU."""
-    return f"{CORES} {cpu.target_features().split(',')[0]} cores"
+    return f"{CORES} {host.target_features().split(',')[0]} cores"
 
 
 def markdown(header, rows):

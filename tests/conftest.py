@@ -6,9 +6,8 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
-import matnc_kernels
 from matnc_hpc.cli.main import main
-from matnc_kernels.cache import cache_folder
+from matnc_kernels.cache import KERNELS, cache_folder
 from tests.cluster.jobs import make_job
 from tests.cluster.processes import isolated_host
 
@@ -26,7 +25,7 @@ def pytest_xdist_setupnodes(config):
     """Runs once, before the workers start."""
     os.environ.update(ONE_THREAD)
     # Prices that a test measures beside busy workers must not be left for real jobs.
-    if folder := cache_folder(Path(matnc_kernels.__file__).parent):
+    if folder := cache_folder(KERNELS):
         known = set(folder.glob("prices-*"))
 
         @config.add_cleanup
@@ -92,8 +91,9 @@ def matnc(capsys):
 
 @pytest.fixture(scope="session")
 def host():
-    from matnc_hpc.engine import warm_up
+    from matnc_hpc.backends import warm_up
+    from matnc_hpc.backends.cpu import Machine
 
-    warm_up()  # once here, and not by every rank of the first test
+    warm_up(Machine.detect(1))  # once here, and not by every rank of the first test
     with isolated_host() as found:
         yield found

@@ -15,10 +15,9 @@ ORDER = [
     "observables",
     "network",
     "plan",
-    "program",
+    "graph",
+    "backends",
     "search",
-    "engine",
-    "reverse",
     "result",
     "fidelity",
     "execute",
@@ -82,8 +81,9 @@ def test_the_kernels_know_nothing_of_the_rest():
         assert not any(name.startswith(("matnc_hpc", "mpi4py")) for name in imported_modules(path))
 
 
-def test_the_program_package_is_entered_by_one_door():
-    for path in PACKAGE.rglob("*.py"):
-        if PACKAGE / "program" not in path.parents:
-            inside = [m for m in imported_modules(path) if m.startswith("matnc_hpc.program.")]
-            assert all(name.count(".") == 2 for name in inside), path
+def test_the_back_ends_know_nothing_of_each_other():
+    for own, other in ("cpu", "gpu"), ("gpu", "cpu"):
+        for path in (PACKAGE / "backends" / own).rglob("*.py"):
+            assert not any(f".{other}." in name for name in imported_modules(path)), path
+    for path in (PACKAGE / "backends").glob("*.py"):
+        assert not any(".cpu." in name or ".gpu." in name for name in imported_modules(path)), path

@@ -15,10 +15,10 @@ from pathlib import Path
 
 from harness import hardware, markdown, matnc, publish
 
+from matnc_hpc.backends import forecast
+from matnc_hpc.backends.cpu import Machine
 from matnc_hpc.execute.timing import ASSUMED_NETWORK_BYTES_PER_SECOND, project
-from matnc_hpc.plan import load_plan, save_plan
-from matnc_hpc.program import Machine, forecast
-from matnc_hpc.search.slicing import slice_for_memory
+from matnc_hpc.plan import load_plan, save_plan, slice_for_memory
 from matnc_hpc.units import counted
 
 PAPER_NODES = 107_520

@@ -27,12 +27,13 @@ from harness import (
     publish,
 )
 
+from matnc_hpc.backends import build_program, forecast
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import read_circuit
-from matnc_hpc.engine import Engine
 from matnc_hpc.network import build_network
 from matnc_hpc.plan import load_plan, plan_cost
-from matnc_hpc.program import Machine, build_program, forecast
 from matnc_hpc.units import parse_bytes
 
 SYCAMORE = DATA / "google" / "circuit_n53_m20_s0_e0_pABCDCDAB.qsim"

@@ -14,11 +14,12 @@ from harness import CORES, hardware, markdown
 from planner.book import sycamore
 
 from matnc_hpc import make_plan
+from matnc_hpc.backends import build_program
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import read_circuit
-from matnc_hpc.engine import Engine
 from matnc_hpc.network import build_network
-from matnc_hpc.program import Machine, build_program
 
 
 def projected(network, plan, k, machine, budget):

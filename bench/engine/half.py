@@ -18,12 +18,13 @@ import numpy as np
 from harness import CORES, DATA, distance, hardware, markdown, matnc, publish
 from planner.book import KEPT, PAPER_K, short, sycamore
 
+from matnc_hpc.backends import forecast, process_bytes
+from matnc_hpc.backends.cpu import Machine
 from matnc_hpc.bitstrings import load_bitstrings
 from matnc_hpc.circuit import read_circuit
 from matnc_hpc.network import build_network
 from matnc_hpc.options import Options
 from matnc_hpc.plan import load_plan, save_plan
-from matnc_hpc.program import Machine, forecast, process_bytes
 from matnc_hpc.search import find_plan
 
 MEMORY = 16 << 30

@@ -3,7 +3,7 @@
     python bench kernels [--set tile_bits=14 ...]
 
 Each cell also gives measured over predicted time, which checks the constants of
-matnc_hpc/program/prices/. --set changes a field of the Machine, to check its defaults.
+backends/cpu/prices/. --set changes a field of the Machine, to check its defaults.
 """
 
 import argparse
@@ -14,10 +14,11 @@ from dataclasses import replace
 import numpy as np
 from harness import cgemm_rate, hardware, markdown
 
+from matnc_hpc.backends import build_program, forecast
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.cpu.calibrate import measure_prices, stem
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.bitstrings import Bitstrings
-from matnc_hpc.engine import Engine
-from matnc_hpc.engine.calibrate import measure_prices, stem
-from matnc_hpc.program import Machine, build_program, forecast
 
 STEPS_BY_RANK = {11: 300, 14: 300, 18: 100, 24: 30}
 SUMMED = (1, 2, 3, 4, 5, 7)

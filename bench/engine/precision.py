@@ -10,13 +10,13 @@ import argparse
 from harness import CORES, distance, publish
 from planner.book import kept_plan, sycamore
 
+from matnc_hpc.backends import build_program, forecast
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import read_circuit
-from matnc_hpc.engine import Engine
 from matnc_hpc.network import build_network
-from matnc_hpc.plan import load_plan, plan_cost
-from matnc_hpc.program import Machine, build_program, forecast
-from matnc_hpc.search.slicing import slice_for_memory
+from matnc_hpc.plan import load_plan, plan_cost, slice_for_memory
 
 K = 10_000
 LONGEST_SLICE_SECONDS = 5

@@ -13,13 +13,14 @@ from dataclasses import replace
 from harness import AVX2, CORES, DATA, hardware, markdown, publish, span
 from planner.book import sycamore
 
+from matnc_hpc.backends import build_program
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.cpu.calibrate import measure_prices
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import read_circuit
-from matnc_hpc.engine import Engine
-from matnc_hpc.engine.calibrate import measure_prices
 from matnc_hpc.network import build_network
 from matnc_hpc.options import Options
-from matnc_hpc.program import Machine, build_program
 from matnc_hpc.search import find_plan
 
 GOOGLE = DATA / "google"

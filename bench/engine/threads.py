@@ -14,11 +14,12 @@ from harness import DATA, hardware, markdown
 from planner.book import sycamore
 
 from matnc_hpc import make_plan
+from matnc_hpc.backends import build_program
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
 from matnc_hpc.circuit import generate, read_circuit
-from matnc_hpc.engine import Engine
 from matnc_hpc.network import build_network
-from matnc_hpc.program import Machine, build_program
 
 PAIRS = 31  # single pairs scatter from 1.2 to 2 on a shared machine
 SECONDS = 0.4  # of each run on one thread, where a slice is shorter

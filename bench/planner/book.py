@@ -12,12 +12,13 @@ from pathlib import Path
 
 from harness import CORES, DATA, hardware, matnc
 
+from matnc_hpc.backends import forecast
+from matnc_hpc.backends.cpu import Machine
 from matnc_hpc.circuit import generate
 from matnc_hpc.network import build_network
 from matnc_hpc.options import Options
 from matnc_hpc.output import replacing
 from matnc_hpc.plan import load_plan
-from matnc_hpc.program import Machine, forecast
 from matnc_hpc.search import find_plan
 
 KEPT = Path(__file__).parents[1] / "plans"

@@ -50,19 +50,19 @@ def say(**facts):
 
 
 def load_matnc():
+    from matnc_hpc.backends.cpu import Machine
     from matnc_hpc.circuit import generate
     from matnc_hpc.network import build_network
     from matnc_hpc.options import Options
-    from matnc_hpc.program import Machine
     from matnc_hpc.search import find_plan
 
     find_plan(build_network(generate("3x3", 8)), 1, Options(plan_trials=1), Machine.detect(1))
 
 
 def matnc(task):
+    from matnc_hpc.backends.cpu import Machine
     from matnc_hpc.network import Network
     from matnc_hpc.options import Options
-    from matnc_hpc.program import Machine
     from matnc_hpc.search import find_plan
 
     network = Network(tuple(map(tuple, task.whole_inputs)), (), tuple(task.outputs), ())

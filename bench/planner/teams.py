@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from harness import CORES, DATA, markdown, matnc
 
+from matnc_hpc.backends import forecast
+from matnc_hpc.backends.cpu import Machine, reference_prices
 from matnc_hpc.circuit import read_circuit
 from matnc_hpc.network import build_network
 from matnc_hpc.options import DEFAULT_SEND_PRICE, Options
 from matnc_hpc.plan import load_plan, plan_cost, save_plan
-from matnc_hpc.program import Machine, forecast, reference_prices
 from matnc_hpc.search import find_plan
 from matnc_hpc.units import parse_bytes
 from planner.book import KEPT, PAPER_K, median, short, spread, sycamore

@@ -14,9 +14,10 @@ from pathlib import Path
 
 import platformdirs
 
-from matnc_kernels.cpu import target_features
+from matnc_kernels.host import target_features
 
-KERNELS = Path(__file__).parent
+SHARED = Path(__file__).parent
+KERNELS = SHARED / "cpu"
 _compiled_here: set[str] = set()
 _unsaved: set[Path] = set()  # the folders in which this process has failed to save
 
@@ -49,7 +50,8 @@ def _sources(package: Path) -> list[Path]:
     own, top = sorted(package.glob("*.py")), package
     while (top.parent / "__init__.py").exists():
         top = top.parent
-    text, found = b"".join(map(Path.read_bytes, own)).decode(), sorted(KERNELS.glob("*.py"))
+    text = b"".join(map(Path.read_bytes, own)).decode()
+    found = sorted([*SHARED.glob("*.py"), *KERNELS.glob("*.py")])
     for name in re.findall(rf"^from {top.name}\.(\S+) import", text, re.MULTILINE):
         place = top.joinpath(*name.split("."))
         found += sorted(place.rglob("*.py")) if place.is_dir() else [place.with_suffix(".py")]

@@ -5,11 +5,12 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
+from matnc_hpc.backends import Machine, cpu, process_bytes
+from matnc_hpc.backends.cpu import Prices, reference_prices
 from matnc_hpc.cluster import Alarm, Communicator, job_deadline
 from matnc_hpc.cluster.resources import find_limits, memory_for, placement_warning, threads_for
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
-from matnc_hpc.program import Machine, Prices, process_bytes, reference_prices
 from matnc_kernels.cache import keep_figures, read_figures
 
 PHASES = ("read", "plan", "prepare", "compile", "contract", "write")
@@ -91,7 +92,12 @@ class Context:
 
     def machine(self, anywhere: bool = False) -> Machine:
         """This rank's. `anywhere` leaves room to run under MPI, on a node that has to compile."""
-        machine = Machine.detect(self.threads, self.options.dtype, self.world.size > 1, self.real)
+        return self.cores(anywhere)
+
+    def cores(self, anywhere: bool = False) -> cpu.Machine:
+        machine = cpu.Machine.detect(
+            self.threads, self.options.dtype, self.world.size > 1, self.real
+        )
         own = process_bytes() if anywhere else machine.process_bytes
         own += self.held_bytes
         return replace(machine, process_bytes=own, prices=self.prices, lends=self.lends)

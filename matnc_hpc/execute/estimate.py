@@ -148,7 +148,7 @@ def _time(
     startup += mac_seconds * program.hoisted_macs  # taken to run at the slices' rate
     price, slices, checkpoint = context.options.send_price, plan.slices * points, 0.0
     if world.size > 1:
-        price = timing.time_entry(world, plan.team_size, program.machine.numbers.name) / mac_seconds
+        price = timing.time_entry(world, plan.team_size, program.machine.entry_bytes) / mac_seconds
     if is_job:
         with context.alarm.defer():
             save = partial(timing.time_checkpoint, plan, program.bitstrings, points)

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from matnc_hpc.backends import warm_up
 from matnc_hpc.circuit import Points
 from matnc_hpc.closing import Closing
 from matnc_hpc.cluster import Stopped
@@ -215,7 +216,6 @@ class Executor(Closing):
 
     def _run_on_workers(self, tasks: Sequence[Task], context: Context) -> set[Task]:
         """Gives those that they have done."""
-        from matnc_hpc.engine import warm_up
         from matnc_hpc.execute.workers import on_workers
 
         runner, groups, count = self._runner, self._planner.groups, self._workload.workers

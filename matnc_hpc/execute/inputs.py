@@ -3,15 +3,15 @@
 import os
 from dataclasses import dataclass, replace
 
+from matnc_hpc.backends import least_peak_bytes
+from matnc_hpc.backends.precision import falls_short
 from matnc_hpc.bitstrings import Bitstrings, RandomBitstrings, random_bitstrings
 from matnc_hpc.circuit import Circuit, Points
-from matnc_hpc.engine.precision import falls_short
 from matnc_hpc.errors import InputError, located
 from matnc_hpc.execute.context import Context
 from matnc_hpc.execute.sweep import sweep_bytes
 from matnc_hpc.network import Network, build_network
 from matnc_hpc.plan import Plan, first_fault, load_plan
-from matnc_hpc.program import least_peak_bytes
 from matnc_hpc.units import counted, format_bytes
 
 

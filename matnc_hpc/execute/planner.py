@@ -8,6 +8,7 @@ from collections.abc import Iterable, MutableMapping, Sequence
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
+from matnc_hpc.backends import forecast
 from matnc_hpc.bitstrings import RandomBitstrings
 from matnc_hpc.errors import InputError, NoPlan
 from matnc_hpc.execute.context import Context
@@ -16,7 +17,6 @@ from matnc_hpc.execute.plans import check_teams, for_ranks, search_for, slice_se
 from matnc_hpc.execute.reach import Reach
 from matnc_hpc.execute.task import Stage, Task, naming
 from matnc_hpc.plan import UNHELD_WIDTH, Plan, longest_share
-from matnc_hpc.program import forecast
 from matnc_hpc.result import read_result
 
 SHARED_SPAN = 8  # a plan for k rows also serves tasks with so many times fewer

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from matnc_hpc.backends import Forecast, process_bytes
 from matnc_hpc.errors import InputError, located
 from matnc_hpc.execute.context import Context
 from matnc_hpc.execute.inputs import (
@@ -14,7 +15,6 @@ from matnc_hpc.execute.inputs import (
 from matnc_hpc.execute.sweep import ranks_per_point
 from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan, plan_cost
-from matnc_hpc.program import Forecast, process_bytes
 from matnc_hpc.units import counted
 
 EXTRA_ROW_BYTES = 24  # a count and a known amplitude, which a later run's file may bring

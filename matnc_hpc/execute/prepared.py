@@ -2,15 +2,17 @@
 
 import copy
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from matnc_hpc.backends import Program, SegmentProfile, build_program, forecast, warm_up
+from matnc_hpc.backends.engine import Engine
+from matnc_hpc.backends.precision import machine_for
+from matnc_hpc.backends.protocol import PointRunner
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.circuit import Points
 from matnc_hpc.closing import Closing
 from matnc_hpc.cluster.resources import return_freed_memory
-from matnc_hpc.engine.precision import machine_for
 from matnc_hpc.errors import InputError
 from matnc_hpc.execute.context import Context
 from matnc_hpc.execute.inputs import Inputs, SavedPlan, least_memory, over_memory
@@ -21,13 +23,8 @@ from matnc_hpc.execute.sweep import by_point, spread_program
 from matnc_hpc.network import Network
 from matnc_hpc.observer import Observer
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import Program, build_program, forecast
 from matnc_hpc.result import amplitudes_shape
 from matnc_hpc.units import counted, format_bytes
-
-if TYPE_CHECKING:
-    from matnc_hpc.engine import Engine, SegmentProfile
-    from matnc_hpc.engine.points import PointRunner
 
 HUGE_PAGE_BYTES = 2 << 20
 TRIMMED_ROWS = 50_000  # sorting more leaves megabytes of freed arrays with the allocator
@@ -43,12 +40,17 @@ class Prepared(Closing):
 
     def __init__(self, inputs: Inputs, plan: Plan, context: Context) -> None:
         self.context, bitstrings = context, inputs.bitstrings(context.options.seed)
-        spread = None
+        self._spread = None
         if not context.profile:
-            spread = spread_program(plan, bitstrings, inputs.network, inputs.num_points, context)
-        self.spreads = spread is not None
-        spread = spread or (_fit_program(plan, bitstrings, context, inputs.saved), 1)
-        self.program, self.points_at_once = spread
+            self._spread = spread_program(
+                plan, bitstrings, inputs.network, inputs.num_points, context
+            )
+        self.spreads = self._spread is not None
+        if self._spread:
+            self.program, self.points_at_once, _ = self._spread
+        else:
+            self.program = _fit_program(plan, bitstrings, context, inputs.saved)
+            self.points_at_once = 1
         self._point_runner: PointRunner | None = None
         if len(bitstrings) > TRIMMED_ROWS:
             return_freed_memory()
@@ -75,7 +77,7 @@ class Prepared(Closing):
 
     @property
     def arena_bytes(self) -> int:
-        return self.program.schedule.arena_bytes
+        return self.program.arena_bytes
 
     def twin(self) -> "Prepared":
         """The same program, of a plan with no team, with an arena of its own."""
@@ -87,14 +89,10 @@ class Prepared(Closing):
         return slice_seconds(self.program.forecast, self.context) / self.points_at_once
 
     def load_kernels(self) -> None:
-        from matnc_hpc.engine import warm_up  # Numba is slow to import
-
         warm_up(self.program.machine)
 
-    def engine(self, network: Network, alone: bool = False) -> "Engine":
+    def engine(self, network: Network, alone: bool = False) -> Engine:
         """With these tensor values. `alone`, on the first call, leaves a team's messages out."""
-        from matnc_hpc.engine import Engine
-
         if network.tape:
             raise ValueError("the network has parameters, and needs a point")
         if self._engine is None:
@@ -105,7 +103,7 @@ class Prepared(Closing):
         self._network = network
         return self._engine
 
-    def profile(self) -> list["SegmentProfile"]:
+    def profile(self) -> list[SegmentProfile]:
         return self._engine.profile() if self._engine else []
 
     def contract_all(
@@ -144,14 +142,13 @@ class Prepared(Closing):
             sums[point] = self.engine(network.at(points[point:])).contract(own, watcher)
         return amplitudes
 
-    def _points_of(self, network: Network) -> "PointRunner":
+    def _points_of(self, network: Network) -> PointRunner:
         if self._point_runner is None or self._point_runner.network is not network:
-            from matnc_hpc.engine.points import PointRunner
-
+            assert self._spread
             if self._point_runner is not None:
                 self._point_runner.close()
                 self._point_runner = None  # before the next arena is made
-            self._point_runner = PointRunner(self.program, network, self.points_at_once)
+            self._point_runner = self._spread.runner_for(network)
         return self._point_runner
 
 

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+from matnc_hpc.backends import least_peak_bytes
+from matnc_hpc.backends.cpu import reference_prices
 from matnc_hpc.cluster.resources import find_limits, memory_for, threads_for
 from matnc_hpc.execute.context import Context
 from matnc_hpc.plan import Plan, in_all_slices, step_macs, tree_of
-from matnc_hpc.program import least_peak_bytes, reference_prices
 from matnc_kernels.cache import can_keep
 
 WORTH_MEASURING_SECONDS = 1.0  # a shorter job would mostly be spent on it
@@ -22,9 +23,9 @@ def with_measured_prices(plan: Plan, k: int, context: Context) -> Context:
     context = context.priced()  # an earlier job of this context may have measured them
     if world.broadcast(context.prices != reference_prices()):
         return context
-    from matnc_hpc.engine.calibrate import measure_prices, probe_bytes
+    from matnc_hpc.backends.cpu.calibrate import measure_prices, probe_bytes
 
-    machine, limits = replace(context, real=False).machine(), find_limits()
+    machine, limits = replace(context, real=False).cores(), find_limits()
     machine = replace(machine, dtype=machine.numbers.name)  # the same kernels, with no packing
     node = world.on_this_node(limits)
     needed = least_peak_bytes(plan, k, machine.process_bytes, machine.lends)

@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from matnc_hpc.backends import process_bytes
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.cpu.reverse import ReverseProgram, build_reverse, needs_compiling
+from matnc_hpc.backends.precision import machine_for, short_points
 from matnc_hpc.circuit import Points
-from matnc_hpc.engine.precision import in_complex128, machine_for, short_points
 from matnc_hpc.execute.context import Context
 from matnc_hpc.execute.inputs import Inputs, over_memory
 from matnc_hpc.execute.prepared import Prepared
@@ -17,12 +20,10 @@ from matnc_hpc.network import Network
 from matnc_hpc.network.scale import power_range, times_power_of_two
 from matnc_hpc.observer import Observer
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import Machine, process_bytes
-from matnc_hpc.reverse import ReverseProgram, build_reverse, needs_compiling
 
 if TYPE_CHECKING:
-    from matnc_hpc.reverse.parameters import Unwinder
-    from matnc_hpc.reverse.runner import ReverseRunner
+    from matnc_hpc.backends.cpu.reverse.parameters import Unwinder
+    from matnc_hpc.backends.cpu.reverse.runner import ReverseRunner
 
 _USUAL_POWERS = 20  # of two, by which a cotangent may differ from 1 and be left as it is
 
@@ -40,13 +41,13 @@ class PreparedReverse(Prepared):
 
     def __init__(self, inputs: Inputs, plan: Plan, context: Context) -> None:
         network, bitstrings = inputs.network, inputs.bitstrings(context.options.seed)
-        machine = replace(context, real=False).machine()
+        machine = replace(context, real=False).cores()
         if needs_compiling():
             own = process_bytes(context.world.size > 1) + context.held_bytes
             machine = replace(machine, process_bytes=own)
         machine = machine_for(machine, plan, len(bitstrings), network.factors)
         # A tiny amplitude with a huge cotangent, as in a likelihood, would leave complex64's range.
-        machine = machine if network.is_expectation else in_complex128(machine)
+        machine = machine if network.is_expectation else machine.in_complex128()
         varying = network.tape.slots if network.tape else range(len(network.inputs))
 
         def build(machine: Machine) -> ReverseProgram:
@@ -113,9 +114,11 @@ class PreparedReverse(Prepared):
             entries = np.concatenate(network.arrays, axis=None)
             return self._runner_of(self.program).run(entries, seed, own, watch.progress)
         if short_points(self.program.machine, network, point):
-            self.program = self._build(in_complex128(self.program.machine))
+            self.program = self._build(self.program.machine.in_complex128())
         if network not in self._unwinders:
-            from matnc_hpc.reverse.parameters import Unwinder  # Numba is slow to import
+            from matnc_hpc.backends.cpu.reverse.parameters import (
+                Unwinder,  # Numba is slow to import
+            )
 
             if len(self._unwinders) > self._twins:
                 self._unwinders.popitem()
@@ -127,7 +130,9 @@ class PreparedReverse(Prepared):
 
     def _runner_of(self, program: ReverseProgram) -> "ReverseRunner":
         if self._runner is None or self._runner.program is not program:
-            from matnc_hpc.reverse.runner import ReverseRunner  # Numba is slow to import
+            from matnc_hpc.backends.cpu.reverse.runner import (
+                ReverseRunner,  # Numba is slow to import
+            )
 
             if self._runner is not None:
                 self._runner.close()

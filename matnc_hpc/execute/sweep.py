@@ -5,26 +5,22 @@ checkpoints and parts then need to know nothing of points.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import partial
 
+from matnc_hpc.backends import backend_of, build_program, process_bytes
+from matnc_hpc.backends.precision import machine_for
+from matnc_hpc.backends.protocol import Spread, SpreadWanted
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.circuit import Points
-from matnc_hpc.engine.precision import machine_for
 from matnc_hpc.execute.context import Context
 from matnc_hpc.network import Network
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import DTYPES
-from matnc_hpc.plan import Plan, plan_cost
-from matnc_hpc.program import Program, build_program, process_bytes
+from matnc_hpc.plan import Plan
 from matnc_kernels.cache import was_compiled
 
-# A contraction of fewer MACs is over before a second thread has woken.
-SERIAL_MACS = 1 << 22
-# Threads share a larger one as well as they share points, and then need only one arena.
-MOST_SPREAD_MACS = 1 << 32
 FEED_BYTES = 8 << 20  # points on their way to the threads
 RESULT_COPIES = 3  # of all points: the sum so far, the round, and its way to the other ranks
-MAP_FACTOR = 12  # the map of a tensor's places in the arena, and its making, over that tensor
 
 
 def sweep_bytes(network: Network, k: int, points: Points | None) -> int:
@@ -57,28 +53,14 @@ def ranks_per_point(ranks: int, points: int, team: object) -> int:
 
 def spread_program(
     plan: Plan, bitstrings: Bitstrings, network: Network, points: int, context: Context
-) -> tuple[Program, int] | None:
-    """A program for one thread, and how many threads run it, where each is to take whole points."""
+) -> Spread | None:
+    """Where the back end would rather take several whole points at once."""
     if network.tape is None or plan.slices > 1:
         return None
-    macs = plan_cost(plan, len(bitstrings)).macs
-    enough = points // context.world.size >= 2 * context.threads or context.threads == 1
-    if macs > (MOST_SPREAD_MACS if enough else SERIAL_MACS):
-        return None
-    machine = replace(
-        machine_for(context.machine(), plan, len(bitstrings), network.factors), threads=1
-    )
-    program = build_program(plan, bitstrings, machine, context.memory)
-    inputs = program.schedule.buffers.inputs
-    maps = MAP_FACTOR * sum(inputs[tensor].nbytes for tensor in network.tape.slots)
-    each = program.schedule.arena_bytes + 16 * network.tape.size + (1 << 18)
-    # The program's own arena is left for points that have to be done again.
-    room = context.memory - program.memory_bytes - maps
-    threads = int(-context.world.largest(-min(context.threads, room // each)))
-    if threads < (context.threads if macs > SERIAL_MACS else 1):
-        return None
-    peak = program.memory_bytes + maps + threads * each
-    return replace(program, forecast=replace(program.forecast, memory_bytes=peak)), threads
+    machine = machine_for(context.machine(), plan, len(bitstrings), network.factors)
+    wanted = SpreadWanted(plan.macs(len(bitstrings)), points, context.memory, context.world)
+    build = partial(build_program, plan, bitstrings, memory=context.memory)
+    return backend_of(machine).spread(build, network, machine, wanted)
 
 
 def by_point(slices: range, each: int, observer: Observer) -> Iterator[tuple[int, range, Observer]]:

@@ -83,11 +83,11 @@ def _time_point(prepared: Prepared, inputs: Inputs, budget: float) -> float:
         count *= 4
 
 
-def time_entry(world: Communicator, team: int, dtype: str) -> float:
+def time_entry(world: Communicator, team: int, entry_bytes: int) -> float:
     """Seconds to swap one entry with the farthest partner and add it, while all ranks do so."""
     bits = (min(team, world.size) if team > 1 else world.size).bit_length() - 2
     partner = world.rank ^ 1 << bits
-    sent, received = np.ones((2, TIMED_MESSAGE_BYTES // np.dtype(dtype).itemsize), dtype)
+    sent, received = np.ones((2, TIMED_MESSAGE_BYTES // 4), np.float32)
     times = []
     for _ in range(TIMED_MESSAGES):
         world.anyone(False)  # start together
@@ -97,7 +97,7 @@ def time_entry(world: Communicator, team: int, dtype: str) -> float:
                 message.Wait()
             sent += received
         times.append(world.largest(time.monotonic() - began))
-    return float(np.median(times)) / len(sent)
+    return float(np.median(times)) * entry_bytes / sent.nbytes
 
 
 def time_hop(plan: Plan, k: int, world: Communicator) -> float:

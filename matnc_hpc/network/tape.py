@@ -2,7 +2,7 @@
 
 The network is built once, as any other. An entry that depends on the point is a *mark*: NaN, with
 the number of a slot as its imaginary part. Merging tensors that hold marks only notes which slots
-are to be multiplied, and `matnc_kernels.points` carries those notes out for each point.
+are to be multiplied, and `matnc_kernels.cpu.points` carries those notes out for each point.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from matnc_hpc.errors import InputError
 from matnc_hpc.network.tensor import Array, Tensor, aligned
 
 if TYPE_CHECKING:
-    from matnc_kernels.points import Steps
+    from matnc_kernels.cpu.points import Steps
 
 Slots = NDArray[np.int64]
 
@@ -50,7 +50,7 @@ class Tape:
         return 16 * (len(self.names) + 4 * len(self.curved) + 2 * entries + 1)
 
     def steps(self) -> "Steps":
-        from matnc_kernels.points import Steps  # Numba is slow to import
+        from matnc_kernels.cpu.points import Steps  # Numba is slow to import
 
         return Steps(len(self.constants), *self.arrays)
 
@@ -75,7 +75,7 @@ class Tape:
 
     def tensors(self, point: Points) -> dict[int, Array]:
         """The values of those that vary, at the first point."""
-        from matnc_kernels.points import fill
+        from matnc_kernels.cpu.points import fill
 
         values, given = self.feed(point[:1])
         pool = self.new_pool()

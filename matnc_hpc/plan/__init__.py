@@ -12,4 +12,5 @@ from matnc_hpc.plan.cost import (
 )
 from matnc_hpc.plan.file import first_fault, load_plan, plan_from_json, plan_to_json, save_plan
 from matnc_hpc.plan.plan import Plan
+from matnc_hpc.plan.slicer import MAX_SLICED, Limits, Slicer, slice_for_memory
 from matnc_hpc.plan.tree import Tree, tree_of

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from matnc_hpc.search.rough import Path, PathBuilder
 from matnc_hpc.search.starts import AXES, Embedding
-from matnc_kernels import cpu
+from matnc_kernels import host
 
 SETTINGS = FilePath(__file__).with_name("bisection.ini")
 MOST_CUTS = 6  # below the top levels, annealing a chain does as well and is faster
@@ -22,7 +22,7 @@ _LOCK = threading.Lock()  # KaHyPar has one random generator for the whole proce
 def why_no_kahypar() -> str | None:
     """None where it can run."""
     # Its x86 wheel would end the process with an illegal instruction, so this comes first.
-    if cpu.is_x86() and "+avx2" not in cpu.target_features().split(","):
+    if host.is_x86() and "+avx2" not in host.target_features().split(","):
         return "KaHyPar needs a CPU with AVX2"
     try:
         importlib.import_module("kahypar")

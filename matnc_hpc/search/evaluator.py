@@ -1,15 +1,15 @@
 """Whether a plan meets the options, and how well, by the program's own forecast."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
+from matnc_hpc.backends import Machine, forecast
 from matnc_hpc.errors import InputError
 from matnc_hpc.options import Options
-from matnc_hpc.plan import Plan, longest_share, plan_cost
-from matnc_hpc.program import Machine, forecast, least_peak_bytes, reference_prices
+from matnc_hpc.plan import Plan, longest_share, plan_cost, slice_for_memory
 from matnc_hpc.search.count import Count
 from matnc_hpc.search.limits import MAX_WIDTH, Limits
-from matnc_hpc.search.slicing import slice_for_memory, slice_for_ranks, slice_to_fit
+from matnc_hpc.search.slicing import slice_for_ranks, slice_to_fit
 from matnc_hpc.search.teams import complete_team, team_wanted
 from matnc_hpc.units import format_bytes
 
@@ -31,7 +31,7 @@ class Evaluation:
     plan: Plan  # sliced for the MPI ranks
     score: float  # seconds or cost of the longest share; less is better
     seconds: float
-    memory_bytes: int  # 0 where the options call for no forecast
+    memory_bytes: int  # where the tensors lie; 0 if the options call for no forecast
     page_seconds: float = 0.0  # the part of `seconds` that goes on getting that memory
 
 
@@ -40,7 +40,7 @@ class Evaluator:
 
     def __init__(self, shape: Plan, k: int, options: Options, machine: Machine) -> None:
         if options.plan_trials is not None:  # whose plan must not depend on any clock
-            machine = replace(machine, prices=reference_prices())
+            machine = machine.at_reference_prices()
         self.k, self.options, self.machine = k, options, machine
         self.timed = machine if options.objective == "time" else None
         self.team = team_wanted(options)
@@ -55,16 +55,18 @@ class Evaluator:
         self._forecasts = options.objective == "time" or options.memory is not None
         self.forecast_seconds = FORECAST_SECONDS * len(shape.inputs) * self._forecasts
         self._floor = 0
+        self.memory: int | None = None  # the bound on that which holds the tensors
         self._fixed_entries = TENSOR_ENTRIES * len(shape.inputs) + THREAD_ENTRIES * machine.threads
         if options.memory is not None:
-            self._floor = least_peak_bytes(shape, k, machine.process_bytes, machine.lends)
-            if self._floor > options.memory:
+            self._floor, self.memory = machine.room(shape, k, options.memory)
+            if self._floor > self.memory:
                 raise InputError(
-                    f"no plan fits in {format_bytes(options.memory)}: the process, the bitstrings "
-                    f"and their amplitudes alone need {format_bytes(self._floor)}; raise --memory"
+                    f"no plan fits in {format_bytes(self.memory)}: the process, the bitstrings and "
+                    f"their amplitudes alone need {format_bytes(self._floor)}; raise "
+                    + machine.memory_option
                 )
-            bits = self.bits_of(options.memory) + math.log2(LARGEST_SHARE)
-            bits = min(width, max(bits, len(shape.open), machine.lane_bits))
+            bits = self.bits_of(self.memory) + math.log2(LARGEST_SHARE)
+            bits = min(width, max(bits, len(shape.open), machine.least_rank))
             self.widest = Limits(float(math.floor(bits)), bits)
 
     def evaluate(self, plan: Plan) -> Evaluation:
@@ -76,28 +78,24 @@ class Evaluator:
         if not self._forecasts:
             return Evaluation(plan, cost, self.rough_seconds(cost * self.ranks), 0)
         guess = forecast(plan, self.k, self.machine)
-        if 0 < self.bits_of(guess.memory_bytes) - self.bits_of(self.options.memory) < LEANER_BITS:
+        if 0 < self.bits_of(guess.device_bytes) - self.bits_of(self.memory) < LEANER_BITS:
             guess = forecast(plan, self.k, self.machine, self.options.memory)
         seconds = guess.setup_seconds + share * guess.slice_seconds
         seconds += self.rough_seconds(self.team.send_price * counted.sent)
         score = seconds if self.options.objective == "time" else cost
-        return Evaluation(plan, score, seconds, guess.memory_bytes, guess.page_seconds)
+        return Evaluation(plan, score, seconds, guess.device_bytes, guess.page_seconds)
 
     def rough_seconds(self, macs: float) -> float:
         """The least time that so many MACs, or the annealer's cost, take on all MPI ranks."""
-        return macs * self.machine.prices.mac_seconds / (self.machine.threads * self.ranks)
+        return macs * self.machine.mac_seconds / self.ranks
 
     def counted_seconds(self, count: Count) -> float:
-        """The time of an unsliced tree on one MPI rank, with its calls and its passes in cache."""
-        machine, prices = self.machine, self.machine.prices
-        blocks = (
-            prices.product * count.macs + 2 * prices.block * count.made
-        ) / 2**machine.lane_bits
-        return (blocks / (1 + machine.real) + 2 * prices.call * count.rows) / machine.threads
+        """The time of an unsliced tree on one MPI rank."""
+        return self.machine.counted_seconds(count.macs, count.made, count.rows)
 
     def surely_fits(self, entries: float) -> bool:
         bits = math.log2(entries + self._fixed_entries)
-        return bits + SAFE_BITS <= self.bits_of(self.options.memory)
+        return bits + SAFE_BITS <= self.bits_of(self.memory)
 
     def needs_no_slices(self, entries: float) -> bool:
         """Whether a tree of so many entries surely meets the options as it is."""
@@ -105,7 +103,7 @@ class Evaluator:
         return is_free and self.surely_fits(entries)
 
     def fits(self, evaluation: Evaluation) -> bool:
-        return self.options.memory is None or evaluation.memory_bytes <= self.options.memory
+        return self.memory is None or evaluation.memory_bytes <= self.memory
 
     def bits_of(self, memory_bytes: float | None) -> float:
         """log2 of the entries that tensors and tables have in a process of this size."""
@@ -126,7 +124,7 @@ class Evaluator:
             if len(sizes) - sizes.index(min(sizes)) > PATIENCE:
                 return None
             # One index halves the tensors at best, and a forecast takes far longer than slicing.
-            bits = self.bits_of(evaluation.memory_bytes) - self.bits_of(self.options.memory)
+            bits = self.bits_of(evaluation.memory_bytes) - self.bits_of(self.memory)
             if (smaller := slice_for_memory(evaluation.plan, self.k, max(1, int(bits)))) is None:
                 return None
             evaluation = self.evaluate(smaller)

@@ -5,13 +5,13 @@ import sys
 from itertools import islice
 from pathlib import Path
 
+from matnc_hpc.backends import Machine
 from matnc_hpc.cluster import Communicator
 from matnc_hpc.errors import NoPlan
 from matnc_hpc.network import Network
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
 from matnc_hpc.plan import UNHELD_WIDTH, Plan
-from matnc_hpc.program import Machine
 from matnc_hpc.search.budget import TRIVIAL_SECONDS, Budget
 from matnc_hpc.search.count import count_tree
 from matnc_hpc.search.evaluator import Evaluation, Evaluator
@@ -43,6 +43,7 @@ def find_plan(
 
     Where `options.memory` is None, memory is no bound.
 
+    >>> from matnc_hpc.backends.cpu import Machine
     >>> from matnc_hpc.circuit import generate
     >>> from matnc_hpc.network import build_network
     >>> network = build_network(generate("4x4", 8))
@@ -92,7 +93,7 @@ def find_plan(
     winner = scores.index(min(scores))
     plan = world.allgather(mine.plan if mine and world.rank == winner else None)[winner]
     if plan is None:
-        raise _no_plan(options, quick)
+        raise _no_plan(evaluator, quick)
     if evaluator.team.whole and len(plan.team) < evaluator.team.bits and world.rank == 0:
         observer.note(
             f"the network has too few indices for a team of {options.team:,}, so the plan has "
@@ -122,7 +123,7 @@ def _quick_trees(
     # No slicing mends a wider tree, and to list its tensors would take quadratic time.
     narrow = [tree for tree in trees if tree.figures.width <= rank + MAX_SLICED]
     if not narrow and huge:
-        raise _no_plan(evaluator.options, trees[0])
+        raise _no_plan(evaluator, trees[0])
     return narrow or trees[:1]  # annealing it whole may yet do
 
 
@@ -143,10 +144,11 @@ def _search_in_windows(
     return Counted(plan, count_tree(plan, evaluator.k, evaluator.widest.rank))
 
 
-def _no_plan(options: Options, quick: Counted) -> NoPlan:
+def _no_plan(evaluator: Evaluator, quick: Counted) -> NoPlan:
     """It still says what the job costs, by the best of the quick trees."""
     macs, width = quick.figures.macs, quick.figures.width
-    bounds = [f"--memory {format_bytes(options.memory)}"] if options.memory else []
+    options, memory = evaluator.options, evaluator.memory
+    bounds = [f"{evaluator.machine.memory_option} {format_bytes(memory)}"] if memory else []
     bounds += [f"--max-width {options.max_width}"] if options.max_width is not None else []
     within = " and ".join(bounds) or "any memory"
     cause = f"no plan with up to 2^{MAX_SLICED} slices was found within {within}"

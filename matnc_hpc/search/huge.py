@@ -32,7 +32,7 @@ def fit_huge(tree: Counted, evaluator: Evaluator) -> Evaluation | None:
             return None
         # Thousands of tensors may be as large as the largest, so all have to shrink at once.
         needed = evaluation.memory_bytes
-        excess = evaluator.bits_of(needed) - evaluator.bits_of(evaluator.options.memory)
+        excess = evaluator.bits_of(needed) - evaluator.bits_of(evaluator.memory)
         bits = max(count.width, math.log2(count.table)) - max(1, int(excess))
         limits = Limits(min(limits.rank, math.floor(bits)), min(limits.table, bits))
         count = count_tree(plan, k, limits.rank)

@@ -3,20 +3,13 @@
 import math
 from typing import NamedTuple
 
-# The search gives up where a float could no longer hold the cost: at so many sliced indices, or at
-# such a width.
-MAX_SLICED = MAX_WIDTH = 800
+from matnc_hpc.plan import MAX_SLICED, Limits
+
+MAX_WIDTH = MAX_SLICED  # the search gives up where a float could no longer hold the cost
 # Members wait for each other, which the cost leaves out. So a team whose size is left to the search
 # doubles only where that makes the plan this much cheaper.
 LEAST_TEAM_GAIN = 1.05
 DEAREST_SENDING = 1e15  # a higher price would change no choice, and could overflow
-
-
-class Limits(NamedTuple):
-    """log2 of the entries of the largest tensor, and of the largest table with its rows."""
-
-    rank: float
-    table: float
 
 
 class TeamWanted(NamedTuple):

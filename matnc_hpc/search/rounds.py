@@ -72,7 +72,7 @@ class Rounds:
         self._pool: list[Candidate] = []
         self._evaluations: dict[bytes, Evaluation | None] = {}
         self._evaluating = 0.0  # seconds
-        self._room = evaluator.bits_of(evaluator.options.memory)
+        self._room = evaluator.bits_of(evaluator.memory)
         self._stopping = False
 
     def run(self) -> list[Evaluation]:
@@ -216,7 +216,7 @@ class Rounds:
             self._evaluations[key] = Evaluation(plan, seconds, seconds, 0)
             return
         evaluation = evaluator.evaluate(plan)
-        allowed = evaluator.bits_of(evaluator.options.memory)
+        allowed = evaluator.bits_of(evaluator.memory)
         spare = allowed - evaluator.bits_of(evaluation.memory_bytes)
         # Far from the bound, the arena's fixed parts would make the room seem too small.
         if spare < 2 or candidate.memory_bits + spare > self._room:

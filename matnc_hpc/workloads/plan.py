@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from matnc_hpc.backends import forecast
 from matnc_hpc.errors import InputError
 from matnc_hpc.execute.announce import hint_at_longer_search, hint_at_team
 from matnc_hpc.execute.context import Context
@@ -18,7 +19,6 @@ from matnc_hpc.execute.prices import with_measured_prices
 from matnc_hpc.output import Output
 from matnc_hpc.plan import Plan, longest_share, plan_cost, plan_to_json
 from matnc_hpc.plotting import check_plot
-from matnc_hpc.program import forecast
 from matnc_hpc.textfile import FilePath
 from matnc_hpc.workloads.amplitudes import read_everywhere
 from matnc_hpc.workloads.request import LATER, Request

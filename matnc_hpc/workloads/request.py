@@ -8,6 +8,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
+from matnc_hpc.backends import READER_BYTES, READING_BYTES
 from matnc_hpc.circuit import Circuit, Points, points_for, read_circuit
 from matnc_hpc.cluster import Communicator
 from matnc_hpc.errors import InputError, OverMemory, located
@@ -16,7 +17,6 @@ from matnc_hpc.execute.inputs import over_memory
 from matnc_hpc.options import DEFAULT_INTERVAL, Options, check_number
 from matnc_hpc.patterns import Pattern, pattern_of
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import READER_BYTES, READING_BYTES
 from matnc_hpc.textfile import FilePath
 
 LATER = object()  # in place of parameters: their values are not needed yet

@@ -3,9 +3,9 @@
 import itertools
 from dataclasses import dataclass
 
+from matnc_hpc.graph import stem_of
 from matnc_hpc.plan import Plan, expected_rows, plan_cost, step_macs, tree_of
 from matnc_hpc.plotting import figure_for
-from matnc_hpc.program import stem_of
 from matnc_hpc.textfile import FilePath
 from matnc_hpc.units import counted
 

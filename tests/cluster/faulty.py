@@ -19,19 +19,19 @@ from matnc_hpc.cluster import launched_rank
 
 # Each point is just before a call of this function.
 POINTS = {
-    "contract": "matnc_hpc.engine:Engine.contract",
+    "contract": "matnc_hpc.backends.engine:Engine.contract",
     "reduce": "matnc_hpc.cluster.mpi:MpiCommunicator.reduce",
     "add": "matnc_hpc.execute.journal:Journal.add",
     "mid-write": "matnc_hpc.bitstrings:Bitstrings.to_ascii",
     "before-rename": "pathlib:Path.replace",
     "next-round": "matnc_hpc.execute.rounds:Pace.slices_per_rank",
 }
-TEAM_POINTS = {"member": "matnc_hpc.engine.arena:Arena.select_slices"}  # its partners are at work
+TEAM_POINTS = {"member": "matnc_hpc.backends.cpu.arena:Arena.select_slices"}  # in mid-turn
 SET_UP_POINTS = {
     "read": "matnc_hpc.workloads.run.share",
     "plan": "matnc_hpc.execute.planner.search_for",
     "prepare": "matnc_hpc.execute.prepared.build_program",
-    "compile": "matnc_hpc.engine.warm_up",
+    "compile": "matnc_hpc.execute.prepared.warm_up",
 }
 EXCEPTIONS = {
     "exception": RuntimeError("a planted fault"),

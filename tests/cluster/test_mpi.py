@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 
 import matnc_hpc
+from matnc_hpc.backends.cpu import Prices, calibrate, reference_prices
 from matnc_hpc.circuit import read_circuit
 from matnc_hpc.cluster import world_of
-from matnc_hpc.engine import calibrate
 from matnc_hpc.errors import InputError
 from matnc_hpc.execute.context import resolve
 from matnc_hpc.execute.prices import with_measured_prices
 from matnc_hpc.network import build_network
 from matnc_hpc.options import Options
-from matnc_hpc.program import Prices, reference_prices
 from matnc_kernels import cache
 from tests.cluster.jobs import assert_close, chain_plan
 

@@ -5,11 +5,11 @@ from itertools import islice
 
 import numpy as np
 
+from matnc_hpc.backends.cpu import Machine
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import Machine
-from matnc_kernels.records import kernels
+from matnc_kernels.cpu.records import kernels
 
 
 def random_network(rng, tensors, bonds, outputs, opened=0):

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+from matnc_hpc.backends import build_program
+from matnc_hpc.backends.cpu import Machine, runner
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.circuit import generate
 from matnc_hpc.cluster.mpi import MpiCommunicator
-from matnc_hpc.engine import Engine, runner
 from matnc_hpc.network import build_network
 from matnc_hpc.observer import Observer
-from matnc_hpc.program import Machine, build_program
 from tests.engine import cases
 from tests.oracle import state_vector
 

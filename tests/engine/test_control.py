@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from matnc_hpc.engine import Engine
+from matnc_hpc.backends import build_program
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.observer import Observer
-from matnc_hpc.program import Machine, build_program
 from tests.engine import cases
 
 
@@ -15,8 +16,8 @@ class Interrupted(Exception):
 
 @pytest.fixture(params=[1, 2])
 def engine(request, monkeypatch):
-    monkeypatch.setattr("matnc_hpc.engine.runner.POLL_SECONDS", 0.001)
-    monkeypatch.setattr("matnc_hpc.engine.runner.SHORT_LIST_SECONDS", 0)
+    monkeypatch.setattr("matnc_hpc.backends.cpu.runner.POLL_SECONDS", 0.001)
+    monkeypatch.setattr("matnc_hpc.backends.cpu.runner.SHORT_LIST_SECONDS", 0)
     network, plan = cases.wide_trunk(np.random.default_rng(0), rank=22, steps=60)
     bits = cases.packed(np.zeros((1, 1), np.uint8))
     with Engine(build_program(plan, bits, Machine.detect(request.param)), network) as opened:

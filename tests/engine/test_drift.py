@@ -46,9 +46,9 @@ def test_a_deep_narrow_circuit_and_its_saved_plan(tmp_path):
 def test_a_prepared_call(monkeypatch, cheap, whole_points):
     """In a dear job dithering serves the larger angles, and only the others take complex128."""
     if not cheap:
-        monkeypatch.setattr("matnc_hpc.engine.precision.CHEAP_MACS", 0)
+        monkeypatch.setattr("matnc_hpc.backends.precision.CHEAP_MACS", 0)
     if not whole_points:
-        monkeypatch.setattr("matnc_hpc.execute.sweep.MOST_SPREAD_MACS", 0)
+        monkeypatch.setattr("matnc_hpc.backends.cpu.spread.MOST_SPREAD_MACS", 0)
     angles = np.array([0.1, 0.01, 4e-4, 6e-8])
     with matnc_hpc.prepare(trotter(Parameter("a"), 180), ROWS, **OPTIONS) as call:
         found = call(angles[:, None])
@@ -60,7 +60,7 @@ def test_a_prepared_call(monkeypatch, cheap, whole_points):
 @pytest.mark.parametrize("cheap", [True, False])
 def test_a_product_of_many_equal_values(monkeypatch, cheap):
     if not cheap:
-        monkeypatch.setattr("matnc_hpc.engine.precision.CHEAP_MACS", 0)
+        monkeypatch.setattr("matnc_hpc.backends.precision.CHEAP_MACS", 0)
     circuit, term = QuantumCircuit(300), " ".join(f"Z{qubit}" for qubit in range(300))
     circuit.rx(Parameter("a"), range(300))
     found = matnc_hpc.expectation(circuit, term, parameters={"a": [3e-4, 0.05]})

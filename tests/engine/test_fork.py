@@ -16,7 +16,7 @@ import matnc_hpc
 )
 def test_a_prepared_call_works_in_a_forked_child(monkeypatch, options):
     for module in "points", "runner":  # so that all work goes to the threads
-        monkeypatch.setattr(f"matnc_hpc.engine.{module}.SHORT_LIST_SECONDS", 0)
+        monkeypatch.setattr(f"matnc_hpc.backends.cpu.{module}.SHORT_LIST_SECONDS", 0)
     circuit, angle = QuantumCircuit(5), Parameter("a")
     for _ in range(3):
         circuit.rx(angle, range(5))

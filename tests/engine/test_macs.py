@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import given, settings, strategies as st
 
-from matnc_hpc.engine import Engine
-from matnc_hpc.program import build_program
+from matnc_hpc.backends import build_program
+from matnc_hpc.backends.engine import Engine
 from tests.engine import cases
 
 
@@ -64,8 +64,8 @@ def test_a_table_too_large_to_keep_is_made_in_every_slice(monkeypatch):
     bits = cases.random_bits(rng, "all", 5)
     invariant, varying = recount(plan, bits)
     assert invariant > 0
-    monkeypatch.setattr("matnc_hpc.program.trees.stems.HOISTED_ELEMENTS", 0)
-    monkeypatch.setattr("matnc_hpc.program.trees.stems.HOISTED_FRACTION", 0)
+    monkeypatch.setattr("matnc_hpc.graph.stems.HOISTED_ELEMENTS", 0)
+    monkeypatch.setattr("matnc_hpc.graph.stems.HOISTED_FRACTION", 0)
     with Engine(
         build_program(plan, cases.packed(bits), cases.small_tiles(rng, 2)), network
     ) as engine:

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from matnc_hpc.engine import Engine
+from matnc_hpc.backends import build_program
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import Machine, build_program
 from tests.engine import cases
 from tests.engine.test_properties import TOLERANCE
 from tests.engine.test_teams import contract as contract_in_team, with_team
@@ -62,7 +63,7 @@ def test_a_large_stem_takes_half_of_the_memory():
     bits, sizes, values = np.array([[0], [1]], np.uint8), [], []
     for dtype in ("complex32", "complex64"):
         program = build_program(plan, cases.packed(bits), Machine.detect(2, dtype))
-        sizes.append(program.schedule.arena_bytes)
+        sizes.append(program.arena_bytes)
         with Engine(program, network) as engine:
             values.append(engine.contract(range(1)))
     assert sizes[0] < 0.55 * sizes[1]
@@ -70,7 +71,7 @@ def test_a_large_stem_takes_half_of_the_memory():
 
 
 def test_members_of_a_team_add_packed_rows(monkeypatch):
-    monkeypatch.setattr("matnc_hpc.engine.sums.THREAD_BYTES", 1 << 8)
+    monkeypatch.setattr("matnc_hpc.backends.cpu.sums.THREAD_BYTES", 1 << 8)
     added = set()
     for seed in range(12):
         rng = np.random.default_rng(seed)

@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
+from matnc_hpc.backends import build_program
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.cpu.arena import Arena
+from matnc_hpc.backends.cpu.prices.core import SHORTEST_DOT_BITS
+from matnc_hpc.backends.cpu.schedule.threads import AMPLITUDES, BOTH, SERIAL, TILES
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.circuit import generate
-from matnc_hpc.engine import Engine
-from matnc_hpc.engine.arena import Arena
 from matnc_hpc.network import Network, build_network
-from matnc_hpc.program import AMPLITUDES, BOTH, SERIAL, TILES, Machine, build_program
-from matnc_hpc.program.prices.core import SHORTEST_DOT_BITS
-from matnc_kernels.cpu import vectors
+from matnc_kernels.host import vectors
 from tests.engine import cases
 from tests.oracle import state_vector
 
@@ -120,7 +122,7 @@ def test_real_networks_take_half_of_the_memory(dtype):
         build_program(plan, cases.packed(bits[:1, :1]), Machine.detect(1, dtype, real=real))
         for real in (True, False)
     )
-    assert real.schedule.arena_bytes < 0.55 * whole.schedule.arena_bytes
+    assert real.arena_bytes < 0.55 * whole.arena_bytes
 
 
 @pytest.mark.parametrize("real", [False, True])
@@ -153,7 +155,7 @@ def test_products_with_the_rows_of_a_large_table_go_slab_by_slab(dtype, real):
 
 @pytest.mark.parametrize("threads", [1, 2, 9])
 def test_a_slice_may_take_many_calls_of_the_kernels(threads, monkeypatch):
-    monkeypatch.setattr("matnc_hpc.engine.tasks.LIST_TASKS", 2)
+    monkeypatch.setattr("matnc_hpc.backends.cpu.tasks.LIST_TASKS", 2)
     rng = np.random.default_rng(2)
     network, path = cases.long_stem(rng, 12, 11, 7)
     plan, bits = cases.plan_for(rng, network, path, 2), cases.random_bits(rng, "all", 7)

@@ -8,12 +8,13 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
 import matnc_hpc
+from matnc_hpc.backends import build_program
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.circuit import parse_qsim
-from matnc_hpc.engine import Engine
 from matnc_hpc.errors import OutOfRange
 from matnc_hpc.network import Network, build_network, check_range, scaled
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import Machine, build_program
 from tests.engine import cases, test_teams
 
 
@@ -132,7 +133,7 @@ def test_exact_zeros_stay_zero():
 
 
 def test_a_redo_slices_further_to_stay_within_the_memory(monkeypatch):
-    monkeypatch.setattr("matnc_hpc.engine.rescue.FREE_ARENA_BYTES", 0)
+    monkeypatch.setattr("matnc_hpc.backends.rescue.FREE_ARENA_BYTES", 0)
     rng = np.random.default_rng(3)
     network, path = cases.long_stem(rng, 8, 10, 4)
     arrays = tuple(array * 1e-6 for array in network.arrays)

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
+from matnc_hpc.backends import build_program
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.circuit import generate
-from matnc_hpc.engine import Engine
 from matnc_hpc.errors import InputError
 from matnc_hpc.network import Network, build_network
 from matnc_hpc.observer import Observer
-from matnc_hpc.program import Machine, build_program
 from tests.engine import cases
 from tests.engine.test_properties import TOLERANCE, dtypes, kinds, seeds
 from tests.engine.threads import in_team
@@ -90,13 +91,13 @@ def test_circuits_against_the_state_vector(seed, kind, team, dtype):
 
 @pytest.mark.slow
 def test_long_stems_take_every_kind_of_exchange(monkeypatch):
-    monkeypatch.setattr("matnc_hpc.program.schedule.messages.GATHERED_ROW_BYTES", 1 << 11)
+    monkeypatch.setattr("matnc_hpc.backends.cpu.schedule.messages.GATHERED_ROW_BYTES", 1 << 11)
     monkeypatch.setattr("matnc_hpc.cluster.exchange.MESSAGE_BYTES", 1 << 12)
-    monkeypatch.setattr("matnc_hpc.engine.sums.THREAD_BYTES", 1 << 10)
+    monkeypatch.setattr("matnc_hpc.backends.cpu.sums.THREAD_BYTES", 1 << 10)
     ran = Counter()
     for seed in range(SEEDS):
         # Every other time, members wait for more rows as readily as they do among millions.
-        monkeypatch.setattr("matnc_hpc.program.trees.owners.DEVIATIONS", seed % 2 * 4)
+        monkeypatch.setattr("matnc_hpc.graph.owners.DEVIATIONS", seed % 2 * 4)
         rng = np.random.default_rng(seed)
         network, _ = cases.long_stem(rng, rng.integers(5, 14), rng.integers(4, 11), 7, 4)
         path = bushy_path(rng, len(network.inputs))
@@ -130,7 +131,7 @@ def test_any_range_of_slices():
 
 @pytest.mark.parametrize("free_bytes", [0, 1 << 25])
 def test_members_redo_tiny_amplitudes_together(free_bytes, monkeypatch):
-    monkeypatch.setattr("matnc_hpc.engine.rescue.FREE_ARENA_BYTES", free_bytes)
+    monkeypatch.setattr("matnc_hpc.backends.rescue.FREE_ARENA_BYTES", free_bytes)
     _, network, plan, bits = stem_case(3, team=2, more=1)
     # Only the rows that begin with 1 1 are tiny, so that some members have no doubts of their own.
     tiny = np.array([[1, 1], [1, 1e-60]], complex)
@@ -156,7 +157,7 @@ def test_members_with_unlike_vectors_all_say_so(monkeypatch):
     machine, cpu = cases.small_tiles(rng, 1), threading.local()
     usual = machine.lane_bits
     monkeypatch.setattr(
-        "matnc_kernels.records.Numbers.lane_bits", property(lambda _: cpu.lane_bits)
+        "matnc_kernels.cpu.records.Numbers.lane_bits", property(lambda _: cpu.lane_bits)
     )
 
     def work(team):
@@ -174,7 +175,7 @@ class Interrupted(BaseException):
 
 @pytest.mark.parametrize("polls", [1, 4, 15, 40])
 def test_an_exception_on_one_member_stops_all_and_leaves_them_usable(polls, monkeypatch):
-    monkeypatch.setattr("matnc_hpc.engine.runner.POLL_SECONDS", 0)
+    monkeypatch.setattr("matnc_hpc.backends.cpu.runner.POLL_SECONDS", 0)
     rng, network, plan, bits = stem_case(2, team=3, more=3)
     machine = replace(cases.small_tiles(rng, 1), spare_bytes=1 << 14)
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 import matnc_hpc
-from matnc_hpc.engine.runner import Runner
+from matnc_hpc.backends.cpu.runner import Runner
 from matnc_hpc.execute.timing import project
 
 
@@ -53,7 +53,7 @@ def steady_clock(monkeypatch):
 
     monkeypatch.setattr(Runner, "run", counted)
     clock = SimpleNamespace(perf_counter=lambda: 1e-9 * macs(), monotonic=lambda: 1e-9 * macs())
-    for module in "engine.measure", "execute.timing":
+    for module in "backends.cpu.measure", "execute.timing":
         monkeypatch.setattr(f"matnc_hpc.{module}.time", clock)
 
 

@@ -4,15 +4,13 @@ import json
 import re
 import shutil
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import matnc_hpc
-import matnc_kernels
 from matnc_hpc.units import parse_bytes
-from matnc_kernels.cache import cache_folder
+from matnc_kernels.cache import KERNELS, cache_folder
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
@@ -116,7 +114,7 @@ def test_too_many_random_bitstrings_are_refused_before_they_are_drawn(measure, l
 
 
 def test_the_planner_is_not_compiled_where_that_would_pass_the_memory(host, folder, tmp_path):
-    kernels = cache_folder(Path(matnc_kernels.__file__).parent)
+    kernels = cache_folder(KERNELS)
     shutil.copytree(kernels, tmp_path / kernels.name)
     line = "run small.qsim --amplitudes 9 -o out.h5 --force --plan-trials 2 --memory 200MiB"
     fresh = host.with_variables(MATNC_CACHE=tmp_path)

@@ -4,21 +4,15 @@ from dataclasses import replace
 
 import pytest
 
+from matnc_hpc.backends import build_program, forecast
+from matnc_hpc.backends.cpu import Machine, Prices, calibrate, reference_prices
+from matnc_hpc.backends.cpu.prices.forecast import forecast_of
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import generate
-from matnc_hpc.engine import calibrate
 from matnc_hpc.execute import prices as measuring
 from matnc_hpc.execute.context import resolve
 from matnc_hpc.network import build_network
 from matnc_hpc.options import Options
-from matnc_hpc.program import (
-    Machine,
-    Prices,
-    build_program,
-    forecast,
-    forecast_of,
-    reference_prices,
-)
 from matnc_hpc.search import find_plan
 from matnc_kernels import cache
 

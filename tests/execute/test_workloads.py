@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import matnc_hpc
-from matnc_hpc.engine import Engine
+from matnc_hpc.backends.cpu.reverse.runner import ReverseRunner
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.execute import context, journal
-from matnc_hpc.reverse.runner import ReverseRunner
-from matnc_kernels.reverse.records import DONE
+from matnc_kernels.cpu.reverse.records import DONE
 from tests.cluster.jobs import brickwork
 from tests.cluster.processes import ROOT, launcher
 from tests.helpers import squeue_says

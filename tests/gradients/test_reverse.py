@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from matnc_hpc.program import Machine
-from matnc_hpc.reverse import buffers, build_reverse, ops, records
-from matnc_hpc.reverse.runner import ReverseRunner
-from matnc_kernels.reverse.records import COPIES, DOT, LANEWISE, MOVE, SPREAD, TARGETS, kernels
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.cpu.reverse import buffers, build_reverse, ops, records
+from matnc_hpc.backends.cpu.reverse.runner import ReverseRunner
+from matnc_kernels.cpu.reverse.records import COPIES, DOT, LANEWISE, MOVE, SPREAD, TARGETS, kernels
 from tests.engine import cases
 
 TOLERANCE = {"complex64": 2e-4, "complex128": 1e-11}

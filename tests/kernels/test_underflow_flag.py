@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from matnc_kernels import system
+from matnc_kernels.cpu import system
 
 
 @numba.njit

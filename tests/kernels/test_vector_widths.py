@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from matnc_kernels import cpu
+from matnc_kernels import host
 
 CHECK = """
 import sys, pytest
-from matnc_kernels.cpu import vectors
+from matnc_kernels.host import vectors
 assert vectors().nbytes == int(sys.argv[1])
 files = "tests/engine", "tests/gradients/test_reverse.py"
 sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", *files, "-k", sys.argv[2]]))
@@ -30,7 +30,7 @@ TARGETS = {
 @pytest.mark.parametrize("name", TARGETS)
 def test_kernels_of_another_cpu(name):
     nbytes, features, tests = TARGETS[name]
-    own = (cpu.vectors().nbytes, cpu.has_spare_adders())
+    own = (host.vectors().nbytes, host.has_spare_adders())
     if own[0] < nbytes or own == (nbytes, name.startswith("znver")):
         pytest.skip("this CPU's vectors are narrower, or these are its own kernels")
     done = subprocess.run(

@@ -3,8 +3,9 @@ from itertools import combinations
 import numpy as np
 from hypothesis import given, strategies as st
 
-from matnc_hpc.program import Machine, build_program
-from matnc_hpc.program.memory.buffers import ALIGNMENT, Span, place
+from matnc_hpc.backends import build_program
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.placement import ALIGNMENT, Span, place
 from tests.engine import cases
 
 spans = st.builds(
@@ -34,4 +35,4 @@ def test_a_trunk_of_small_steps_runs_in_the_memory_of_its_largest_tensor():
     rng = np.random.default_rng(0)
     network, plan = cases.wide_trunk(rng, rank=26, steps=60)
     program = build_program(plan, cases.packed(np.zeros((1, 1), np.uint8)), Machine.detect(2))
-    assert 8 << 26 <= program.schedule.arena_bytes < 1.15 * (8 << 26)
+    assert 8 << 26 <= program.arena_bytes < 1.15 * (8 << 26)

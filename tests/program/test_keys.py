@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, strategies as st
 
 from matnc_hpc.bitstrings import Bitstrings
-from matnc_hpc.program.trees.keys import distinct, first_differences, select_bits
+from matnc_hpc.graph.keys import distinct, first_differences, select_bits
 
 
 @given(

@@ -1,9 +1,9 @@
 import pytest
 
-from matnc_hpc.program import Machine
-from matnc_hpc.program.layouts.layout import Layout
-from matnc_hpc.program.layouts.loops import side_request, tile_op
-from matnc_hpc.program.layouts.ops import Op
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.cpu.layouts.layout import Layout
+from matnc_hpc.backends.cpu.layouts.loops import side_request, tile_op
+from matnc_hpc.backends.cpu.layouts.ops import Op
 
 
 @pytest.mark.parametrize("dtype", ["complex64", "complex128"])

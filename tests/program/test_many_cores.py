@@ -4,10 +4,11 @@ import math
 
 import pytest
 
+from matnc_hpc.backends import build_program, forecast
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.cpu.tasks import tasks_of
 from matnc_hpc.bitstrings import random_bitstrings
-from matnc_hpc.engine.tasks import tasks_of
 from matnc_hpc.plan import load_plan
-from matnc_hpc.program import Machine, build_program, forecast
 from tests.test_layout import ROOT
 
 THREADS = 128

@@ -3,11 +3,12 @@
 from dataclasses import replace
 from itertools import product
 
+from matnc_hpc.backends import build_program
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.cpu.layouts.prefetch import plan_prefetches
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import Machine, build_program
-from matnc_hpc.program.layouts.prefetch import plan_prefetches
-from matnc_kernels.records import LINE_BYTES, NEXT_SOURCE, NEXT_TARGETS, TARGET
+from matnc_kernels.cpu.records import LINE_BYTES, NEXT_SOURCE, NEXT_TARGETS, TARGET
 
 BITS = 3  # that the fork brings in
 

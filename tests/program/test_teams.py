@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
+from matnc_hpc.backends import build_program, forecast
+from matnc_hpc.backends.cpu import Machine
 from matnc_hpc.bitstrings import Bitstrings, random_bitstrings
+from matnc_hpc.graph.halves import halves
 from matnc_hpc.plan import load_plan, plan_cost
-from matnc_hpc.program import Machine, build_program, forecast
-from matnc_hpc.program.trees.halves import halves
 from tests.test_layout import ROOT
 
 K = 20_000
@@ -79,5 +80,5 @@ def test_the_members_of_a_huge_team_agree_with_no_message(plan):
     large = replace(plan, team=plan.sliced[:16])
     bitstrings, machine = random_bitstrings(K, 53, 0), Machine.detect(1)
     first, last = (build_program(large, bitstrings, machine, member=m) for m in (0, 65_535))
-    assert first.digest == last.digest
+    assert (first.shape, first.owners) == (last.shape, last.owners)
     assert first.macs == pytest.approx(plan_cost(large, K).macs, rel=0.05)

@@ -2,11 +2,12 @@ from dataclasses import replace
 
 import pytest
 
+from matnc_hpc.backends import build_program, forecast
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.cpu.layouts.ops import Op
+from matnc_hpc.backends.cpu.prices.core import op_seconds
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.plan import load_plan
-from matnc_hpc.program import Machine, build_program, forecast
-from matnc_hpc.program.layouts.ops import Op
-from matnc_hpc.program.prices.core import op_seconds
 from tests.test_layout import ROOT
 
 

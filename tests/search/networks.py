@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from matnc_hpc.backends.cpu import Machine
 from matnc_hpc.circuit import generate
 from matnc_hpc.network import Network, build_network
 from matnc_hpc.plan import Plan
-from matnc_hpc.program import Machine
 from matnc_hpc.search.rough import PathBuilder
 
 MACHINE = Machine.detect(2)

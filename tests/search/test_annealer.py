@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from matnc_hpc.backends.cpu.prices.core import CACHED_BITS, SAMPLED_PRODUCT, sampled_share
+from matnc_hpc.backends.cpu.prices.segments import SHARED_BITS
 from matnc_hpc.options import Options
 from matnc_hpc.plan import Plan, expected_rows, first_fault, log_sizes, plan_cost, tree_of
-from matnc_hpc.program import CACHED_BITS, SAMPLED_PRODUCT, SHARED_BITS, sampled_share
 from matnc_hpc.search import find_plan
 from matnc_hpc.search.annealer import Problem, Schedule, anneal
 from matnc_hpc.search.annealer.state import FORKING, HIDDEN, OUTER_CACHE_BITS, REREAD

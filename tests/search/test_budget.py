@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from matnc_hpc.backends import forecast
 from matnc_hpc.circuit import generate
 from matnc_hpc.network import build_network
 from matnc_hpc.options import Options
-from matnc_hpc.program import forecast
 from matnc_hpc.search import find_plan
 from matnc_hpc.search.budget import Budget
 from matnc_hpc.search.evaluator import Evaluator

@@ -8,21 +8,22 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from matnc_hpc.backends import build_program, forecast, process_bytes
+from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.engine import Engine
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import generate, read_circuit
 from matnc_hpc.cluster import Communicator
-from matnc_hpc.engine import Engine
 from matnc_hpc.errors import InputError
 from matnc_hpc.network import build_network
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
-from matnc_hpc.plan import Plan, first_fault, plan_cost
-from matnc_hpc.program import Machine, build_program, forecast, process_bytes
+from matnc_hpc.plan import Plan, Slicer, first_fault, plan_cost
 from matnc_hpc.search import bisection, find_plan, rounds, slice_further, strategy, windows
 from matnc_hpc.search.evaluator import Evaluator
 from matnc_hpc.search.limits import Limits
 from matnc_hpc.search.rough import chain_path, front_path
-from matnc_hpc.search.slicing import Slicer, slice_for_ranks, slice_to_fit
+from matnc_hpc.search.slicing import slice_for_ranks, slice_to_fit
 from tests.oracle import state_vector
 from tests.search.networks import MACHINE, bare, grid_circuit, ladder, random_tree
 
@@ -186,7 +187,7 @@ def test_without_kahypar_the_other_starts_give_a_plan_and_a_note(lack, reason, m
     monkeypatch.setitem(sys.modules, "kahypar", None)  # any use of it now raises
     monkeypatch.setattr(
         bisection,
-        "cpu",
+        "host",
         SimpleNamespace(
             is_x86=lambda: lack == "avx2", target_features=lambda: "ivybridge,+avx,-avx2"
         ),

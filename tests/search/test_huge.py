@@ -8,10 +8,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from matnc_hpc.backends import forecast, least_peak_bytes
+from matnc_hpc.backends.cpu import Machine
 from matnc_hpc.errors import InputError
 from matnc_hpc.options import Options
 from matnc_hpc.plan import first_fault, plan_cost
-from matnc_hpc.program import Machine, forecast
 from matnc_hpc.search import budget, evaluator, find_plan, rough, slicing, windows
 from matnc_hpc.search.count import count_tree
 from matnc_hpc.search.evaluator import Evaluator
@@ -92,7 +93,7 @@ def test_a_deep_circuit_that_just_misses_the_memory_is_not_forecast_slice_by_sli
 
     monkeypatch.setattr(Evaluator, "evaluate", too_large)
     network = deep_line(8, 1500)
-    memory = evaluator.least_peak_bytes(shape_of(network), 1, ONE_CORE.process_bytes) + (1 << 20)
+    memory = least_peak_bytes(shape_of(network), 1, ONE_CORE.process_bytes) + (1 << 20)
     with pytest.raises(InputError, match="no plan with up to"):
         find_plan(network, 1, Options(memory=memory, plan_time=0), ONE_CORE)
     assert 1 <= len(seen) <= 3  # one for each quick tree

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from matnc_hpc.backends import forecast
 from matnc_hpc.errors import InputError
 from matnc_hpc.options import Options
 from matnc_hpc.plan import first_fault, longest_share, plan_cost
-from matnc_hpc.program import forecast
 from matnc_hpc.search import find_plan, slice_further, team_gain
 from matnc_hpc.search.trials import MANY_SLICED
 from tests.search.networks import MACHINE, bare, grid_circuit, ladder, random_network

@@ -8,7 +8,7 @@ from qiskit.circuit import Parameter
 
 import matnc_hpc
 from matnc_hpc import InputError
-from matnc_hpc.engine import points as point_runner
+from matnc_hpc.backends.cpu import points as point_runner
 from matnc_hpc.execute import prepared
 from tests.sweeps.circuits import EVERY_STRING, POINTS, ROWS
 

@@ -7,17 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from matnc_hpc.backends import Machine, Weights
+from matnc_hpc.backends.cpu.prices.core import sampled_share
+from matnc_hpc.backends.cpu.prices.segments import SHARED_BITS
 from matnc_hpc.plan import Plan, expected_rows
-from matnc_hpc.program import REAL_PRODUCT, SHARED_BITS, Machine, sampled_share
 from matnc_hpc.search.annealer.bits import CHUNK_WORDS
 from matnc_hpc.search.annealer.schedule import load
-from matnc_hpc.search.annealer.state import ABOVE, FORKING, NODE, VACANT, Model, State, Weights
+from matnc_hpc.search.annealer.state import ABOVE, FORKING, NODE, VACANT, Model, State
 from matnc_hpc.search.limits import MAX_SLICED, NO_TEAM, TeamWanted
-
-# The annealer sees steps, not ops or segments. On average (`bench prices`) a step brings
-STEP_CALLS = 2.0  # so many kernels, with those for its lanes;
-ELEMENT_BLOCKS = 0.4  # this share of its moves in cache, which its arithmetic does not hide;
-SPILLED_SHARE = 0.06  # and this share of a pass through main memory, if its tensors are large.
 
 
 class Problem:
@@ -49,7 +46,7 @@ class Problem:
         self.model = Model(
             plain=all(holders[index] == 2 for index in self._indices),
             timed=timed is not None,
-            weights=_weights(timed, team) if timed else Weights(),
+            weights=timed.weights(team.bits > 0) if timed else Weights(),
             fewest_sliced=fewest_sliced,
             most_sliced=MAX_SLICED,
             team_bits=team.bits,
@@ -104,21 +101,6 @@ class Problem:
         team = tuple(sorted(self._indices[bit] for bit in state.team if bit != VACANT))
         others = (self._indices[bit] for bit in np.flatnonzero(cut) if bit not in state.team)
         return np.array(path, np.int32), (*team, *others), team
-
-
-def _weights(machine: Machine, team: TeamWanted) -> Weights:
-    prices, lanes = machine.prices, 2**machine.lane_bits
-    mac = prices.product / lanes * (REAL_PRODUCT if machine.real else 1)
-    nbytes = machine.entry_bytes
-    return Weights(
-        element=ELEMENT_BLOCKS * prices.block * machine.numbers.parts / 2 / lanes / mac,
-        spill=SPILLED_SHARE * prices.byte * nbytes / mac,
-        call=STEP_CALLS * prices.call / mac,
-        stream=prices.byte * nbytes / mac,
-        fresh=prices.fresh_byte * nbytes / mac,
-        lane_bits=machine.lane_bits,
-        slab_blocks=0 if team.bits else machine.slab_blocks,
-    )
 
 
 def _bitsets(

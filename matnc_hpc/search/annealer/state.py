@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.program import CACHED_BITS, SAMPLED_PRODUCT, SHARED_BITS, sampled_share
+from matnc_hpc.backends.cpu.prices.core import CACHED_BITS, SAMPLED_PRODUCT, sampled_share
+from matnc_hpc.backends.cpu.prices.segments import SHARED_BITS
+from matnc_hpc.backends.protocol import Weights
 from matnc_hpc.search.annealer.bits import count_ones, count_union, inlined, two_to
 from matnc_hpc.search.limits import Limits
 from matnc_kernels.jit import borrowing
@@ -60,18 +62,6 @@ class State(NamedTuple):
     division: NDArray[np.float64]  # (64 words,): scratch, the excess that it would remove there
     draw: NDArray[np.int64]  # (1,): the random generator
     halt: NDArray[np.bool_]  # (1,): set by another thread to cut the annealing short
-
-
-class Weights(NamedTuple):
-    """What takes time beside the MACs, in MACs."""
-
-    element: float = 0.0  # for each one of the larger operand and of the result
-    spill: float = 0.0  # more for each of those, where they are too many for the last-level cache
-    call: float = 0.0
-    stream: float = 0.0  # for each element that comes from main memory
-    fresh: float = 0.0  # for each element of the arena, once
-    lane_bits: int = 0
-    slab_blocks: int = 0  # 0 where no step can be a sampled product
 
 
 class Model(NamedTuple):

@@ -8,6 +8,7 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import NDArray
 
+from matnc_hpc.backends import least_peak_bytes
 from matnc_hpc.bitstrings import Bitstrings, RandomBitstrings
 from matnc_hpc.circuit import Circuit
 from matnc_hpc.execute.context import Context
@@ -17,7 +18,6 @@ from matnc_hpc.execute.rounds import Amplitudes
 from matnc_hpc.execute.task import Size, Stage, Task
 from matnc_hpc.network import Network, build_network, scaled
 from matnc_hpc.network.recipe import Recipe
-from matnc_hpc.program import least_peak_bytes
 
 OPEN_QUBITS = 6  # a deep circuit's batches then differ in weight by an eighth
 FEWEST_AMPLITUDES, MOST_AMPLITUDES = 1 << 16, 1 << 24  # at once

@@ -1,0 +1,1 @@
+"""Numba code for the cores of the host."""

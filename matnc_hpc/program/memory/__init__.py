@@ -1,1 +1,0 @@
-"""The buffers, their places in the arena, and the peak of the whole process."""

@@ -1,1 +1,0 @@
-"""The stems of a contraction tree, and the reuse tree of each."""

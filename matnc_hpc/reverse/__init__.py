@@ -1,3 +1,0 @@
-"""Derivatives by one pass back through a contraction."""
-
-from matnc_hpc.reverse.program import ReverseProgram, build_reverse, needs_compiling
