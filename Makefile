@@ -3,7 +3,7 @@ VENV := .venv
 PENNYLANE := $(VENV)/pennylane
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: demo test test-slow test-pennylane lint bench-tools clean
+.PHONY: demo test test-slow test-gpu test-pennylane lint bench-tools clean
 
 demo: $(VENV)/demo.ready
 	sh examples/demo.sh demo
@@ -13,13 +13,17 @@ PYTEST := $(VENV)/bin/python -m pytest -q
 MPI_TESTS = $(shell grep -rl --include='test_*.py' mark.mpi tests)
 
 test: $(VENV)/test.ready
-	$(PYTEST) -n auto --dist worksteal -m "not mpi and not slow"
+	$(PYTEST) -n auto --dist worksteal -m "not mpi and not slow and not gpu"
 	$(VENV)/bin/mpiexec -n 3 $(PYTEST) --with-mpi -m mpi -p no:cacheprovider $(MPI_TESTS)
 
 # Other CPUs' kernels, long fuzzing, many MPI ranks, Slurm, two hosts, messages of gigabytes, torch
 # and JAX.
 test-slow: $(VENV)/test.ready $(VENV)/slow.ready test-pennylane
 	$(PYTEST) -n auto --dist loadgroup -m slow
+
+# On a card; or with TRITON_INTERPRET=1 on none. Either way it compiles the kernels for real cards.
+test-gpu: $(VENV)/test.ready $(VENV)/gpu.ready
+	$(PYTEST) -n $(if $(TRITON_INTERPRET),auto,4) --dist worksteal -m gpu
 
 DEVICE_TEST := PATH=$(CURDIR)/$(PENNYLANE)/bin:$$PATH pl-device-test --device matnc.tensor -q
 
@@ -43,6 +47,7 @@ clean:
 EXTRAS_demo := mpich
 EXTRAS_test := all,dev,bench
 EXTRAS_slow := dev-slow
+EXTRAS_gpu := gpu
 EXTRAS_bench := all,bench,bench-jax
 
 $(VENV)/%.ready: pyproject.toml | $(VENV)/bin/python

@@ -42,6 +42,10 @@ class OutOfRange(InputError):
         return str(self.args[0])
 
 
+class CardError(OSError):
+    """A GPU that failed while it was in use."""
+
+
 class WriteError(OSError):
     """A file that could not be written."""
 

@@ -8,12 +8,15 @@ from typing import Any, Literal
 from matnc_hpc.errors import InputError
 
 DTYPES = ("complex32", "complex64", "complex128")  # the coarsest first
+BACKENDS = ("auto", "cpu", "gpu")
 OBJECTIVES = ("time", "macs")
 MAX_THREADS = 4096
 MAX_AMPLITUDES = 2**31 - 2  # rows are numbered in 32 bits
 MAX_RANKS = 1 << 30
 DEFAULT_INTERVAL = 600.0  # seconds between checkpoints
-DEFAULT_SEND_PRICE = 200.0  # a node on a 100 Gbit/s link
+DEFAULT_SEND_PRICE = 200.0  # a node on a 100 Gbit/s link, in complex64
+# For each dtype. An entry's size counts, and so does the rate of its arithmetic. Cards use NVLink.
+SEND_PRICES = {"cpu": (100.0, DEFAULT_SEND_PRICE, 200.0), "gpu": (700.0, 250.0, 250.0)}
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,9 @@ class Options:
     seed: int = 0
     ranks: int | None = None  # MPI ranks that a plan is made for
     team: int | Literal["auto"] | None = None  # MPI ranks in a team
-    send_price: float = DEFAULT_SEND_PRICE  # MACs that a rank does in the time to send one entry
+    send_price: float | None = None  # MACs that a rank does in the time to send one entry
+    backend: str = "auto"
+    gpu_memory: int | None = None
     # What `read_circuit` adds to each circuit:
     noise: Any = None
     depolarize: Any = None
@@ -45,7 +50,18 @@ class Options:
     def is_noisy(self) -> bool:
         return any(given is not None for given in (self.noise, self.depolarize, self.readout))
 
+    @property
+    def chosen_backend(self) -> str:
+        """`auto` keeps to the CPU for as long as the GPU's engine has not been run on a card."""
+        return "cpu" if self.backend == "auto" else self.backend
+
+    @property
+    def entry_price(self) -> float:
+        usual = SEND_PRICES[self.chosen_backend][DTYPES.index(self.dtype)]
+        return usual if self.send_price is None else self.send_price
+
     def __post_init__(self) -> None:
+        check_number("gpu_memory", self.gpu_memory, Integral, 1)
         check_number("memory", self.memory, Integral, 1)
         check_number("threads", self.threads, Integral, 1, MAX_THREADS)
         check_number("max_width", self.max_width, Integral, 0)
@@ -57,7 +73,7 @@ class Options:
         check_number("seed", self.seed, Integral, 0)
         check_number("ranks", self.ranks, Integral, 1, MAX_RANKS)
         check_number("send_price", self.send_price, Real, 0)
-        for name, choices in ("dtype", DTYPES), ("objective", OBJECTIVES):
+        for name, choices in ("dtype", DTYPES), ("objective", OBJECTIVES), ("backend", BACKENDS):
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"{name} is {value!r}; choose {' or '.join(map(repr, choices))}")
         team: Any = self.team

@@ -97,3 +97,24 @@ def host():
     warm_up(Machine.detect(1))  # once here, and not by every rank of the first test
     with isolated_host() as found:
         yield found
+
+
+@pytest.fixture(params=["cpu", pytest.param("gpu", marks=pytest.mark.gpu)])
+def backend(request, monkeypatch):
+    from tests.engine import cases
+
+    monkeypatch.setattr(cases, "BACKEND", request.param)
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def _adapted_interpreter():
+    from tests.gpu.interpreter import run_one_kernel_at_a_time
+
+    run_one_kernel_at_a_time()
+
+
+@pytest.fixture(autouse=True)
+def _interpreter(request):
+    if request.node.get_closest_marker("gpu"):
+        request.getfixturevalue("_adapted_interpreter")

@@ -20,14 +20,16 @@ def open_context(
     comm: Any,
     progress: Callable[[float], None] | None = None,
     ranks: int | None = None,
+    runs_here: bool = True,
 ) -> Iterator[Context]:
     if unknown := sorted(given.keys() - ({field.name for field in fields(Options)} - {"ranks"})):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
 
     def checked() -> Options:
         values: dict[str, Any] = given | {"ranks": ranks}
-        if isinstance(values.get("memory"), str):
-            values["memory"] = parse_bytes(values["memory"])
+        for name in "memory", "gpu_memory":
+            if isinstance(values.get(name), str):
+                values[name] = parse_bytes(values[name])
         dtype = values.get("dtype") or "complex64"
         values["dtype"] = np.dtype(dtype).name if isinstance(dtype, type | np.dtype) else dtype
         return Options(**values)
@@ -35,6 +37,6 @@ def open_context(
     # On a duplicate, our messages cannot be taken for the caller's own.
     world = world_of(None if comm is None else comm.Dup())
     try:
-        yield resolve(world.together(checked), world, Observer(progress))
+        yield resolve(world.together(checked), world, Observer(progress), runs_here=runs_here)
     finally:
         world.close()

@@ -143,7 +143,7 @@ def make_plan(
     request = Request(
         circuit, rows, None, tuple(open_qubits), None, parameters, observable=observable
     )
-    with open_context(options, comm, ranks=ranks) as context:
+    with open_context(options, comm, ranks=ranks, runs_here=False) as context:
         return planning.make_plan(request, context, plot=plot)
 
 
@@ -159,6 +159,7 @@ def estimate(
     parameters: Any = None,
     plan: Plan | FilePath | None = None,
     cores: int | None = None,
+    gpus: int | None = None,
     fidelity: float | None = None,
     device_seconds: float | None = None,
     bit_order: BitOrder | None = None,
@@ -178,7 +179,7 @@ def estimate(
         request = replace(request, wants="probabilities", qubits=qubits)
     request = replace(request, observable=observable, gradient=gradient, shots=shots, method=method)
     with open_context(options, comm) as context:
-        return estimate_request(request, context, cores, fidelity, device_seconds)
+        return estimate_request(request, context, (cores, fidelity, device_seconds, gpus))
 
 
 def _rows(bitstrings: object) -> object:

@@ -2,13 +2,13 @@
 
 from contextlib import ExitStack, closing, nullcontext
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from matnc_hpc.backends.precision import falls_short, program_for
 from matnc_hpc.backends.programs import backend_of
-from matnc_hpc.backends.protocol import Program, Runner, SegmentProfile
+from matnc_hpc.backends.protocol import Lender, Program, Runner, SegmentProfile
 from matnc_hpc.backends.rescue import (
     Rows,
     doubtful_rows,
@@ -106,7 +106,7 @@ class Engine(Closing):
             raise ValueError(f"the program is for a team of {self.program.plan.team_size}")
         observer, blocks = observer or Observer(), list(blocks_of(slices, self._team.size))
         if self.program.machine.lends_result(self.program.plan.slices, len(self.program.root_rows)):
-            return self._runner.root(_progress_of(self._runner, 1, observer))
+            return cast(Lender, self._runner).root(_progress_of(self._runner, 1, observer))
         waiting = observer.redirected(lambda _: observer.progress(1.0))
         if falls_short(self.program.machine, self._network):
             sums = np.zeros((self.program.distinct, 1 << len(self.program.plan.open)), complex)

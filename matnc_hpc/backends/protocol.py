@@ -59,7 +59,8 @@ class Machine(ABC):
 
     backend: ClassVar[str]
     memory_option: ClassVar[str]  # that bounds the tensors
-    can_fork: ClassVar[bool]  # a child process may go on to use the device
+    # Its arena is in the process: a result can be read there, and a forked child can have one.
+    is_host: ClassVar[bool]
 
     threads: int
     dtype: str
@@ -90,6 +91,11 @@ class Machine(ABC):
     def room(self, shape: Plan, k: int, memory: int) -> tuple[int, int]:
         """Of the memory that holds the tensors: what any plan takes of it, and its bound."""
         return least_peak_bytes(shape, k, self.process_bytes, self.lends), memory
+
+    @property
+    def most_amplitudes(self) -> int:
+        """That one task should give, for all that the host's memory has no say in."""
+        return 1 << 62
 
     def in_complex128(self) -> Self:
         return replace(self, dtype="complex128")
@@ -154,10 +160,12 @@ class Runner(Protocol):
     """One program in its arena."""
 
     partners: Partners | None  # with none, a member of a team can only be timed
-    has_hoisted: bool
 
     @property
     def program(self) -> Program: ...
+
+    @property
+    def has_hoisted(self) -> bool: ...
 
     @property
     def macs(self) -> int:
@@ -184,15 +192,19 @@ class Runner(Protocol):
     ) -> NDArray[np.float64] | float:
         """Add the root's table of each. Gives what each row may have lost to shared scales."""
 
-    def root(self, poll: Poll) -> NDArray[Any]:
-        """The root's table of the only slice, in the arena's precision. It may lie there."""
-
     def time_slice(self, budget: float) -> float:
         """Seconds per slice, from about `budget` seconds of the slice's own work."""
 
     def profile(self) -> list[SegmentProfile]: ...
 
     def close(self) -> None: ...
+
+
+class Lender(Runner, Protocol):
+    """The runner of a machine that `lends`."""
+
+    def root(self, poll: Poll) -> NDArray[Any]:
+        """The root's table of the only slice, where it lies in the arena."""
 
 
 class PointRunner(Protocol):

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from matnc_hpc.cli.console import ConsoleObserver
 from matnc_hpc.errors import InputError
-from matnc_hpc.options import DEFAULT_INTERVAL, DTYPES, MAX_AMPLITUDES, OBJECTIVES, Options
+from matnc_hpc.options import (
+    BACKENDS,
+    DEFAULT_INTERVAL,
+    DTYPES,
+    MAX_AMPLITUDES,
+    OBJECTIVES,
+    Options,
+)
 from matnc_hpc.units import parse_bytes
 
 if TYPE_CHECKING:
@@ -145,6 +152,13 @@ def add_circuit_arguments(parser: argparse.ArgumentParser) -> None:
         help="a sweep: a header of parameter names, and a row for each point",
     )
     add_resource_arguments(add)
+    add("--backend", choices=BACKENDS, help="what contracts (default auto, which takes the CPU)")
+    add(
+        "--gpu-memory",
+        metavar="SIZE",
+        type=_size,
+        help="of a card, per MPI rank (default: what is free); with it, planning needs no card",
+    )
     add(
         "--dtype",
         choices=DTYPES,
@@ -170,7 +184,7 @@ def add_circuit_arguments(parser: argparse.ArgumentParser) -> None:
         "--send-price",
         metavar="P",
         type=amount,
-        help="MACs that a rank does in the time to send one entry (default 200; shared memory: 20)",
+        help="MACs that a rank does in the time to send one entry (default: a fast network's)",
     )
 
 

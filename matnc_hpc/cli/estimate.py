@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=whole_number(1),
         help="project the wall time on N cores like these (default: those in use)",
     )
+    add("--gpus", metavar="N", type=whole_number(1), help="the same for N cards like this one")
     add("--fidelity", metavar="F", type=float, help="the device's, for the speed-up or for --shots")
     add(
         "--device-seconds",
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> dict[str, Any]:
     from matnc_hpc.workloads.estimates import estimate_request
 
-    target = args.cores, args.fidelity, args.device_seconds
-    found = estimate_request(request_of(args), context_of(args), *target, args.output)
+    target = args.cores, args.fidelity, args.device_seconds, args.gpus
+    found = estimate_request(request_of(args), context_of(args), target, args.output)
     print(found)
     return found.figures()

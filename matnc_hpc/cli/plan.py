@@ -40,6 +40,9 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
 
 def _report(figures: dict[str, Any], output: str) -> str:
     ranks = counted(figures["ranks"], "MPI rank")
+    devices, on_card = counted(figures["threads"], "thread"), ""
+    if "gpu_memory_bytes" in figures:
+        devices, on_card = "1 H100", f" and {format_bytes(figures['gpu_memory_bytes'])} of a GPU"
     teams = (
         f"  teams    of {figures['team']:,} send {figures['sent']:.3g} entries, which brings the "
         f"cost to {figures['cost']:.3g} MACs"
@@ -53,9 +56,10 @@ def _report(figures: dict[str, Any], output: str) -> str:
         f"{format_number(figures['slicing_overhead'], 2)} times the MACs "
         f"of the unsliced tree; {ranks} {figures['balance']:.0%} busy",
         f"  width    {figures['width']}; largest table 2^{figures['table_width']:.1f} entries",
-        f"  memory   {format_bytes(figures['memory_bytes'])} per MPI rank, in {figures['dtype']}",
+        f"  memory   {format_bytes(figures['memory_bytes'])}{on_card} per MPI rank, in "
+        f"{figures['dtype']}",
         f"  time     roughly {format_seconds(figures['predicted_seconds'])} on {ranks} of "
-        f"{counted(figures['threads'], 'thread')}; 'matnc estimate' measures it",
+        f"{devices}; 'matnc estimate' measures it",
         *([teams] if figures["team"] > 1 else []),
         "",
         f"  {'part':<7}{'l':>6}{'w_l':>15}{'steps':>7}{'rank':>6}{'MACs':>8}",

@@ -48,9 +48,10 @@ def execute(args: argparse.Namespace) -> dict[str, Any]:
     from matnc_hpc.workloads.sampling.workload import sample
 
     destination = Destination(Path(args.output), None, args.checkpoint_every, args.force)
-    drawn = sample(request_of(args), context_of(args), destination)
+    request, context = request_of(args), context_of(args)
+    drawn = sample(request, context, destination)
     figures = {"output": args.output, "shots": args.shots, "fidelity": args.fidelity}
-    figures["ranks"] = args.world.size
+    figures |= {"backend": context.backend, "ranks": args.world.size}
     if not drawn.axes:
         return figures | _report(next(drawn.samples()), args)
     each = [

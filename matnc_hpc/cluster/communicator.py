@@ -75,6 +75,10 @@ class Communicator:
         """Start to receive up to as many bytes as the array has. One rank may call this alone."""
         raise ValueError("a lone process has no other rank")
 
+    def reads_cards(self) -> bool:
+        """Whether a message may lie in a GPU's memory. One rank may call this alone."""
+        return False
+
     def spread_stop(self) -> None:
         """Ask this rank's neighbours to stop, and to pass it on. One rank may call this alone."""
 

@@ -12,7 +12,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from matnc_hpc.cluster.communicator import LONGEST_NAP, SHORTEST_NAP, Communicator, Poll, arrives
 
@@ -48,9 +47,7 @@ class Partners:
         ]
         self._nap, self._watched = SHORTEST_NAP, time.monotonic()
 
-    def swap(
-        self, bit: int, outgoing: Iterable[NDArray[Any]], incoming: Iterable[NDArray[Any]]
-    ) -> Messages:
+    def swap(self, bit: int, outgoing: Iterable[Any], incoming: Iterable[Any]) -> Messages:
         """Start to send and receive contiguous arrays, which must be left alone until `wait`."""
         messages: Messages = deque()
         self._swaps.append(messages)
@@ -135,8 +132,9 @@ def working_with(team: Communicator, poll: Poll) -> Iterator[Partners]:
     team.raise_first(None if isinstance(failure, _PartnerStopped) else failure)
 
 
-def _messages(arrays: Iterable[NDArray[Any]]) -> Iterator[NDArray[np.uint8]]:
+def _messages(arrays: Iterable[Any]) -> Iterator[Any]:
+    """An array that is not NumPy's is a row of bytes on a card."""
     for array in arrays:
-        data = array.reshape(-1).view(np.uint8)
+        data = array.reshape(-1).view(np.uint8) if isinstance(array, np.ndarray) else array
         for start in range(0, len(data), MESSAGE_BYTES):
             yield data[start : start + MESSAGE_BYTES]

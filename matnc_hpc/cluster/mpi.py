@@ -1,5 +1,7 @@
 """A communicator of real MPI ranks. Importing this module loads the MPI library."""
 
+import ctypes
+import os
 import pickle
 import sys
 import time
@@ -74,6 +76,11 @@ class MpiCommunicator(Communicator):
 
     def receive(self, array: NDArray[Any], rank: int, tag: int) -> MPI.Request:
         return self._comm.Irecv([array, MPI.BYTE], rank, tag)
+
+    def reads_cards(self) -> bool:
+        # Open MPI and MPICH answer alike. Cray's has no such call, and goes by this variable.
+        query = getattr(ctypes.CDLL(MPI.__file__), "MPIX_Query_cuda_support", None)
+        return bool(query()) if query else os.environ.get("MPICH_GPU_SUPPORT_ENABLED") == "1"
 
     def spread_stop(self) -> None:
         if not self._stops_sent:

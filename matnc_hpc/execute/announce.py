@@ -45,7 +45,7 @@ def announce_slices(prepared: Prepared, pending: SliceSet, seconds: float, searc
 
 
 def _cores(context: Context) -> str:
-    return f"{counted(context.world.size, 'MPI rank')} x {counted(context.threads, 'thread')}"
+    return f"{counted(context.world.size, 'MPI rank')} x {context.devices}"
 
 
 def hint_at_longer_search(run_seconds: float, plan_seconds: float, context: Context) -> None:
@@ -59,7 +59,7 @@ def hint_at_longer_search(run_seconds: float, plan_seconds: float, context: Cont
 def hint_at_team(plan: Plan, k: int, context: Context) -> None:
     from matnc_hpc.search import team_gain
 
-    price = context.options.send_price
+    price = context.options.entry_price
     if context.options.team is None and (gain := team_gain(plan, k, price)):
         size, factor = gain
         context.observer.hint(

@@ -5,12 +5,14 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
-from matnc_hpc.backends import Machine, cpu, process_bytes
+from matnc_hpc.backends import Machine, cpu, gpu, process_bytes
 from matnc_hpc.backends.cpu import Prices, reference_prices
 from matnc_hpc.cluster import Alarm, Communicator, job_deadline
 from matnc_hpc.cluster.resources import find_limits, memory_for, placement_warning, threads_for
+from matnc_hpc.errors import InputError
 from matnc_hpc.observer import Observer
 from matnc_hpc.options import Options
+from matnc_hpc.units import counted
 from matnc_kernels.cache import keep_figures, read_figures
 
 PHASES = ("read", "plan", "prepare", "compile", "contract", "write")
@@ -53,6 +55,7 @@ class Context:
     held_bytes: int = 0  # of that memory: a reader's library, or the data of whoever calls
     busy_cores: int = 1  # of a node, by all its ranks
     prices: Prices = field(default_factory=reference_prices)  # rank 0's, on every rank
+    card: gpu.Card | None = None  # that contracts in place of the cores
     real: bool = False  # the job's network has no imaginary parts
     lends: bool = False  # see Machine
     profile: bool = False  # each segment is timed
@@ -62,7 +65,27 @@ class Context:
     def bound_on_plans(self) -> int | None:
         """A width given without a memory is the only one, so that a laptop can plan for a node."""
         options = self.options
-        return None if options.memory is None and options.max_width is not None else self.memory
+        is_given = options.memory is not None or (self.card and options.gpu_memory is not None)
+        return self.memory if is_given or options.max_width is None else None
+
+    @property
+    def backend(self) -> str:
+        return "gpu" if self.card else "cpu"
+
+    @property
+    def devices(self) -> str:
+        """What each rank has, in words."""
+        if self.card:
+            return "1 GPU" if self.card.sharers == 1 else f"1/{self.card.sharers} of a GPU"
+        return counted(self.threads, "thread")
+
+    @property
+    def gpus(self) -> float:
+        """Of each rank."""
+        return 1 / self.card.sharers if self.card else 0.0
+
+    def on_cores(self) -> "Context":
+        return replace(self, card=None)
 
     def shared_deadline(self) -> float | None:
         """Rank 0 alone asks. Clocks differ between nodes, so what travels is the time left."""
@@ -88,11 +111,16 @@ class Context:
 
     def least_seconds(self, macs: float, ranks: int = 1) -> float:
         """At the kernels' best rate."""
+        if self.card:
+            return macs * self.machine().mac_seconds / ranks
         return macs * self.prices.mac_seconds / (self.threads * ranks)
 
     def machine(self, anywhere: bool = False) -> Machine:
         """This rank's. `anywhere` leaves room to run under MPI, on a node that has to compile."""
-        return self.cores(anywhere)
+        if not self.card:
+            return self.cores(anywhere)
+        machine = gpu.Machine.on(self.card, self.threads, self.options.dtype, self.real)
+        return replace(machine, process_bytes=machine.process_bytes + self.held_bytes)
 
     def cores(self, anywhere: bool = False) -> cpu.Machine:
         machine = cpu.Machine.detect(
@@ -121,4 +149,21 @@ def resolve(
         observer.hint(waste, serious=True)
     clock, busy = Stopwatch(started), threads * len(node)
     context = Context(options, threads, memory, world, observer, alarm or Alarm(), clock, 0, busy)
+    if options.chosen_backend == "gpu":
+        context = replace(context, card=_card(options, world, runs_here))
+    elif options.gpu_memory is not None and options.backend == "auto":
+        observer.hint("--gpu-memory has no use on the CPU; add --backend gpu", serious=True)
     return context.priced()
+
+
+def _card(options: Options, world: Communicator, runs_here: bool) -> gpu.Card:
+    """A plan for a given memory is made for an H100, and needs no card."""
+    if options.gpu_memory is not None and not runs_here:
+        return gpu.Card(options.gpu_memory)
+    from matnc_hpc.backends.gpu.cards import open_card
+
+    way_out = "give --backend cpu" if runs_here else "plan with no card, by --gpu-memory 80GiB"
+    try:
+        return open_card(world, options.gpu_memory)
+    except InputError as error:
+        raise InputError(f"the GPU cannot be used: {error}; or {way_out}") from None

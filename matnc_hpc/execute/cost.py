@@ -29,6 +29,10 @@ class Estimate:
     ranks: int
     wall_seconds: float
     wall_seconds_by_phase: dict[str, float]
+    backend: str = "cpu"
+    gpu_hours: float | None = None  # these three are only for cards
+    gpus: float | None = None
+    gpu_memory_bytes: int | None = None
     quantum_speedup: float | None = None
     jobs: list[dict[str, Any]] | None = None  # of an experiment, with the keys of each
 
@@ -37,19 +41,24 @@ class Estimate:
 
     def __repr__(self) -> str:
         hours, phases = self.core_hours, self.wall_seconds_by_phase
+        unit, own, on_card = "core-hours", counted(self.threads, "thread"), ""
+        every = counted(self.cores, "core")
+        if self.gpu_hours is not None and self.gpus is not None:
+            unit, hours, own = "GPU-hours", self.gpu_hours, "the GPU"
+            every = f"{self.gpus:,g} GPU{'s' * (self.gpus != 1)}"
+            on_card = f" and {format_bytes(self.gpu_memory_bytes or 0)} of a GPU"
         lines = [
             f"MACs        {self.macs:.3g} in {counted(self.slices, 'slice')} of width {self.width}",
-            f"one slice   {format_seconds(self.seconds_per_slice)} on "
-            f"{counted(self.threads, 'thread')}, measured here",
+            f"one slice   {format_seconds(self.seconds_per_slice)} on {own}, measured here",
         ]
         if self.team > 1 or self.send_price_measured:
             teams = f"; teams of {self.team:,} send {self.sent:.3g} entries" * (self.team > 1)
             how = "measured here" if self.send_price_measured else "assumed"
             lines.append(f"send price  {self.send_price:.3g} MACs for an entry, {how}{teams}")
         lines += [
-            f"core-hours  {hours:{',.0f' if 100 <= hours < 1e12 else '.3g'}} for all slices",
-            f"memory      {format_bytes(self.memory_bytes)} for each MPI rank",
-            f"wall time   {format_seconds(self.wall_seconds)} on {counted(self.cores, 'core')} "
+            f"{unit:<12}{hours:{',.0f' if 100 <= hours < 1e12 else '.3g'}} for all slices",
+            f"memory      {format_bytes(self.memory_bytes)}{on_card} for each MPI rank",
+            f"wall time   {format_seconds(self.wall_seconds)} on {every} "
             f"({counted(self.ranks, 'MPI rank')}), projected",
             "            "
             + ", ".join(f"{name} {format_seconds(part)}" for name, part in phases.items() if part),
@@ -70,10 +79,12 @@ class Target:
     cores: int | None = None  # by default those in use, or as many as one team needs
     fidelity: float | None = None
     device_seconds: float | None = None
+    gpus: int | None = None  # in place of the cores
 
     def __post_init__(self) -> None:
         fidelity, seconds = self.fidelity, self.device_seconds
         check_number("cores", self.cores, Integral, 1)
+        check_number("gpus", self.gpus, Integral, 1)
         if (fidelity is None) != (seconds is None):
             raise InputError("the quantum speed-up needs both --fidelity and --device-seconds")
         check_number("device_seconds", seconds, Real, 0)
@@ -84,7 +95,14 @@ class Target:
                 "give a --fidelity above 0 and at most 1, and --device-seconds above 0"
             )
 
+    def ranks(self, context: Context) -> int | None:
+        if self.gpus:
+            return round(self.gpus / context.gpus)
+        return self.cores and self.cores // context.threads
+
     def narrowed(self, context: Context) -> Context:
+        if (self.cores and context.gpus) or (self.gpus and not context.gpus):
+            raise InputError("give --gpus with --backend gpu, and --cores without it")
         return replace(context, threads=min(context.threads, self.cores or context.threads))
 
     def speedup(self, classical_seconds: float) -> float | None:

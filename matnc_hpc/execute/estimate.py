@@ -41,7 +41,7 @@ def estimate(workload: Workload, target: Target) -> Estimate:
     """As the executor would deal it out. Its context is one that the target has `narrowed`."""
     context = workload.context
     ranks = whole_teams(context.world.size, context.options.team or workload.team or None)
-    ranks = target.cores // context.threads if target.cores else ranks
+    ranks = target.ranks(context) or ranks
     planner = Planner(context, ranks, any_cost=True)
     outlook = workload.outlook(planner)
     planner.settle(outlook, workload.interval)
@@ -68,9 +68,20 @@ def estimate(workload: Workload, target: Target) -> Estimate:
     totals |= {name: max((getattr(one, name) for one in found), default=0) for name in _LARGEST}
     totals |= {"threads": context.threads, "cores": ranks * context.threads, "ranks": ranks}
     totals |= {"wall_seconds": wall, "quantum_speedup": target.speedup(wall)}
+    if on_card := max((one.gpu_memory_bytes or 0 for one in found), default=0):
+        totals |= _on_cards(context, totals["core_hours"], ranks, on_card)
     totals["wall_seconds_by_phase"] = dict.fromkeys(timing.Projection._fields, 0.0) | dict(phases)
     jobs = [t.names | {"timed": t in timed} | each[t].figures() for t in tasks if t.names]
     return Estimate(**totals, jobs=jobs or None)
+
+
+def _on_cards(context: Context, core_hours: float, ranks: int, nbytes: int) -> dict[str, Any]:
+    return {
+        "backend": context.backend,
+        "gpu_hours": core_hours / context.threads * context.gpus,
+        "gpus": ranks * context.gpus,
+        "gpu_memory_bytes": nbytes,
+    }
 
 
 def _priced(
@@ -146,8 +157,9 @@ def _time(
     startup, each = world.largest(ready - began - planning), world.largest(each)
     mac_seconds = world.largest(each / max(1, program.slice_macs))
     startup += mac_seconds * program.hoisted_macs  # taken to run at the slices' rate
-    price, slices, checkpoint = context.options.send_price, plan.slices * points, 0.0
-    if world.size > 1:
+    price, slices, checkpoint = context.options.entry_price, plan.slices * points, 0.0
+    # Messages between the hosts would tell nothing of those between cards.
+    if is_measured := world.size > 1 and program.machine.is_host:
         price = timing.time_entry(world, plan.team_size, program.machine.entry_bytes) / mac_seconds
     if is_job:
         with context.alarm.defer():
@@ -171,7 +183,7 @@ def _time(
         team=plan.team_size,
         sent=program.sent * points,
         send_price=price,
-        send_price_measured=world.size > 1,
+        send_price_measured=is_measured,
         memory_bytes=program.memory_bytes,
         seconds_per_slice=each,
         threads=context.threads,
@@ -180,4 +192,6 @@ def _time(
         ranks=ranks,
         wall_seconds=sum(wall),
         wall_seconds_by_phase=wall._asdict(),
+        backend=program.machine.backend,
+        gpu_memory_bytes=program.forecast.gpu_bytes or None,
     ), planning

@@ -40,6 +40,8 @@ def run_figures(result: Result, run: Run) -> dict[str, Any]:
         "team": plan.team_size,
         "sent": program.sent * points,
         "memory_bytes": program.memory_bytes,
+        **({"gpu_memory_bytes": on_card} if (on_card := program.forecast.gpu_bytes) else {}),
+        "backend": program.machine.backend,
         "ranks": ranks,
         "threads": context.threads,
         "slices_run": ran,

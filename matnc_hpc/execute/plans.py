@@ -114,5 +114,5 @@ def check_teams(ranks: int, team: int) -> None:
 
 def slice_seconds(guess: Forecast, context: Context) -> float:
     """One member's predicted time for one slice, its messages included."""
-    sending = context.least_seconds(guess.slice_sent * context.options.send_price)
+    sending = context.least_seconds(guess.slice_sent * context.options.entry_price)
     return guess.slice_seconds + sending

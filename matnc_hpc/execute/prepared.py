@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from matnc_hpc.backends import Program, SegmentProfile, build_program, forecast, warm_up
+from matnc_hpc.backends import Machine, Program, SegmentProfile, build_program, forecast, warm_up
 from matnc_hpc.backends.engine import Engine
 from matnc_hpc.backends.precision import machine_for
 from matnc_hpc.backends.protocol import PointRunner
@@ -24,7 +24,7 @@ from matnc_hpc.network import Network
 from matnc_hpc.observer import Observer
 from matnc_hpc.plan import Plan
 from matnc_hpc.result import amplitudes_shape
-from matnc_hpc.units import counted, format_bytes
+from matnc_hpc.units import format_bytes
 
 HUGE_PAGE_BYTES = 2 << 20
 TRIMMED_ROWS = 50_000  # sorting more leaves megabytes of freed arrays with the allocator
@@ -174,16 +174,20 @@ def _fit_program(
         program = build_program(plan, bitstrings, machine, context.memory, member)
         # Nodes with other CPUs may lay the same plan out in other sizes.
         needed = int(world.largest(program.memory_bytes))
-        if needed <= context.memory:
+        on_card = int(world.largest(program.forecast.gpu_bytes))
+        if needed <= context.memory and on_card <= machine.gpu_memory:
             return program
+        error = _too_large(saved, needed, context)
+        if on_card > machine.gpu_memory:
+            error = _too_large_for_card(saved, on_card, machine)
         if saved:
-            raise _too_large(saved, needed, context)
+            raise error
         del program
         from matnc_hpc.search import slice_further
 
         smaller = world.from_root(partial(slice_further, plan, len(bitstrings), machine))
         if smaller is None:
-            raise _too_large(None, needed, context)
+            raise error
         plan = smaller
 
 
@@ -192,6 +196,15 @@ def _too_large(saved: SavedPlan | None, needed: int, context: Context) -> InputE
         return over_memory("the plan that was found needs", needed, context)
     return InputError(
         f"{saved.name}: the plan needs {format_bytes(needed)} for each MPI rank, with "
-        f"{counted(context.threads, 'thread')} in {context.options.dtype}, and has "
+        f"{context.devices} in {context.options.dtype}, and has "
         f"{format_bytes(context.memory)}; raise --memory, or make a plan for this memory"
+    )
+
+
+def _too_large_for_card(saved: SavedPlan | None, needed: int, machine: Machine) -> InputError:
+    return InputError(
+        f"{f'{saved.name}: the plan' if saved else 'the plan that was found'} needs "
+        f"{format_bytes(needed)} of a GPU's memory for each MPI rank in {machine.dtype}, and has "
+        f"{format_bytes(machine.gpu_memory)}; raise --gpu-memory if more is free, or make a plan "
+        "for this memory"
     )

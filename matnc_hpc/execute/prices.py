@@ -15,7 +15,7 @@ WORTH_MEASURING_SECONDS = 1.0  # a shorter job would mostly be spent on it
 def with_measured_prices(plan: Plan, k: int, context: Context) -> Context:
     """All ranks measure at once, since they share the memory; or none, if one of them cannot."""
     world = context.world
-    if world.broadcast(context.prices != reference_prices()):
+    if not context.machine().is_host or world.broadcast(context.prices != reference_prices()):
         return context
     macs = min(in_all_slices(plan, sum(step_macs(tree_of(plan), k))), 1e300)
     if world.anyone(context.least_seconds(macs, world.size) < WORTH_MEASURING_SECONDS):

@@ -18,7 +18,10 @@ class Reach:
     """What so many ranks do in REACH_SECONDS at best; or, with `any_cost`, anything."""
 
     def __init__(self, context: Context, ranks: int, any_cost: bool) -> None:
-        self._mac_seconds, self._cores = context.least_seconds(1, ranks), context.threads * ranks
+        self._mac_seconds = context.least_seconds(1, ranks)
+        self._devices = counted(context.threads * ranks, "core")
+        if context.gpus:
+            self._devices = counted(math.ceil(context.gpus * ranks), "GPU")
         self._macs = math.inf if any_cost else REACH_SECONDS / self._mac_seconds
         self._is_asked = (context.options.plan_time, context.options.plan_trials) != (None, None)
 
@@ -57,7 +60,7 @@ class Reach:
             macs = min(macs, 1e280)
             raise OutOfReach(
                 f"{what} is out of reach: the best plan found takes at least {macs:.2g} MACs, or "
-                f"{format_seconds(macs * self._mac_seconds)} on {counted(self._cores, 'core')}, "
+                f"{format_seconds(macs * self._mac_seconds)} on {self._devices}, "
                 f"and the limit is {format_seconds(REACH_SECONDS)}. Near the limit, more MPI "
                 "ranks, --memory or --plan-time can do; a plan from 'matnc plan' is run at any cost"
             )

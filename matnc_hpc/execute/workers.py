@@ -37,7 +37,7 @@ def worker_count(tasks: int, context: Context) -> int:
     # A fork would leave behind the threads that hold a lock, and MPI libraries forbid it.
     can_fork = (
         sys.platform == "linux"
-        and context.machine().can_fork
+        and context.machine().is_host
         and threading.active_count() == 1
         and "mpi4py.MPI" not in sys.modules
         and not multiprocessing.current_process().daemon

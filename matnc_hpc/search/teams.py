@@ -41,7 +41,7 @@ def team_gain(
 
 def team_wanted(options: Options) -> TeamWanted:
     """`team="auto"` may take any power of two that divides the MPI ranks."""
-    ranks, price = options.ranks or 1, min(float(options.send_price), DEAREST_SENDING)
+    ranks, price = options.ranks or 1, min(float(options.entry_price), DEAREST_SENDING)
     if options.team == "auto":
         return TeamWanted(int(ranks & -ranks).bit_length() - 1, False, price)
     size = int(options.team or 1)

@@ -14,17 +14,16 @@ from matnc_hpc.workloads.request import Request, is_experiment
 def estimate_request(
     request: Request,
     context: Context,
-    cores: int | None,
-    fidelity: float | None,
-    device_seconds: float | None,
+    target: tuple[int | None, float | None, float | None, int | None],
     output: Path | None = None,
 ) -> Estimate:
-    """An experiment's `output` tells which of the files that match are not its inputs."""
+    """For the fields of a Target. An experiment's `output` tells which files are not its inputs."""
+    cores, fidelity, device_seconds, gpus = target
     if request.shots is not None and fidelity is not None:  # which says how many are ideal
         request = replace(request, fidelity=fidelity)
         fidelity = None if device_seconds is None else fidelity
-    target = Target(cores, fidelity, device_seconds)
-    return estimate(_workload(request, target.narrowed(context), output), target)
+    checked = Target(cores, fidelity, device_seconds, gpus)
+    return estimate(_workload(request, checked.narrowed(context), output), checked)
 
 
 def _workload(request: Request, context: Context, output: Path | None) -> Workload:

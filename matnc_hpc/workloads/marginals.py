@@ -140,7 +140,7 @@ def is_cheaper_opened(cone: MarginalCone, rows: int, points: int, context: Conte
     free = context.memory - context.machine().process_bytes
     if RESULT_COPIES * 16 * rows * points << opened > free // 2:
         return False
-    if width is not None and opened > width:
+    if (width is not None and opened > width) or rows << opened > context.machine().most_amplitudes:
         return False
     if opened <= ALWAYS_OPENED:
         return True

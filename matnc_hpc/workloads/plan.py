@@ -68,7 +68,7 @@ def make_plan(
 
 def _figures(plan: Plan, inputs: Inputs, ranks: int, context: Context) -> dict[str, Any]:
     k, points = inputs.k, inputs.num_points
-    cost = plan_cost(plan, k, context.options.send_price)
+    cost = plan_cost(plan, k, context.options.entry_price)
     guess = forecast(plan, k, context.machine(), context.bound_on_plans)
     share = -(-plan.slices * points // ranks) if points > 1 else longest_share(plan, ranks)
     figures = {key: value for key, value in vars(cost).items() if key != "unsliced_macs"}
@@ -80,6 +80,8 @@ def _figures(plan: Plan, inputs: Inputs, ranks: int, context: Context) -> dict[s
         "slices": plan.slices,
         "slicing_overhead": cost.macs / cost.unsliced_macs if cost.macs else 1.0,
         "memory_bytes": guess.memory_bytes,
+        **({"gpu_memory_bytes": guess.gpu_bytes} if guess.gpu_bytes else {}),
+        "backend": context.backend,
         "ranks": ranks,
         "threads": context.threads,
         "dtype": context.options.dtype,

@@ -1,15 +1,27 @@
 """Seeded random networks, plans and bitstrings, and a slow contraction to check them against."""
 
+import os
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 
 import numpy as np
+import pytest
+from hypothesis import settings
 
+from matnc_hpc.backends import gpu
 from matnc_hpc.backends.cpu import Machine
+from matnc_hpc.backends.gpu.cards import open_card
 from matnc_hpc.bitstrings import Bitstrings
+from matnc_hpc.cluster import Communicator
 from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan
 from matnc_kernels.cpu.records import kernels
+
+BACKEND = "cpu"  # which the fixture `backend` sets
+# Triton's interpreter takes milliseconds for each block of threads, so it gets less to do.
+INTERPRETED = bool(os.environ.get("TRITON_INTERPRET"))
+on_both = pytest.mark.usefixtures("backend")
 
 
 def random_network(rng, tensors, bonds, outputs, opened=0):
@@ -59,8 +71,28 @@ def random_bits(rng, kind, qubits):
     return bits
 
 
+def usual(threads, dtype="complex64", real=False):
+    """A machine of the back end that is under test, as a user would have it."""
+    if BACKEND == "gpu":
+        return gpu.Machine.on(card(), threads, dtype, real)
+    return Machine.detect(threads, dtype, real=real)
+
+
+@cache
+def card():
+    return open_card(Communicator(), None)
+
+
 def small_tiles(rng, threads, dtype="complex128", real=False):
     """Limits so low that small networks are tiled, batched and shared out as large ones are."""
+    if BACKEND == "gpu":
+        return replace(
+            usual(threads, dtype, real),
+            batch_bits=int(rng.integers(7, 14)),
+            packed_bits=5,
+            sum_bits=int(rng.integers(3, 8)),
+            least_tiled_macs=int(rng.choice([1 << 8, 1 << 16])),
+        )
     machine = Machine.detect(threads, dtype, real=real)
     return replace(
         machine,
@@ -183,3 +215,7 @@ def two_tables(rng, alone, new, batch, summed=8):
 def kinds_of(program):
     listed = list(kernels(program.machine.numbers))
     return {listed[op["kernel"]].kind for op in program.records.ops}
+
+
+def examples(count):
+    return settings(max_examples=max(4, count // 6) if INTERPRETED else count)

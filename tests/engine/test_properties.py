@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 
 from matnc_hpc.backends import build_program
 from matnc_hpc.backends.cpu import Machine
@@ -31,8 +31,9 @@ def contract(network, plan, bits, machine):
         return engine.contract(range(plan.slices))
 
 
-@settings(max_examples=250)
+@cases.examples(250)
 @given(seeds, st.integers(1, 12), st.integers(0, 8), kinds, st.integers(0, 3), threads, dtypes)
+@cases.on_both
 def test_random_networks_and_trees(seed, tensors, qubits, kind, sliced, threads, dtype):
     rng = np.random.default_rng(seed)
     opened = rng.integers(0, qubits + 1) * (rng.random() < 0.3)
@@ -45,8 +46,9 @@ def test_random_networks_and_trees(seed, tensors, qubits, kind, sliced, threads,
     assert cases.distance(got, cases.einsum_rows(network, bits)) < TOLERANCE[dtype]
 
 
-@settings(max_examples=40)
+@cases.examples(40)
 @given(seeds, kinds, st.integers(0, 3), threads, dtypes)
+@cases.on_both
 def test_circuits_against_the_state_vector(seed, kind, sliced, threads, dtype):
     rng = np.random.default_rng(seed)
     circuit = generate("3x3", int(rng.integers(1, 6)), seed=seed)
@@ -211,6 +213,7 @@ def test_fusion_can_be_switched_off(switch):
     assert cases.distance(contract(network, plan, bits, apart), want) < 1e-11
 
 
+@cases.on_both
 def test_bit_j_of_a_slice_number_sets_sliced_index_j():
     rng = np.random.default_rng(5)
     network = cases.random_network(rng, 6, 10, 4)
@@ -225,9 +228,10 @@ def test_bit_j_of_a_slice_number_sets_sliced_index_j():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@cases.on_both
 def test_new_values_are_loaded_into_the_same_arena(seed):
     rng = np.random.default_rng(seed)
-    network, path = cases.long_stem(rng, 8, 10, 5)
+    network, path = cases.long_stem(rng, 8, 6 if cases.INTERPRETED else 10, 5)
     plan, bits = cases.plan_for(rng, network, path, 2), cases.random_bits(rng, "random", 5)
     other = replace(network, arrays=tuple(cases.random_array(rng, a.ndim) for a in network.arrays))
     program = build_program(plan, cases.packed(bits), cases.small_tiles(rng, 2))

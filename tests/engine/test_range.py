@@ -9,13 +9,14 @@ from qiskit.quantum_info import Statevector
 
 import matnc_hpc
 from matnc_hpc.backends import build_program
-from matnc_hpc.backends.cpu import Machine
 from matnc_hpc.backends.engine import Engine
 from matnc_hpc.circuit import parse_qsim
 from matnc_hpc.errors import OutOfRange
 from matnc_hpc.network import Network, build_network, check_range, scaled
 from matnc_hpc.plan import Plan
 from tests.engine import cases, test_teams
+
+pytestmark = cases.on_both
 
 
 def product_state(vectors, dtype="complex64"):
@@ -26,9 +27,7 @@ def product_state(vectors, dtype="complex64"):
     path = tuple((n + i - 1 if i else 0, i + 1) for i in range(n - 1))
     plan = Plan(network.inputs, network.outputs, (), path)
     bits = np.tri(n + 1, n, -1, np.uint8)
-    with Engine(
-        build_program(plan, cases.packed(bits), Machine.detect(2, dtype)), network
-    ) as engine:
+    with Engine(build_program(plan, cases.packed(bits), cases.usual(2, dtype)), network) as engine:
         return engine.contract(range(1))
 
 
@@ -75,7 +74,7 @@ def drifting(seed, opened=0):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_general_network_is_right_wherever_its_scales_drift(seed):
     network, plain, plan, bits = drifting(seed, opened=seed % 3)
-    with Engine(build_program(plan, cases.packed(bits), Machine.detect(1)), network) as engine:
+    with Engine(build_program(plan, cases.packed(bits), cases.usual(1)), network) as engine:
         got = engine.contract(range(1)) + engine.contract(range(1, 4))
     np.testing.assert_allclose(got, cases.einsum_rows(plain, bits), rtol=1e-11)
 
@@ -83,7 +82,7 @@ def test_a_general_network_is_right_wherever_its_scales_drift(seed):
 def test_a_team_shares_the_rows_that_left_the_range():
     network, plain, plan, bits = drifting(1)
     plan = replace(plan, team=plan.sliced[:1])
-    got = test_teams.contract(network, plan, bits, Machine.detect(1, "complex128"))
+    got = test_teams.contract(network, plan, bits, cases.usual(1, "complex128"))
     np.testing.assert_allclose(got, cases.einsum_rows(plain, bits), rtol=1e-11)
 
 
@@ -93,7 +92,7 @@ def two_slices(first, second, opened=()):
     network = Network(((0, 1), (0,)), arrays, (1,), opened)
     plan = Plan(network.inputs, network.outputs, opened, ((0, 1),), (0,))
     rows = cases.packed(np.zeros((1, 1), np.uint8))
-    with Engine(build_program(plan, rows, Machine.detect(1)), network) as engine:
+    with Engine(build_program(plan, rows, cases.usual(1)), network) as engine:
         total = engine.contract(range(1)) + engine.contract(range(1, 2))
     check_range(total, len(opened))
     return total
@@ -113,7 +112,7 @@ def test_a_scaled_network_reaches_amplitudes_below_a_double():
     network = build_network(parse_qsim(text, "a circuit"))
     path = tuple((n + i - 1 if i else 0, i + 1) for i in range(n - 1))
     plan = Plan(network.inputs, network.outputs, (), path)
-    program = build_program(plan, cases.packed(np.ones((1, n), np.uint8)), Machine.detect(1))
+    program = build_program(plan, cases.packed(np.ones((1, n), np.uint8)), cases.usual(1))
     with Engine(program, scaled(network, n // 2)) as engine:
         assert engine.contract(range(1)) == pytest.approx(1, abs=1e-4)
         engine.load(network)
@@ -125,7 +124,9 @@ def test_a_whole_state_is_not_refused_for_its_negligible_entries():
     circuit = QuantumCircuit(4)
     circuit.rx(2e-100, range(4))
     expected = Statevector(circuit).probabilities()
-    np.testing.assert_allclose(matnc_hpc.probabilities(circuit), expected, rtol=1e-6, atol=1e-300)
+    np.testing.assert_allclose(
+        matnc_hpc.probabilities(circuit, backend=cases.BACKEND), expected, rtol=1e-6, atol=1e-300
+    )
 
 
 def test_exact_zeros_stay_zero():
@@ -135,10 +136,10 @@ def test_exact_zeros_stay_zero():
 def test_a_redo_slices_further_to_stay_within_the_memory(monkeypatch):
     monkeypatch.setattr("matnc_hpc.backends.rescue.FREE_ARENA_BYTES", 0)
     rng = np.random.default_rng(3)
-    network, path = cases.long_stem(rng, 8, 10, 4)
+    network, path = cases.long_stem(rng, 8, 6 if cases.INTERPRETED else 10, 4)
     arrays = tuple(array * 1e-6 for array in network.arrays)
     network = Network(network.inputs, arrays, network.outputs)
     plan, bits = cases.plan_for(rng, network, path, sliced=2), cases.random_bits(rng, "all", 4)
-    with Engine(build_program(plan, cases.packed(bits), Machine.detect(2)), network) as engine:
+    with Engine(build_program(plan, cases.packed(bits), cases.usual(2)), network) as engine:
         got = engine.contract(range(0, 1)) + engine.contract(range(1, 4))
     assert cases.distance(got, cases.einsum_along(network, path, bits)) < 1e-11

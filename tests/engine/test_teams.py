@@ -7,10 +7,9 @@ from itertools import zip_longest
 
 import numpy as np
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 
 from matnc_hpc.backends import build_program
-from matnc_hpc.backends.cpu import Machine
 from matnc_hpc.backends.engine import Engine
 from matnc_hpc.circuit import generate
 from matnc_hpc.errors import InputError
@@ -56,13 +55,14 @@ def bushy_path(rng, count):
 
 def stem_case(seed, team, more=0, kind="all"):
     rng = np.random.default_rng(seed)
-    network, path = cases.long_stem(rng, 10, 10, 6)
+    network, path = cases.long_stem(rng, *(5, 5) if cases.INTERPRETED else (10, 10), 6)
     plan = with_team(cases.plan_for(rng, network, path, team + more), team)
-    return rng, network, plan, cases.random_bits(rng, kind, 6)
+    return rng, network, plan, cases.random_bits(rng, kind, 6)[:: 1 + 4 * cases.INTERPRETED]
 
 
-@settings(max_examples=60)
+@cases.examples(60)
 @given(seeds, st.integers(2, 12), st.integers(0, 8), kinds, team_bits, st.integers(1, 3), dtypes)
+@cases.on_both
 def test_random_networks_and_trees(seed, tensors, qubits, kind, team, threads, dtype):
     rng = np.random.default_rng(seed)
     opened = rng.integers(0, qubits + 1) * (rng.random() < 0.3)
@@ -74,8 +74,9 @@ def test_random_networks_and_trees(seed, tensors, qubits, kind, team, threads, d
     assert cases.distance(got, cases.einsum_rows(network, bits)) < TOLERANCE[dtype]
 
 
-@settings(max_examples=10)
+@cases.examples(10)
 @given(seeds, kinds, team_bits, dtypes)
+@cases.on_both
 def test_circuits_against_the_state_vector(seed, kind, team, dtype):
     rng = np.random.default_rng(seed)
     circuit = generate("3x3", int(rng.integers(3, 6)), seed=seed)
@@ -117,6 +118,7 @@ def test_long_stems_take_every_kind_of_exchange(monkeypatch):
     assert len(+ran) == 6, ran
 
 
+@cases.on_both
 def test_any_range_of_slices():
     rng, network, plan, bits = stem_case(0, team=3, more=1)
     machine, ranges = cases.small_tiles(rng, 1), [(0, 0), (0, 5), (3, 4), (1, 15), (6, 16)]
@@ -130,6 +132,7 @@ def test_any_range_of_slices():
 
 
 @pytest.mark.parametrize("free_bytes", [0, 1 << 25])
+@cases.on_both
 def test_members_redo_tiny_amplitudes_together(free_bytes, monkeypatch):
     monkeypatch.setattr("matnc_hpc.backends.rescue.FREE_ARENA_BYTES", free_bytes)
     _, network, plan, bits = stem_case(3, team=2, more=1)
@@ -140,11 +143,12 @@ def test_members_redo_tiny_amplitudes_together(free_bytes, monkeypatch):
     path = [tuple(node + (node >= count) for node in pair) for pair in plan.path]
     plan = replace(plan, inputs=network.inputs, path=(*path, (2 * count - 1, count)))
     ranges = range(3), range(3, 8)
-    machines = [Machine.detect(threads) for threads in (1, 2, 1, 3)]
+    machines = [cases.usual(threads) for threads in (1, 2, 1, 3)]
     got = sum(contract(network, plan, bits, machines, slices) for slices in ranges)
     np.testing.assert_allclose(got, cases.einsum_along(network, plan.path, bits), rtol=1e-3)
 
 
+@cases.on_both
 def test_members_with_unlike_cores_and_caches_agree():
     rng, network, plan, bits = stem_case(1, team=2)
     machines = [cases.small_tiles(rng, threads) for threads in (3, 1, 2, 1)]
@@ -174,30 +178,34 @@ class Interrupted(BaseException):
 
 
 @pytest.mark.parametrize("polls", [1, 4, 15, 40])
+@cases.on_both
 def test_an_exception_on_one_member_stops_all_and_leaves_them_usable(polls, monkeypatch):
-    monkeypatch.setattr("matnc_hpc.backends.cpu.runner.POLL_SECONDS", 0)
-    rng, network, plan, bits = stem_case(2, team=3, more=3)
-    machine = replace(cases.small_tiles(rng, 1), spare_bytes=1 << 14)
+    monkeypatch.setattr(f"matnc_hpc.backends.{cases.BACKEND}.runner.POLL_SECONDS", 0)
+    size, slices = (4, range(16)) if cases.INTERPRETED else (8, range(64))
+    rng, network, plan, bits = stem_case(2, *[size.bit_length() - 1] * 2)
+    machine = cases.small_tiles(rng, 1)
+    machine = replace(machine, spare_bytes=1 << 14) if machine.is_host else machine
 
     def work(team):
         seen = []
 
         def poll(done):
             seen.append(done)
-            if team.rank == 5 and len(seen) == polls:
+            if team.rank == size - 3 and len(seen) == polls:
                 raise Interrupted
 
         program = build_program(plan, cases.packed(bits), machine, member=team.rank)
         with Engine(program, network, team=team) as engine:
             with pytest.raises(Interrupted):
-                engine.contract(range(64), Observer(poll))
-            return engine.contract(range(64))
+                engine.contract(slices, Observer(poll))
+            return engine.contract(slices)
 
-    got = sum(in_team(8, work))
+    got = sum(in_team(size, work))
     assert cases.distance(got, cases.einsum_along(network, plan.path, bits)) < 1e-11
 
 
 @pytest.mark.parametrize("budget", [1e-9, 0.05])
+@cases.on_both
 def test_a_member_alone_can_be_timed_but_gives_no_amplitudes(budget):
     rng, network, plan, bits = stem_case(4, team=3, kind="shared")
     program = build_program(plan, cases.packed(bits), cases.small_tiles(rng, 2), member=6)

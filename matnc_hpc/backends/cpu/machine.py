@@ -59,7 +59,7 @@ def reference_prices() -> Prices:
 
 @dataclass(frozen=True, kw_only=True)
 class Machine(protocol.Machine):
-    backend, memory_option, can_fork = "cpu", "--memory", True
+    backend, memory_option, is_host = "cpu", "--memory", True
 
     tile_bits: int  # a tile holds up to 2^tile_bits elements
     slab_bytes: int = 0  # the most in one slab of a sampled product; 0 for no such product

@@ -102,12 +102,22 @@ def _rows(tensor: Operand) -> float:
 
 
 @inlined
+def _entries(tensor: Operand) -> float:
+    return _rows(tensor) * two_to(tensor.rank)
+
+
+@inlined
 def step_cost(model: Model, rows: float, span: int, rank: Any, a: Operand, b: Operand) -> float:
     macs = two_to(span)
     if not model.timed:
         return rows * macs
     weights = model.weights
     stem, table = (b, a) if a.size < b.size else (a, b)
+    if weights.cached:
+        work = rows * macs * (weights.thin if span - table.rank < weights.thin_bits else 1.0)
+        moved = weights.stream * (_entries(stem) + _entries(table) + rows * two_to(rank))
+        cached = weights.cached * rows * (two_to(a.rank) + two_to(b.rank) + two_to(rank))
+        return larger(work, larger(moved, cached))
     widest = a.rank if a.rank > b.rank else b.rank
     element = weights.element + (weights.spill if widest > SHARED_BITS else 0.0)
     cost = macs + weights.call + element * (two_to(widest) + two_to(rank))

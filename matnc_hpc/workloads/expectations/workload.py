@@ -262,6 +262,7 @@ def expect(
         world.from_root(write)
     return found, {
         "networks": workload.networks,
+        "backend": context.backend,
         "ranks": world.size,
         "threads": context.threads,
         "dtype": context.options.dtype,

@@ -65,6 +65,7 @@ def run_experiment(request: Request, destination: Destination, context: Context)
             "jobs_skipped": len(jobs) - len(ran),
             "amplitudes": sum(job.get("amplitudes", 0) for job in jobs),
             "macs": sum(job["macs"] for job in ran),
+            "backend": context.backend,
             "ranks": world.size,
             "threads": context.threads,
             "peak_memory_bytes": max(peaks),

@@ -84,7 +84,8 @@ class Batches:
         """The rows to take at a time, and the bytes that are held meanwhile."""
         context = self.context.holding(kept_bytes)
         room = context.memory - int(context.world.largest(context.machine().process_bytes))
-        amplitudes = min(MOST_AMPLITUDES, max(FEWEST_AMPLITUDES, room // BYTES_PER_AMPLITUDE))
+        most = min(room // BYTES_PER_AMPLITUDE, context.machine().most_amplitudes)
+        amplitudes = min(MOST_AMPLITUDES, max(FEWEST_AMPLITUDES, most))
         parts = -(-rows // max(1, amplitudes >> len(self.open_qubits)))
         step = -(-rows // parts)
         return step, context.held_bytes + (8 * step << len(self.open_qubits))

@@ -107,8 +107,9 @@ class Exact(Method):
         draw, n, world = self._draw, self._n, self._draw.context.world
         machine = draw.context.machine(anywhere=True)  # which a search leaves room for
         room = max(1, draw.context.memory - int(world.largest(machine.process_bytes)) - self._held)
-        summed = min(n, max(self._chunk_bits, (room // SUMMED_BYTES).bit_length() - 1))
-        states = room / machine.nbytes(n)
+        most = min(room // SUMMED_BYTES, machine.most_amplitudes)
+        summed = min(n, max(self._chunk_bits, most.bit_length() - 1))
+        states = room / machine.nbytes(n) * machine.is_host
         if draw.saved or draw.planner.ranks > 1 or draw.context.options.max_width is not None:
             states = 0
         lent = [n] * (states > WHOLE_STATES) + [n - 1] * (states > HALF_STATES)

@@ -122,6 +122,7 @@ def run(request: Request, destination: Destination, context: Context) -> Result 
         world.from_root(write)
     figures = {"output": str(path), "probabilities": values.size, "trajectories": workload.count}
     figures |= {"largest_error": float(errors.max()), "ranks": world.size}
+    figures["backend"] = context.backend
     figures |= {"threads": context.threads, "dtype": context.options.dtype}
     figures |= {"peak_memory_bytes": int(world.largest(peak_memory()))}
     figures["seconds"] = context.clock.seconds()

@@ -1,0 +1,115 @@
+"""Compiles kernels for a card that is not there, just as a runner would, and prints their needs.
+
+    python -m tests.gpu.compiling CAPABILITY DTYPE [PLAN.json K]
+
+It needs a process of its own, in which Triton does not interpret.
+"""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import torch
+import triton
+from triton.backends.compiler import GPUTarget
+
+from matnc_hpc.backends import build_program, gpu
+from matnc_hpc.backends.gpu import tiles
+from matnc_hpc.backends.gpu.arena import _REALS
+from matnc_hpc.backends.gpu.launch import Launcher
+from matnc_hpc.bitstrings import random_bitstrings
+from matnc_hpc.plan import Plan, load_plan
+
+SHARED_BYTES = {80: 163 << 10, 86: 99 << 10, 90: 227 << 10}
+
+
+class NoArena:
+    """Triton asks only for a pointer's type and alignment."""
+
+    flag = lists = torch.zeros(4, dtype=torch.int32)
+    offsets = torch.zeros(4, dtype=torch.int64)
+
+    def reals(self, buffer):
+        return torch.zeros(8, dtype=_REALS[buffer.real_bytes])
+
+    def scales(self, buffer):
+        return torch.zeros(8)
+
+
+def one_step(m, n, k, low):
+    """A plan of one product, whose result has these of its new and own indices lowest."""
+    own, new, summed = np.split(np.arange(m + n + k), [m, m + n])
+    first = [own[:1], new, own[1:]] if low == "mixed" else [own, new] if low == "m" else [new, own]
+    opened = tuple(np.concatenate(first)[::-1].tolist())
+    inputs = tuple(tuple(np.concatenate([some, summed]).tolist()) for some in (own, new))
+    return Plan(inputs, opened, opened, ((0, 1),))
+
+
+def programs(machine):
+    """Every tile at its full size with long and short runs; padded ones; each way to stream."""
+    size, part = machine.real_bytes(True), machine.parts - 1
+    shapes = [(12, n - part, k - part) for _, n, k, *_ in tiles.KEEPING[size]]
+    shapes += [(12, n - part, 9) for _, n, *_ in tiles.LOOPING[size]]
+    plans = [one_step(*shape, low) for shape in shapes for low in ("m", "n", "mixed")]
+    plans += [one_step(*shape, "m") for shape in [(14, 2, 3), (4, 4, 9), (5, 4, 5)]]
+    plans += [one_step(m, 0, k, "m") for m in (1, 5, 12) for k in (0, 2, 5, 8)]
+    chain = ((0, 1, 2, *range(4, 15)), (0, 1, 3), tuple(range(4, 15)))
+    plans.append(Plan(chain, (2, 3), (), ((0, 1), (3, 2)), (0, 1, 4), team=(0, 1, 4)))
+    for plan in plans:
+        for packed_bits in (0, 40) if machine.is_scaled else (0,):
+            rows = random_bitstrings(20, len(plan.outputs), 0)
+            program = build_program(plan, rows, replace(machine, least_tiled_macs=1))
+            if not packed_bits:  # a root is never packed, as other results are
+                program.schedule.root.real_bytes = size
+            yield program
+
+
+def needs_of(kernel):
+    with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
+        file.write(kernel.asm["cubin"]), file.flush()
+        line = [triton.knobs.nvidia.cuobjdump.path, "--dump-resource-usage", file.name]
+        usage = subprocess.run(line, capture_output=True, text=True, check=True).stdout
+    ptx, names = kernel.asm["ptx"], kernel.src.fn.arg_names
+    return {
+        "kernel": kernel.name,
+        "constants": {names[at]: value for (at,), value in kernel.src.constants.items()},
+        "types": [kernel.src.signature[name] for name in names[:3]],
+        "warps": kernel.metadata.num_warps,
+        "shared": kernel.metadata.shared,
+        "registers": int(re.search(r"REG:(\d+)", usage)[1]),
+        "spilled": int(re.search(r"STACK:(\d+)", usage)[1]),
+        "cores": "wgmma" if "wgmma" in ptx else "mma" if "mma.sync" in ptx else None,
+        "wide_stores": bool(re.search(r"st\.global\S*\.(v4\.b32|v2\.b64)", ptx)),
+        "wide_loads": bool(re.search(r"ld\.global\S*\.(v4\.b32|v2\.b64)|cp\.async.*0x10", ptx)),
+    }
+
+
+def compiled(capability, programs):
+    driver = SimpleNamespace(
+        get_current_device=lambda: 0,
+        get_current_stream=lambda device: 0,
+        get_current_target=lambda: GPUTarget("cuda", capability, 32),
+    )
+    triton.runtime.driver.set_active(driver)
+    kernels = {}
+    for program in programs:
+        steps = [step for walk in program.hoisted_walks + program.slice_walks for step in walk]
+        kernels |= {kernel.hash: kernel for kernel in Launcher(program, NoArena()).compile(steps)}
+    return list(map(needs_of, kernels.values()))
+
+
+if __name__ == "__main__":
+    capability, dtype, *job = int(sys.argv[1]), *sys.argv[2:]
+    card = gpu.Card(80 << 30, SHARED_BYTES[capability])
+    machine = gpu.Machine.on(card, 2, dtype.removeprefix("real-"), dtype.startswith("real-"))
+    if job:
+        plan = load_plan(job[0])
+        rows = random_bitstrings(int(job[1]), len(plan.outputs), 0)
+        print(json.dumps(compiled(capability, [build_program(plan, rows, machine, 1 << 40)])))
+    else:
+        print(json.dumps(compiled(capability, programs(machine))))
