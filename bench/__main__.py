@@ -31,6 +31,10 @@ BENCHMARKS = {
         "half": "what complex32 loses and gains",
         "prices": "predicted times beside real ones",
     },
+    "cards": {
+        "gpu": "the GPU's engine, checked and timed on a card",
+        "projection": "what the kept plans for H100s would take; it needs no card",
+    },
     "cluster": {
         "teams": "what teams gain, measured and projected",
         "scaling": "MPI ranks and checkpoints",

@@ -115,6 +115,8 @@ def _adapted_interpreter():
 
 
 @pytest.fixture(autouse=True)
-def _interpreter(request):
+def _gpu(request, monkeypatch):
     if request.node.get_closest_marker("gpu"):
+        # So that small buffers take each other's places, as large ones do.
+        monkeypatch.setattr("matnc_hpc.backends.placement.SMALL_BYTES", 0)
         request.getfixturevalue("_adapted_interpreter")

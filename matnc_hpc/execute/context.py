@@ -84,7 +84,11 @@ class Context:
         """Of each rank."""
         return 1 / self.card.sharers if self.card else 0.0
 
-    def on_cores(self) -> "Context":
+    def for_derivatives(self) -> "Context":
+        if self.card and self.world.rank == 0:
+            self.observer.note(
+                "derivatives are computed on the CPU, since the GPU has no pass back"
+            )
         return replace(self, card=None)
 
     def shared_deadline(self) -> float | None:

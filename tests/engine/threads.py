@@ -49,6 +49,9 @@ class Member(Communicator):
         self.wires.barrier.wait()
         return values
 
+    def broadcast(self, value):
+        return self.allgather(value)[0]
+
     def anyone(self, flag, poll=None):
         return any(self.allgather(flag))
 

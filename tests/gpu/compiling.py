@@ -1,6 +1,6 @@
 """Compiles kernels for a card that is not there, just as a runner would, and prints their needs.
 
-    python -m tests.gpu.compiling CAPABILITY DTYPE [PLAN.json K]
+    python -m tests.gpu.compiling CAPABILITY SHARED_BYTES DTYPE [PLAN.json K]
 
 It needs a process of its own, in which Triton does not interpret.
 """
@@ -24,8 +24,6 @@ from matnc_hpc.backends.gpu.arena import _REALS
 from matnc_hpc.backends.gpu.launch import Launcher
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.plan import Plan, load_plan
-
-SHARED_BYTES = {80: 163 << 10, 86: 99 << 10, 90: 227 << 10}
 
 
 class NoArena:
@@ -104,8 +102,8 @@ def compiled(capability, programs):
 
 
 if __name__ == "__main__":
-    capability, dtype, *job = int(sys.argv[1]), *sys.argv[2:]
-    card = gpu.Card(80 << 30, SHARED_BYTES[capability])
+    capability, (dtype, *job) = int(sys.argv[1]), sys.argv[3:]
+    card = gpu.Card(80 << 30, int(sys.argv[2]))
     machine = gpu.Machine.on(card, 2, dtype.removeprefix("real-"), dtype.startswith("real-"))
     if job:
         plan = load_plan(job[0])

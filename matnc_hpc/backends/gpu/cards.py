@@ -1,10 +1,7 @@
 """Finding a card for each MPI rank, or saying in one line why there is none."""
 
-import os
-import shutil
-import sysconfig
+import subprocess
 import warnings
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from matnc_hpc.backends.gpu.machine import DRIVER_BYTES, Card
@@ -51,9 +48,17 @@ def _find(local_rank: int) -> _Found:
                 f"the {card.name} has compute capability {card.major}.{card.minor}; use an A100 or "
                 "a later card, which have 8.0 or more"
             )
-        _check_compiler()
         torch.cuda.mem_get_info(number)  # CUDA takes its own memory now, before any rank counts
-    return _Found(number, device_of(number).identity, card.shared_memory_per_block_optin)
+        try:
+            limits = triton.runtime.driver.active.utils.get_device_properties(number)
+        except (OSError, RuntimeError, subprocess.CalledProcessError):
+            raise InputError(
+                "Triton cannot build the C module that starts its kernels; install gcc and "
+                "Python's headers (python3-dev), or name a compiler in CC"
+            ) from None
+        except AssertionError:
+            raise InputError("Triton finds no libcuda.so.1; add it to LD_LIBRARY_PATH") from None
+    return _Found(number, device_of(number).identity, limits["max_shared_mem"])
 
 
 def _count_cards(torch: Any) -> int:
@@ -69,14 +74,6 @@ def _count_cards(torch: Any) -> int:
             f"no NVIDIA driver with a card was found{detail}; see what nvidia-smi says"
         )
     return int(count)
-
-
-def _check_compiler() -> None:
-    """Triton builds a small C module to start its kernels."""
-    if not any(map(shutil.which, [os.environ["CC"]] if "CC" in os.environ else ["gcc", "clang"])):
-        raise InputError("Triton needs a C compiler; install gcc or name one in CC")
-    if not Path(sysconfig.get_path("include"), "Python.h").exists():
-        raise InputError("Triton needs Python.h; install Python's headers, such as python3-dev")
 
 
 def _share(found: _Found, sharers: int) -> int:

@@ -42,8 +42,8 @@ class Inputs:
         sliced = [index for index in indices if index in self._bit_of]
         self._bits[node] = [self._bit_of[index] for index in sliced]
         outputs = [stride[index] for index in sorted(stride.keys() - {*sliced, *order})]
-        rows = program.settings[node] @ np.array(outputs, np.int64)
-        rows = (spread([stride[index] for index in sliced])[:, None] + rows).reshape(-1, 1)
+        own = program.settings[node] @ np.array(outputs, np.int64)
+        rows = (spread([stride[index] for index in sliced])[:, None] + own).reshape(-1, 1)
         return np.asarray(rows + spread([stride[index] for index in order]))
 
     def origin(self, node: int, number: int) -> int:

@@ -43,7 +43,8 @@ class Launcher:
             op, *_, source, side, target, _, _, _ = step.placed
             sizes = source.real_bytes, side.real_bytes, target.real_bytes
             kinds[op.tile, sizes, op.exchange and self._piece_bits(step)[1], op.splits] = step
-        self._compiled = compiled = []
+        compiled: list[Any] = []
+        self._compiled = compiled
         try:
             with ThreadPoolExecutor(self._machine.threads) as pool, triton.AsyncCompileMode(pool):
                 for step in kinds.values():

@@ -64,10 +64,15 @@ class NcclLink(Link):
 
     def swap(self, partners: Partners, bit: int, pairs: Pairs, ready: Mark) -> None:
         blocks = [[(one.data_ptr(), len(one)) for one in pair] for pair in pairs]
+
+        def watch() -> None:
+            partners.watch()
+            self._nccl.check()
+
         try:
             with self._device.aside(ready) as queue:
                 self._nccl.swap(self._team.rank ^ 1 << bit, blocks, queue)
-                self._device.mark().wait(lambda: (partners.watch(), self._nccl.check())[1])
+                self._device.mark().wait(watch)
         except BaseException:
             self.close()  # or the card would wait for ever for a partner that has stopped
             raise

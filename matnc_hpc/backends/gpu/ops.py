@@ -70,8 +70,8 @@ class Ops:
                 kept, parts = summed[:-cut], summed[-cut:]
                 last = product_of({*parts, *form.order}, parts, parts, form.order)
                 whole = Counts(rows, 1, rows)
-                tile = streamed(last, rows, self._machine)
-                yield Op(table, level, form, whole, True, following, last, tile, -cut)
+                plain = streamed(last, rows, self._machine)
+                yield Op(table, level, form, whole, True, following, last, plain, -cut)
                 form, following = Form(last.stem, self._machine.real_bytes(False)), None
                 self.forms[-cut] = Form(tuple(range(cut)), form.real_bytes)
                 product = product_of(legs[before], legs[side], kept, form.order)

@@ -9,6 +9,7 @@ from matnc_hpc.backends.gpu.machine import THIN_BITS, Machine
 RUN_BYTES = 64  # that a store is to cover, which is two sectors of the cache
 LEAST_BITS = 4  # of a tile's sides; tensor cores take no less
 LEAST_OWN_BITS = 2  # a step with fewer columns or terms would be mostly padding
+FEWEST_BITS_FOR_MORE_WARPS = 11  # of a tile of the result; a smaller one takes four
 # For each size of a real, the fastest first: log2 of lines, columns and terms; warps; stages.
 KEEPING = {
     2: [(7, 7, 7, 8, 2), (7, 6, 8, 8, 2), (7, 6, 7, 8, 2), (6, 6, 7, 4, 2)],
@@ -46,11 +47,12 @@ class Streamed(NamedTuple):
 Tile = Tiled | Streamed
 
 
-def shared_bytes(m: int, n: int, k: int, keeps: bool, stages: int, size: int, out: int) -> int:
-    """No more than this. Float32 has two parts."""
+def shared_bytes(tile: Tiled, size: int, result_bytes: int) -> int:
+    """No more than this, for reals of that size. Float32 has two parts."""
+    m, n, k = (max(side, LEAST_BITS) for side in tile[:3])
     parts = 1 + (size == 4)
-    stem = (parts if keeps else stages + parts - 1) << m + k
-    return size * (stem + (stages * parts << n + k)) + (out << m + n)
+    stem = (parts if tile.keeps_stem else tile.stages + parts - 1) << m + k
+    return size * (stem + (tile.stages * parts << n + k)) + (result_bytes << m + n)
 
 
 def tiled(product: Product, machine: Machine, result_bytes: int) -> Tiled | None:
@@ -59,15 +61,15 @@ def tiled(product: Product, machine: Machine, result_bytes: int) -> Tiled | None
     m, n, k = len(product.m), len(product.n) + part, len(product.k) + part
     if m < THIN_BITS or min(n, k) < LEAST_OWN_BITS:
         return None
+    most = (RUN_BYTES // result_bytes).bit_length() - 1
     for *sides, warps, stages, keeps in _candidates(size, k):
-        own = lines, columns, terms = tuple(map(min, sides, (m, n, k)))
-        padded = [max(side, LEAST_BITS) for side in own]
-        if shared_bytes(*padded, keeps, stages, size, result_bytes) <= machine.card.shared_bytes:
-            most = (RUN_BYTES // result_bytes).bit_length() - 1
-            run_n = _common(product.result, product.n[: min(columns, most) - part])
-            run_m = _common(product.result[run_n:], product.m[: min(lines, most - run_n - part)])
-            warps = warps if lines + max(columns, LEAST_BITS) > 10 else 4
-            return Tiled(lines, columns, terms, run_m, run_n + part, bool(keeps), warps, stages)
+        lines, columns, terms = map(min, sides, (m, n, k))
+        run_n = _common(product.result, product.n[: min(columns, most) - part])
+        run_m = _common(product.result[run_n:], product.m[: min(lines, most - run_n - part)])
+        warps = warps if lines + max(columns, LEAST_BITS) >= FEWEST_BITS_FOR_MORE_WARPS else 4
+        tile = Tiled(lines, columns, terms, run_m, run_n + part, bool(keeps), warps, stages)
+        if shared_bytes(tile, size, result_bytes) <= machine.card.shared_bytes:
+            return tile
     return None
 
 

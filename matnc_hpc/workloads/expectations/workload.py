@@ -231,6 +231,7 @@ def expect(
     output, file = world.together(
         lambda: _files(request, destination) if destination and not world.rank else (None, None)
     )
+    context = context.for_derivatives() if request.gradient else context
     workload: Any
     found: Any
     if context.options.trajectories:
