@@ -53,7 +53,7 @@ def full_jobs(folder):
 def small_jobs(folder):
     """Six qubits, with amplitudes from the CPU."""
     circuit, known, plan, team = (folder / name for name in ("1.qsim", "1.txt", "p.json", "t.json"))
-    matnc("generate", "--device", "2x3", "--cycles", 6, "-o", circuit)
+    matnc("generate", "--device", "2x3", "--cycles", 12, "-o", circuit)
     matnc("run", circuit, "--amplitudes", 4, "--dtype", "complex128", "-o", known)
     matnc("plan", circuit, known, "--ranks", 2, "-o", plan)
     matnc("plan", circuit, known, "--team", 8, "-o", team)

@@ -26,6 +26,7 @@ TRUSTED = {"complex32": 2.0**-52, "complex64": 2.0**-80, "complex128": 2.0**-950
 CLEARANCE = 2.0**9  # so that the loss stays below the rounding of complex32
 # A wider arena of this size is within the allowance that the process has anyway.
 FREE_ARENA_BYTES = 32 << 20
+PATIENCE = 4  # further slices that save no memory: no one index may be on all the largest tensors
 UNBOUNDED_ROWS = 256  # at once: enough to hide Python's cost, and a refusal comes after one batch
 
 Rows = NDArray[np.intp]  # numbers of the root's rows
@@ -62,12 +63,17 @@ def wider_programs(program: Program, rows: Rows) -> Iterator[tuple[Rows, Program
     plan, machine = program.plan, program.machine.in_complex128()
     for batch in np.array_split(rows, min(batches, len(rows))):
         chosen = program.bitstrings.bare(example[batch])
-        wider = build_program(plan, chosen, machine, member=program.member)
-        while wider.arena_bytes > room and (narrower := _slice_once(plan, len(batch))):
-            attempt = build_program(narrower, chosen, machine, member=program.member)
-            if attempt.arena_bytes >= wider.arena_bytes:
+        wider, fruitless = build_program(plan, chosen, machine, member=program.member), 0
+        while wider.arena_bytes > room and fruitless < PATIENCE:
+            if not (narrower := _slice_once(plan, len(batch))):
                 break
-            plan, wider = narrower, attempt
+            plan, attempt = (
+                narrower,
+                build_program(narrower, chosen, machine, member=program.member),
+            )
+            gains = attempt.arena_bytes < wider.arena_bytes
+            wider, fruitless = (attempt, 0) if gains else (wider, fruitless + 1)
+        plan = wider.plan
         yield batch, wider
 
 

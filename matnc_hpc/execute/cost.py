@@ -102,7 +102,7 @@ class Target:
 
     def narrowed(self, context: Context) -> Context:
         if (self.cores and context.gpus) or (self.gpus and not context.gpus):
-            raise InputError("give --gpus with --backend gpu, and --cores without it")
+            raise InputError("--gpus is for a job that runs on GPUs, and --cores for any other")
         return replace(context, threads=min(context.threads, self.cores or context.threads))
 
     def speedup(self, classical_seconds: float) -> float | None:

@@ -97,7 +97,9 @@ def compiled(capability, programs):
     kernels = {}
     for program in programs:
         steps = [step for walk in program.hoisted_walks + program.slice_walks for step in walk]
-        kernels |= {kernel.hash: kernel for kernel in Launcher(program, NoArena()).compile(steps)}
+        for made in Launcher(program, NoArena()).compile(steps):
+            kernel = made.result() if hasattr(made, "result") else made
+            kernels[kernel.hash] = kernel
     return list(map(needs_of, kernels.values()))
 
 

@@ -35,7 +35,8 @@ def offset_of(table: tl.tensor, index: tl.tensor) -> tl.tensor:
 @triton.jit
 def row_in(lists: tl.tensor, start: tl.tensor, row: tl.tensor, otherwise: tl.tensor) -> tl.tensor:
     """An entry of the list that begins at `start`, unless that list is absent."""
-    return tl.where(start >= 0, tl.load(lists + start + row, start >= 0, 0), otherwise)
+    is_there = tl.minimum(start, row) >= 0  # of the rows' shape, as Triton's interpreter needs
+    return tl.where(is_there, tl.load(lists + start + row, is_there, 0), otherwise)
 
 
 @triton.jit

@@ -35,6 +35,8 @@ class Arena:
 
     def close(self) -> None:
         self._lease.release()
+        with contextlib.suppress(RuntimeError):  # of a card that has failed, and said so
+            self.device.give_back()
 
     @contextlib.contextmanager
     def without(self, indices: Iterable[int]) -> Iterator[None]:
