@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is the command's own
         # Collecting the libraries' objects, as they are made and at exit, is much of a small run.
         gc.set_threshold(OBJECTS_PER_COLLECTION)
-        atexit.register(gc.freeze)
+        atexit.register(_skip_last_collection)
     try:
         world = join_launch()
     except InputError as error:
@@ -67,6 +67,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _end(world, BAD_INPUT, f"error: {error}")
     args.world, args.started = world, started
     return _execute(args)
+
+
+def _skip_last_collection() -> None:
+    if "triton" not in sys.modules:  # which would list its objects as leaks
+        gc.freeze()
 
 
 def _parse_everywhere(argv: Sequence[str], world: Communicator) -> argparse.Namespace:

@@ -180,7 +180,8 @@ def _fit_program(
         error = _too_large(saved, needed, context)
         if on_card > machine.gpu_memory:
             error = _too_large_for_card(saved, on_card, machine)
-        if saved:
+        # Slices shrink only the memory that holds the tensors.
+        if saved or (needed > context.memory and not machine.is_host):
             raise error
         del program
         from matnc_hpc.search import slice_further

@@ -133,3 +133,10 @@ def test_idle_programs_give_way_and_come_back():
             assert cases.distance(got, cases.einsum_along(network, path, bits)) < 1e-5
             assert leased_bytes(device_of(card.number)) == 2 * needed
     assert leased_bytes(device_of(card.number)) == 0
+
+
+def test_the_command_itself_says_no_more_than_that_line(job, out, host):
+    line = "matnc", "run", *job.inputs, "-o", out, "--backend", "gpu"
+    hidden = host.with_variables(TRITON_INTERPRET=0, CUDA_VISIBLE_DEVICES="")
+    (said,) = hidden.run(*line, status=2).stderr.splitlines()
+    assert said.startswith("matnc: error: the GPU cannot be used")
