@@ -26,7 +26,9 @@ TRUSTED = {"complex32": 2.0**-52, "complex64": 2.0**-80, "complex128": 2.0**-950
 CLEARANCE = 2.0**9  # so that the loss stays below the rounding of complex32
 # A wider arena of this size is within the allowance that the process has anyway.
 FREE_ARENA_BYTES = 32 << 20
-PATIENCE = 4  # further slices that save no memory: no one index may be on all the largest tensors
+# Further slices must bring the arena down to this share within so many indices, since no one of
+# them may be on all the largest tensors.
+WORTHWHILE, PATIENCE = 0.8, 3
 UNBOUNDED_ROWS = 256  # at once: enough to hide Python's cost, and a refusal comes after one batch
 
 Rows = NDArray[np.intp]  # numbers of the root's rows
@@ -71,7 +73,7 @@ def wider_programs(program: Program, rows: Rows) -> Iterator[tuple[Rows, Program
                 narrower,
                 build_program(narrower, chosen, machine, member=program.member),
             )
-            gains = attempt.arena_bytes < wider.arena_bytes
+            gains = attempt.arena_bytes <= max(room, WORTHWHILE * wider.arena_bytes)
             wider, fruitless = (attempt, 0) if gains else (wider, fruitless + 1)
         plan = wider.plan
         yield batch, wider
