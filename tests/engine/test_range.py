@@ -106,6 +106,7 @@ def test_only_the_sum_over_all_slices_is_judged():
         two_slices(1e-200, 1e-200j)
 
 
+@pytest.mark.skipif(cases.INTERPRETED, reason="thousands of steps")
 def test_a_scaled_network_reaches_amplitudes_below_a_double():
     n = 2200
     text = f"{n}\n" + "".join(f"h {q}\n" for q in range(n))
