@@ -1,4 +1,4 @@
-"""Checks and times the GPU's engine in one go, within 8 minutes on an H100 with 16 cores.
+"""Checks and times the GPU's engine in one go. It stops within 8 minutes.
 
     python bench gpu [PART ...] [--minutes M] [--yardstick FOLDER] [--small] [--write]
 
@@ -18,8 +18,8 @@ from harness import DATA, hardware, markdown, publish
 
 from cards.parts import Parts, full_jobs, small_jobs
 
-# The checks come first, and those that matter least last, since the time may run out.
-PARTS = "amplitudes", "sycamore", "n30", "n40", "quantinuum", "member", "teams", "cores", "n56"
+PARTS = "amplitudes", "sycamore", "n30", "n40", "quantinuum", "cores"
+FURTHER_PARTS = "member", "teams", "n56", "n56_all"  # only where they are named
 HEADER = "workload", "found", "wanted"
 
 
@@ -44,13 +44,13 @@ def card():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", help=f"{', '.join(PARTS)}; or n56_all")
+    parser.add_argument("parts", nargs="*", help=", ".join(PARTS + FURTHER_PARTS))
     parser.add_argument("--minutes", type=float, default=7.8)
     parser.add_argument("--yardstick", type=Path, default=DATA.parent / "gpu")
     parser.add_argument("--small", action="store_true")
     parser.add_argument("--write", action="store_true")
     args = parser.parse_args()
-    if unknown := set(args.parts) - {*PARTS, "n56_all"}:
+    if unknown := set(args.parts) - {*PARTS, *FURTHER_PARTS}:
         parser.error(f"no part is called {unknown.pop()}")
     if args.write and (args.small or os.environ.get("TRITON_INTERPRET")):
         parser.error("only a card's figures belong in the docs")

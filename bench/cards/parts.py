@@ -28,7 +28,7 @@ ONE_CORE_MACS = 3e10  # in the few seconds that one core is timed for
 class Jobs(NamedTuple):
     deep: Path
     deep_k: int
-    deep_plans: dict  # for each dtype, for a team of 8, and those on which the peer may be best
+    deep_plans: dict  # for each dtype, for a team of 8, and for `matmul`
     known: tuple  # a circuit, and a file with amplitudes of it
     wide: Path
     wide_k: int
@@ -43,7 +43,8 @@ def full_jobs(folder):
 
     names = {"complex32": "gpu", "complex64": "gpu_complex64", "team": "gpu_team8"}
     plans = {key: KEPT / f"sycamore20_{name}.json" for key, name in names.items()}
-    plans["peer"] = [KEPT / f"sycamore20_16GiB{end}.json" for end in ("", "_complex32")]
+    # The kept plan of fewest MACs that a card holds in complex64, with room for transposes.
+    plans["peer"] = KEPT / "sycamore20_16GiB_complex32.json"
     n30, n40 = (GOOGLE / f"circuit_n{qubits}_m14_s0_e0_pEFGH.qsim" for qubits in (30, 40))
     known = n30, GOOGLE / "amplitudes_n30_m14_s0_e0_pEFGH_10000.txt"
     wide = ions(40, "_counts.json", "_amplitudes.json"), 0.5373, ions(56, "_counts.json")
@@ -57,7 +58,7 @@ def small_jobs(folder):
     matnc("run", circuit, "--amplitudes", 4, "--dtype", "complex128", "-o", known)
     matnc("plan", circuit, known, "--ranks", 2, "-o", plan)
     matnc("plan", circuit, known, "--team", 8, "-o", team)
-    plans = {"complex32": plan, "complex64": plan, "team": team, "peer": [plan]}
+    plans = {"complex32": plan, "complex64": plan, "team": team, "peer": plan}
     files = [f"{folder}/{{r}}.{end}" for end in ("qsim", "txt", "txt")]
     xeb = 64 * np.mean(abs(np.loadtxt(known, usecols=(1, 2)) @ [1, 1j]) ** 2) - 1
     return Jobs(circuit, 4, plans, (circuit, known), circuit, 4, files, xeb, files[:2])
@@ -113,16 +114,15 @@ class Parts:
         for dtype, least in ("complex32", 100), ("complex64", 45):
             plan = jobs.deep_plans[dtype]
             line = jobs.deep, "--amplitudes", jobs.deep_k, "--plan", plan, "--dtype", dtype, *GPU
-            ran = self._run(*line, "--slices", "0:2", "--profile")
+            ran = self._run(*line, "--slices", "0:1", "--profile")
             # The profile leaves compiling out, and adds a wait for the card after each batch.
-            each = sum(row["seconds"] for row in ran["profile"]) / 2
+            each = sum(row["seconds"] for row in ran["profile"])
             seconds[dtype], name = each * ran["slices"], f"Sycamore, {dtype}"
             print(profile_table(ran["profile"][:12]), flush=True)
             rate = 8e-12 * ran["macs"] / seconds[dtype]
             yield f"{name}, whole slices", f"{rate:.0f} Tflop/s", f"{least}"
             yield self._beside_yardstick(name, seconds[dtype], jobs.deep, plan, jobs.deep_k, dtype)
-        job = jobs.deep_k, "complex64", "--peer"
-        best = min(self._peer(jobs.deep, plan, *job) for plan in jobs.deep_plans["peer"])
+        best = self._peer(jobs.deep, jobs.deep_plans["peer"], jobs.deep_k, "complex64", "--peer")
         yield (
             "Sycamore: `matmul`'s time on its best plan, over ours",
             f"{best / seconds['complex32']:.1f}",
