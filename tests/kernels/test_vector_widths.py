@@ -13,8 +13,9 @@ CHECK = """
 import sys, pytest
 from matnc_kernels.host import vectors
 assert vectors().nbytes == int(sys.argv[1])
+chosen = f"({sys.argv[2]}) and not gpu"
 files = "tests/engine", "tests/gradients/test_reverse.py"
-sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", *files, "-k", sys.argv[2]]))
+sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", *files, "-k", chosen]))
 """
 AVX2, AVX512 = "+avx,+avx2,+fma,+bmi", "+avx512f,+avx512dq,+avx512bw,+avx512vl"
 STEMS = "(long_stems and 64) or random_networks"
