@@ -1,10 +1,10 @@
 """What a back end gives: prices for the search, a forecast, and a runner that sums slices."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,8 @@ from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan
 
 REAL_BYTES = {"complex32": 4, "complex64": 4, "complex128": 8}  # in the arithmetic
+
+Shape = TypeVar("Shape")
 
 
 class Weights(NamedTuple):
@@ -88,6 +90,17 @@ class Machine(ABC):
             forecast.memory_bytes <= memory and forecast.gpu_bytes <= self.gpu_memory
         )
 
+    def first_that_fits(
+        self, attempt: Callable[[Self], tuple[Shape, Forecast]], memory: int | None
+    ) -> tuple[Shape, Forecast]:
+        """The usual variant's if its tensors fit, or else a leaner one's, or else the leanest."""
+        tried = []
+        for variant in self.variants():
+            tried.append(attempt(variant))
+            if memory is None or tried[-1][1].device_bytes <= (self.gpu_memory or memory):
+                break
+        return min(tried, key=lambda pair: pair[1].device_bytes)
+
     def room(self, shape: Plan, k: int, memory: int) -> tuple[int, int]:
         """Of the memory that holds the tensors: what any plan takes of it, and its bound."""
         return least_peak_bytes(shape, k, self.process_bytes, self.lends), memory
@@ -107,6 +120,10 @@ class Machine(ABC):
     def at_reference_prices(self) -> Self:
         """With prices that no clock has had a say in."""
         return self
+
+    @abstractmethod
+    def variants(self) -> Iterator[Self]:
+        """Itself, then ever less speedy settings that may need less memory."""
 
     @property
     @abstractmethod

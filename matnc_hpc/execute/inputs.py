@@ -53,8 +53,9 @@ class Inputs:
     def within(self, context: Context) -> Context:
         """What its plan and its program are made for."""
         context = context.for_derivatives() if self.network.cotangent else context
-        lends = self.borrows and context.world.size == 1 and context.machine().is_host
-        lends = lends and not falls_short(context.machine(), self.network)
+        if lends := self.borrows and context.world.size == 1:
+            machine = context.machine()
+            lends = machine.is_host and not falls_short(machine, self.network)
         return replace(context.holding(self.extra_bytes), lends=lends)
 
     def bitstrings(self, seed: int) -> Bitstrings:

@@ -45,7 +45,6 @@ class Prepared(Closing):
             self._spread = spread_program(
                 plan, bitstrings, inputs.network, inputs.num_points, context
             )
-        self.spreads = self._spread is not None
         if self._spread:
             self.program, self.points_at_once, _ = self._spread
         else:
@@ -68,6 +67,10 @@ class Prepared(Closing):
         if self._team is not None:
             self._team.close()
         self._engine = self._network = self._team = self._point_runner = None
+
+    @property
+    def spreads(self) -> bool:
+        return self._spread is not None
 
     @property
     def own_bytes(self) -> int:

@@ -56,7 +56,7 @@ class PreparedReverse(Prepared):
         self.context, self._build, self.program = context, build, build(machine)
         if (needed := int(context.world.largest(self.program.memory_bytes))) > context.memory:
             raise over_memory("the derivatives need", needed, context)
-        self.plan, self.spreads, self.points_at_once = self.program.plan, False, 1
+        self.plan, self._spread, self.points_at_once = self.program.plan, None, 1
         self._runner: ReverseRunner | None = None
         self._unwinders: dict[Network, Unwinder] = {}
         self._twins = 0
@@ -116,9 +116,8 @@ class PreparedReverse(Prepared):
         if short_points(self.program.machine, network, point):
             self.program = self._build(self.program.machine.in_complex128())
         if network not in self._unwinders:
-            from matnc_hpc.backends.cpu.reverse.parameters import (
-                Unwinder,  # Numba is slow to import
-            )
+            # Numba is slow to import.
+            from matnc_hpc.backends.cpu.reverse.parameters import Unwinder
 
             if len(self._unwinders) > self._twins:
                 self._unwinders.popitem()
@@ -130,9 +129,8 @@ class PreparedReverse(Prepared):
 
     def _runner_of(self, program: ReverseProgram) -> "ReverseRunner":
         if self._runner is None or self._runner.program is not program:
-            from matnc_hpc.backends.cpu.reverse.runner import (
-                ReverseRunner,  # Numba is slow to import
-            )
+            # Numba is slow to import.
+            from matnc_hpc.backends.cpu.reverse.runner import ReverseRunner
 
             if self._runner is not None:
                 self._runner.close()

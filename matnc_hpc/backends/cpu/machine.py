@@ -95,10 +95,8 @@ class Machine(protocol.Machine):
             bypass_bytes=bypass,
         )
 
-    def variants(self) -> Iterator["Machine"]:
-        """Itself, then ever less speedy settings that may need less memory.
-
-        Where segments end decides which buffers are alive together. So a plan that fitted its
+    def variants(self) -> Iterator[Self]:
+        """Where segments end decides which buffers are alive together. So a plan that fitted its
         memory on one CPU could miss it on another, or for the real bitstrings, with no such choice.
         """
         yield self

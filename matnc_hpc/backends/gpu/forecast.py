@@ -64,11 +64,8 @@ def forecast_of(schedule: Schedule, graph: Graph) -> Forecast:
 def first_that_fits(
     graph: Graph, machine: Machine, memory: int | None
 ) -> tuple[Schedule, Forecast]:
-    """The usual schedule if it fits the card, or else a leaner one, or else the leanest."""
-    tried = []
-    for variant in machine.variants():
+    def attempt(variant: Machine) -> tuple[Schedule, Forecast]:
         schedule = Schedule(graph, variant)
-        tried.append((schedule, forecast_of(schedule, graph)))
-        if memory is None or tried[-1][1].gpu_bytes <= machine.gpu_memory:
-            break
-    return min(tried, key=lambda pair: pair[1].gpu_bytes)
+        return schedule, forecast_of(schedule, graph)
+
+    return machine.first_that_fits(attempt, memory)

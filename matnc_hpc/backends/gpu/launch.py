@@ -40,9 +40,9 @@ class Launcher:
         """All their kernels, side by side. Triton keeps them on disk."""
         kinds: dict[Any, Step] = {}
         for step in (step for step in steps if step.rows):
-            op, *_, source, side, target, _, _, _ = step.placed
-            sizes = source.real_bytes, side.real_bytes, target.real_bytes
-            kinds[op.tile, sizes, op.exchange and self._piece_bits(step)[1], op.splits] = step
+            placed, op = step.placed, step.placed.op
+            sizes = placed.source.real_bytes, placed.side.real_bytes, placed.target.real_bytes
+            kinds[op.tile, sizes, op.exchange and self.pieces_of(step)[1], op.splits] = step
         compiled: list[Any] = []
         self._compiled = compiled
         try:
@@ -84,7 +84,7 @@ class Launcher:
         op, source, side = step.placed.op, step.placed.source, step.placed.side
         if not op.product:
             self._scale_sums(launch, source, side)
-            bits = self._piece_bits(step)[0]
+            bits = self.pieces_of(step)[0]
             a, b, c = (origin << bits for origin in launch.origins)
             pieces = launch._replace(first=launch.first << bits, last=launch.last << bits)
             return self._add(step, pieces._replace(origins=(a, b, c)), source, side)
@@ -165,16 +165,11 @@ class Launcher:
             SCALED=self._machine.is_scaled,
         )
 
-    def _piece_bits(self, step: Step) -> tuple[int, int]:
+    def pieces_of(self, step: Step) -> tuple[int, int]:
         """For a sum: log2 of the pieces of a row, and the reals of a piece."""
         reals = self._machine.parts << len(step.placed.op.form.order)
         piece = SUM_PIECE if reals >= SUM_PIECE else 1
         return (reals // piece).bit_length() - 1, piece
-
-    def pieces_of(self, step: Step) -> tuple[int, int]:
-        """How many of them a row has for `add_in_place`, and their reals."""
-        bits, piece = self._piece_bits(step)
-        return 1 << bits, piece
 
     def scale_in_place(self, step: Step, first: int, last: int, origin: int) -> None:
         """For adding what has been received to these rows of its target."""
@@ -203,7 +198,7 @@ class Launcher:
             )
 
     def _add(self, step: Step, pieces: Launch, one: Buffer, other: Buffer) -> None:
-        bits, piece = self._piece_bits(step)
+        bits, piece = self.pieces_of(step)
         at_once = 1 if piece > 1 else SCALED_ROWS
         self._start(
             add_rows,

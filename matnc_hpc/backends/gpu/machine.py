@@ -54,8 +54,7 @@ class Machine(protocol.Machine):
             card=card,
         )
 
-    def variants(self) -> Iterator["Machine"]:
-        """Itself, then ever less speedy settings that need less memory."""
+    def variants(self) -> Iterator[Self]:
         yield self
         for bits in range(self.batch_bits - 2, LEAST_BATCH_BITS - 1, -3):
             yield replace(self, batch_bits=bits, makes_siblings=bits > self.batch_bits - 3)

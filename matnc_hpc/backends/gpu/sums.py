@@ -48,7 +48,8 @@ class Adder:
         op, target, received = step.placed.op, step.placed.target, step.placed.received
         assert op.exchange and received
         launcher, mark = self._launcher, self._arena.device.mark
-        count, reals = launcher.pieces_of(step)
+        piece_bits, reals = launcher.pieces_of(step)
+        count = 1 << piece_bits
 
         def pieces(low: int, high: int) -> torch.Tensor:
             return self._arena.reals(target)[(low - origin * count) * reals :][

@@ -56,11 +56,8 @@ def forecast_of(schedule: Schedule, k: int, prices: Prices) -> Forecast:
 def first_that_fits(
     graph: Graph, machine: Machine, memory: int | None
 ) -> tuple[Schedule, Forecast]:
-    """The usual schedule if it fits `memory`, or else a leaner one, or else the leanest."""
-    tried = []
-    for variant in machine.variants():
+    def attempt(variant: Machine) -> tuple[Schedule, Forecast]:
         schedule = Schedule(graph, variant)
-        tried.append((schedule, forecast_of(schedule, graph.k, machine.prices)))
-        if memory is None or tried[-1][1].memory_bytes <= memory:
-            break
-    return min(tried, key=lambda pair: pair[1].memory_bytes)
+        return schedule, forecast_of(schedule, graph.k, machine.prices)
+
+    return machine.first_that_fits(attempt, memory)
