@@ -3,10 +3,12 @@
     python bench gradients [--limit SECONDS] [--small] [--write]
 
 A layer is RY and RZ on every qubit, then CNOT on the even bonds and on the odd ones. Each peer
-runs in a process of its own, and every gradient of a peer is held against ours.
+runs in a process of its own, and every gradient of a peer is held against ours. No clock counts
+imports, on either side. Ours counts loading the cached kernels, which serve every circuit.
 """
 
 import argparse
+import importlib
 import json
 import signal
 import subprocess
@@ -27,6 +29,8 @@ HERE = Path(__file__).parent
 POINTS = 8  # the first is not counted in a median
 TOLERANCE = 1e-4
 PEERS = {"tensorcircuit": "tensorcircuit-ng", "quimb": "quimb"}
+# What the first gradient would import on its way, and with them Numba.
+LAZY = "circuit.from_qiskit search.windows backends.reverse.parameters backends.cpu.reverse.runner"
 
 
 def ansatz(qubits, layers):
@@ -52,6 +56,8 @@ def ours(qubits, layers, path):
     """Seconds, value and gradient at each point, the first with preparing; a value's seconds."""
     points = np.random.default_rng(0).uniform(-np.pi, np.pi, (POINTS, layers, qubits, 2))
     np.save(path, points)
+    for module in LAZY.split():
+        importlib.import_module(f"matnc_hpc.{module}")
     circuit, runs, alone = ansatz(qubits, layers), [], []
     began = time.perf_counter()
     with prepare_expectation(circuit, heisenberg(qubits)) as energy:

@@ -1,9 +1,13 @@
-"""Places in one block of memory, for buffers that are alive at different times."""
+"""Places in one block of memory, of buffers that are alive at different times, and of entries."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from matnc_hpc.errors import InputError
+from matnc_kernels.walks import NONE
 
 MOST_ARENA_BYTES = 1 << 60  # addresses have 64 bits
 ALIGNMENT = 128  # a vector's real and imaginary parts, and two cache lines
@@ -63,3 +67,34 @@ def check_addresses(arena_bytes: int) -> None:
         raise InputError(
             "the plan needs more memory than any machine has: plan again with --memory"
         )
+
+
+def spread(strides: Sequence[int]) -> NDArray[np.int64]:
+    """The offset of every setting of some bits, the first of them the lowest.
+
+    >>> spread([4, 1]).tolist()
+    [0, 4, 1, 5]
+    """
+    offsets = np.zeros(1 << len(strides), np.int64)
+    for bit, stride in enumerate(strides):
+        offsets[1 << bit : 2 << bit] = offsets[: 1 << bit] + stride
+    return offsets
+
+
+class Joined:
+    """Arrays that will lie end to end."""
+
+    def __init__(self, dtype: type) -> None:
+        self._parts: list[NDArray[Any]] = [np.zeros(0, dtype)]
+        self._size = 0
+
+    def add(self, array: NDArray[Any] | None) -> int:
+        """Where it begins."""
+        if array is None:
+            return NONE
+        self._parts.append(array.astype(self._parts[0].dtype, copy=False))
+        self._size += len(array)
+        return self._size - len(array)
+
+    def whole(self) -> NDArray[Any]:
+        return np.concatenate(self._parts)

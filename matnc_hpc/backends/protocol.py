@@ -101,9 +101,13 @@ class Machine(ABC):
                 break
         return min(tried, key=lambda pair: pair[1].device_bytes)
 
-    def room(self, shape: Plan, k: int, memory: int) -> tuple[int, int]:
+    def room(self, shape: Network | Plan, k: int, memory: int) -> tuple[int, int]:
         """Of the memory that holds the tensors: what any plan takes of it, and its bound."""
         return least_peak_bytes(shape, k, self.process_bytes, self.lends), memory
+
+    def bytes_beside_arena(self, plan: Plan) -> int:
+        """On a card."""
+        return 0
 
     @property
     def most_amplitudes(self) -> int:
@@ -261,6 +265,12 @@ class Backend(Protocol):
         self, build: Callable[[Any], Any], network: Network, machine: Any, wanted: "SpreadWanted"
     ) -> Spread | None:
         """For a plan of one slice with parameters, where whole points at once are faster."""
+
+    def reverse_walks(self) -> Any:
+        """Its subclass of `reverse.walks.Walks`."""
+
+    def reverse_runner(self, program: Any) -> Any:
+        """Its `reverse.runner.ReverseRunner`, for that program."""
 
 
 class SpreadWanted(NamedTuple):

@@ -27,7 +27,7 @@ Rate = float | Expression
 Qubits = tuple[int, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Channel(Gate):
     """Its `matrix` is the sum of K ⊗ conj(K) over its Kraus operators, so it is twice as wide.
 
@@ -49,7 +49,7 @@ class Channel(Gate):
         return replace(self, targets=targets, matrix=family.template, family=family)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Misreading(Channel):
     """A readout error. It changes the bits that are reported, and not the qubits' state."""
 
@@ -96,7 +96,7 @@ def bit_flip_misreading(chance: Rate) -> Misreading:
     """Of qubit 0."""
     kept, flipped = _classical(np.eye(2)), _classical(PAULI["X"])
     terms = [(_probability("readout error", chance), flipped - kept)]
-    return Misreading(**vars(_weighted("readout error", (0,), kept, terms)))
+    return _weighted("readout error", (0,), kept, terms).as_kind(Misreading)
 
 
 def _classical(chances: ArrayLike) -> Matrix:

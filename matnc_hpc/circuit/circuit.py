@@ -138,6 +138,7 @@ class Circuit:
         between machines and a run may be resumed or merged on another.
         """
         sha = hashlib.sha256(f"{self.num_qubits} {_rounded(self.phase)}".encode())
+        small: dict[bytes, bytes] = {}  # most circuits have few distinct matrices
         for gate in self.gates:
             sha.update(f"{gate.targets}{gate.controls}{gate.control_values}{gate.params}".encode())
             if gate.family:
@@ -146,8 +147,12 @@ class Circuit:
                 sha.update(rounded_bytes(gate.matrix.values, gate.matrix.inverted))
             elif isinstance(gate.matrix, Permutation):
                 sha.update(rounded_bytes(gate.matrix.values, gate.matrix.images))
-            else:
+            elif len(gate.matrix) > 4 or len(small) > 1000:
                 sha.update(rounded_bytes(gate.matrix))
+            else:
+                if (exact := gate.matrix.tobytes()) not in small:
+                    small[exact] = rounded_bytes(gate.matrix)
+                sha.update(small[exact])
         return sha.hexdigest()
 
 

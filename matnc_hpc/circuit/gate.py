@@ -1,8 +1,8 @@
 """One gate: a matrix on a few qubits, under any number of controls."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,12 +12,13 @@ from matnc_hpc.circuit.family import Family, Matrices, family_of
 from matnc_hpc.circuit.wide import Wide
 
 Matrix = NDArray[np.complex128]
+Some = TypeVar("Some", bound="Gate")
 
 _EPSILON = float(np.finfo(np.float64).eps)
 SMALL_ANGLE = 1e-6  # above this, no product of two sines is as small as a rounding error
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)  # never changed, but a frozen one takes five times as long to make
 class Gate:
     """`matrix` acts on `targets`, the first as its highest bit, where the controls all match.
 
@@ -49,16 +50,28 @@ class Gate:
 
     def dagger(self) -> "Gate":
         if isinstance(self.matrix, Wide):
-            return replace(self, matrix=self.matrix.dagger())
-        family = self.family and self.family.dagger
-        return replace(self, matrix=as_matrix(self.matrix.conj().T), family=family)
+            return self.with_matrix(self.matrix.dagger())
+        if self.family:
+            return self.with_matrix(self.family.dagger.template, self.family.dagger)
+        return self.with_matrix(as_matrix(self.matrix.conj().T))
 
-    def renumbered(self, new: Sequence[int] | Mapping[int, int]) -> "Gate":
-        """On qubit `new[q]` for each q. It avoids `replace`, which is slow for a long file."""
-        targets = tuple([new[qubit] for qubit in self.targets])
-        controls = tuple([new[qubit] for qubit in self.controls])
+    def as_kind(self, kind: type[Some]) -> Some:
+        return kind(*[getattr(self, one.name) for one in fields(self)])
+
+    # These three avoid `replace`, which is slow for a long circuit.
+    def with_matrix(self, matrix: Matrix | Wide, family: Family | None = None) -> "Gate":
+        rest = self.params, self.controls, self.control_values, self.always_mixes
+        return type(self)(self.name, self.targets, matrix, *rest, family, self.angles)
+
+    def on(self, qubits: tuple[int, ...]) -> "Gate":
+        """With these in place of its `qubits`."""
+        controls, targets = qubits[: len(self.controls)], qubits[len(self.controls) :]
         rest = self.control_values, self.always_mixes, self.family, self.angles
         return type(self)(self.name, targets, self.matrix, self.params, controls, *rest)
+
+    def renumbered(self, new: Sequence[int] | Mapping[int, int]) -> "Gate":
+        """On qubit `new[q]` for each q."""
+        return self.on(tuple([new[qubit] for qubit in self.controls + self.targets]))
 
     def matrices(self, points: Evaluator) -> Matrices:
         """Its matrix at each point; where it has no parameter, one for them all."""

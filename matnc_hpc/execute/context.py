@@ -84,13 +84,6 @@ class Context:
         """Of each rank."""
         return 1 / self.card.sharers if self.card else 0.0
 
-    def for_derivatives(self) -> "Context":
-        if self.card and self.world.rank == 0:
-            self.observer.note(
-                "derivatives are computed on the CPU, since the GPU has no pass back"
-            )
-        return replace(self, card=None)
-
     def shared_deadline(self) -> float | None:
         """Rank 0 alone asks. Clocks differ between nodes, so what travels is the time left."""
         left = self.world.from_root(lambda: (end := self.deadline()) and end - time.monotonic())
@@ -98,6 +91,12 @@ class Context:
 
     def holding(self, nbytes: int) -> "Context":
         return replace(self, held_bytes=self.held_bytes + nbytes)
+
+    def reserving(self, nbytes: int) -> "Context":
+        """With so much less of the memory that holds the tensors."""
+        if not self.card:
+            return self.holding(nbytes)
+        return replace(self, card=self.card._replace(memory=self.card.memory - nbytes))
 
     def priced(self) -> "Context":
         """With the prices that this machine has been measured to have, if it has."""

@@ -52,7 +52,6 @@ class Inputs:
 
     def within(self, context: Context) -> Context:
         """What its plan and its program are made for."""
-        context = context.for_derivatives() if self.network.cotangent else context
         if lends := self.borrows and context.world.size == 1:
             machine = context.machine()
             lends = machine.is_host and not falls_short(machine, self.network)

@@ -14,11 +14,11 @@ from matnc_hpc.execute.inputs import (
 )
 from matnc_hpc.execute.sweep import ranks_per_point
 from matnc_hpc.network import Network
-from matnc_hpc.plan import Plan, plan_cost
+from matnc_hpc.plan import Plan
 from matnc_hpc.units import counted
 
 EXTRA_ROW_BYTES = 24  # a count and a known amplitude, which a later run's file may bring
-FIRST_SEARCH_SECONDS = 0.2  # is all that a light cone of some hundred tensors needs
+FIRST_SEARCH_SECONDS = 0.2  # a shorter one gains little on a polished tree
 KEPT_FOR_PASS_BACK = 15 / 16  # of the tensors' memory, since it needs many of them at once
 
 
@@ -35,20 +35,22 @@ def search_for(inputs: Inputs, context: Context, ranks: int, calls: int = 1) -> 
     if points > 1 and least > (context.bound_on_plans or least):
         raise over_memory(f"the amplitudes of {points:,} points alone need", least, context)
     if network.cotangent:
-        context = context.holding(max(0, int(KEPT_FOR_PASS_BACK * (context.memory - 2 * least))))
-    plan = search_plan(network, k, context, sharing)
+        floor, bound = context.machine().room(network, k, context.memory)
+        spare = bound - 2 * context.world.largest(floor)
+        context = context.reserving(max(0, int(KEPT_FOR_PASS_BACK * spare)))
+    plan = search_plan(network, k, context, sharing, points * calls)
     if points * calls == 1 or options.plan_time is not None or options.plan_trials is not None:
         return plan
 
     def seconds(plan: Plan) -> float:
-        macs = min(points * calls * plan_cost(plan, k).macs, 1e300)
+        macs = min(points * calls * plan.macs(k), 1e300)
         return context.world.broadcast(context.least_seconds(macs, ranks))
 
     # Ever longer searches, since what one is worth shrinks with each better plan.
     spent = 0.0
     while (run := seconds(plan)) >= TRIVIAL_SECONDS:
         left = min(MOST_SHARE * run, LONGEST_DEFAULT_SECONDS) - spent
-        if left <= spent:
+        if left <= max(spent, FIRST_SEARCH_SECONDS):
             break
         options = replace(options, plan_time=min(left, max(FIRST_SEARCH_SECONDS, 6 * spent)))
         better = search_plan(network, k, replace(context, options=options), sharing)
@@ -56,7 +58,7 @@ def search_for(inputs: Inputs, context: Context, ranks: int, calls: int = 1) -> 
     return plan
 
 
-def search_plan(network: Network, k: int, context: Context, ranks: int) -> Plan:
+def search_plan(network: Network, k: int, context: Context, ranks: int, repeats: int = 1) -> Plan:
     """The same plan on every rank, sliced to balance `ranks` of them. A signal ends the search."""
     from matnc_hpc.search import find_plan  # a run of a saved plan needs no planner
 
@@ -82,7 +84,8 @@ def search_plan(network: Network, k: int, context: Context, ranks: int) -> Plan:
             machine,
             context.world,
             context.observer,
-            room_to_compile=room_to_compile,
+            room_to_compile,
+            repeats,
         )
 
 

@@ -182,7 +182,7 @@ def _fit_program(
             return program
         error = _too_large(saved, needed, context)
         if on_card > machine.gpu_memory:
-            error = _too_large_for_card(saved, on_card, machine)
+            error = too_large_for_card(saved, on_card, machine)
         # Slices shrink only the memory that holds the tensors.
         if saved or (needed > context.memory and not machine.is_host):
             raise error
@@ -205,7 +205,7 @@ def _too_large(saved: SavedPlan | None, needed: int, context: Context) -> InputE
     )
 
 
-def _too_large_for_card(saved: SavedPlan | None, needed: int, machine: Machine) -> InputError:
+def too_large_for_card(saved: SavedPlan | None, needed: int, machine: Machine) -> InputError:
     return InputError(
         f"{f'{saved.name}: the plan' if saved else 'the plan that was found'} needs "
         f"{format_bytes(needed)} of a GPU's memory for each MPI rank in {machine.dtype}, and has "

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from matnc_hpc.backends import process_bytes
-from matnc_hpc.backends.cpu import Machine
-from matnc_hpc.backends.cpu.reverse import ReverseProgram, build_reverse, needs_compiling
+from matnc_hpc.backends import Machine, backend_of, process_bytes
 from matnc_hpc.backends.precision import machine_for, short_points
+from matnc_hpc.backends.reverse import ReverseProgram, build_reverse, needs_compiling
+from matnc_hpc.backends.reverse.runner import ReverseRunner
 from matnc_hpc.circuit import Points
 from matnc_hpc.execute.context import Context
 from matnc_hpc.execute.inputs import Inputs, over_memory
-from matnc_hpc.execute.prepared import Prepared
+from matnc_hpc.execute.prepared import Prepared, too_large_for_card
 from matnc_hpc.execute.rounds import Amplitudes
 from matnc_hpc.execute.sweep import by_point
 from matnc_hpc.network import Network
@@ -22,8 +22,7 @@ from matnc_hpc.observer import Observer
 from matnc_hpc.plan import Plan
 
 if TYPE_CHECKING:
-    from matnc_hpc.backends.cpu.reverse.parameters import Unwinder
-    from matnc_hpc.backends.cpu.reverse.runner import ReverseRunner
+    from matnc_hpc.backends.reverse.parameters import Unwinder
 
 _USUAL_POWERS = 20  # of two, by which a cotangent may differ from 1 and be left as it is
 
@@ -41,8 +40,8 @@ class PreparedReverse(Prepared):
 
     def __init__(self, inputs: Inputs, plan: Plan, context: Context) -> None:
         network, bitstrings = inputs.network, inputs.bitstrings(context.options.seed)
-        machine = replace(context, real=False).cores()
-        if needs_compiling():
+        machine = replace(context, real=False).machine()
+        if machine.is_host and needs_compiling():
             own = process_bytes(context.world.size > 1) + context.held_bytes
             machine = replace(machine, process_bytes=own)
         machine = machine_for(machine, plan, len(bitstrings), network.factors)
@@ -56,6 +55,8 @@ class PreparedReverse(Prepared):
         self.context, self._build, self.program = context, build, build(machine)
         if (needed := int(context.world.largest(self.program.memory_bytes))) > context.memory:
             raise over_memory("the derivatives need", needed, context)
+        if (needed := int(context.world.largest(self.program.gpu_bytes))) > machine.gpu_memory:
+            raise too_large_for_card(None, needed, self.program.machine)
         self.plan, self._spread, self.points_at_once = self.program.plan, None, 1
         self._runner: ReverseRunner | None = None
         self._unwinders: dict[Network, Unwinder] = {}
@@ -117,7 +118,7 @@ class PreparedReverse(Prepared):
             self.program = self._build(self.program.machine.in_complex128())
         if network not in self._unwinders:
             # Numba is slow to import.
-            from matnc_hpc.backends.cpu.reverse.parameters import Unwinder
+            from matnc_hpc.backends.reverse.parameters import Unwinder
 
             if len(self._unwinders) > self._twins:
                 self._unwinders.popitem()
@@ -127,15 +128,12 @@ class PreparedReverse(Prepared):
         values, by_entry = runner.run(unwinder.entries, seed, own, watch.progress)
         return values, unwinder.unwound(by_entry)
 
-    def _runner_of(self, program: ReverseProgram) -> "ReverseRunner":
+    def _runner_of(self, program: ReverseProgram) -> ReverseRunner:
         if self._runner is None or self._runner.program is not program:
-            # Numba is slow to import.
-            from matnc_hpc.backends.cpu.reverse.runner import ReverseRunner
-
             if self._runner is not None:
                 self._runner.close()
                 self._runner = None  # before the next arena is made
-            self._runner = ReverseRunner(program)
+            self._runner = backend_of(program.machine).reverse_runner(program)
         return self._runner
 
     @property

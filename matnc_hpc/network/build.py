@@ -93,14 +93,16 @@ def _dithered(tensors: list[Tensor], recorder: Recorder | None) -> list[Tensor]:
     unrelated factors, they add up to the square root of n. A real factor keeps real numbers real.
     Where an entry has both parts it is turned too, so that neither is lost beside the other.
     """
-    inexact = [n for n, (_, array) in enumerate(tensors) if (array.astype("c8") != array).any()]
+    entries = np.concatenate([array for _, array in tensors], axis=None)
+    starts = np.cumsum([0, *(array.size for _, array in tensors[:-1])])
+    (inexact,) = np.logical_or.reduceat(entries.astype("c8") != entries, starts).nonzero()
     # Small enough that the product of any of the factors stays within a few powers of two.
     marks = 1 + min(1 / 16, 2 / len(tensors) ** 0.5) * np.sin(np.arange(len(inexact)) ** 2)
     factors = marks / np.roll(marks, 1) + 0j
-    mixed = [bool((tensors[n].array.real * tensors[n].array.imag).any()) for n in inexact]
-    turns = np.exp(1j * np.arange(sum(mixed)) ** 2)
-    factors[np.flatnonzero(mixed)] *= turns / np.roll(turns, 1)
-    for number, factor in zip(inexact, factors, strict=True):
+    mixed = np.logical_or.reduceat(entries.real * entries.imag != 0, starts)[inexact]
+    turns = np.exp(1j * np.arange(mixed.sum()) ** 2)
+    factors[mixed] *= turns / np.roll(turns, 1)
+    for number, factor in zip(inexact.tolist(), factors, strict=True):
         indices, array = tensor = tensors[number]
         scalar = Tensor((), np.array(factor))
         varying = recorder.contract(tensor, scalar, indices) if recorder else None

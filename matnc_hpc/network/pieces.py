@@ -124,8 +124,8 @@ def _apply(gate: Gate, form: str, wires: list[int], fresh: Iterator[int]) -> Ite
     else:
         ways = zip(before, ways_of(form), strict=True)
         after = [old if way == "d" else next(fresh) for old, way in ways]
-    for qubit, index in zip(qubits, after[len(carry) :], strict=True):
-        wires[qubit] = index
+    for place, qubit in enumerate(qubits, len(carry)):
+        wires[qubit] = after[place]
     if len(gate.targets) > NARROW_QUBITS:
         yield from wide_tensors(gate.matrix, _dense_values(gate), form, before, after)
     elif form != "swap":

@@ -24,27 +24,23 @@ class Graph:
             for index in indices:
                 self.holders[index].add(tensor)
 
-    def merged_legs(self, first: int, second: int) -> tuple[int, ...]:
-        left, right = self.legs[first], self.legs[second]
-        kept = [index for index in left if index not in right or not self.is_bond(index)]
-        return (*kept, *(index for index in right if index not in left))
-
-    def is_bond(self, index: int) -> bool:
-        """Whether merging two holders of the index sums it."""
-        return len(self.holders[index]) == 2 and index not in self.outputs
-
     def is_small(self, first: int, second: int) -> bool:
-        return len({*self.legs[first], *self.legs[second]}) <= self.most
+        left, right = self.legs[first], self.legs[second]
+        return len(left) + len(right) <= self.most or len({*left, *right}) <= self.most
 
     def merge(self, first: int, second: int) -> None:
-        legs = self.merged_legs(first, second)
-        for tensor in (first, second):
-            for index in self.legs[tensor]:
-                self.holders[index].remove(tensor)
-        for index in legs:
-            self.holders[index].add(first)
-        self.legs[first] = legs
-        del self.legs[second]
+        """The indices that both hold are summed, if no other tensor or output has them."""
+        legs = list(self.legs[first])
+        for index in self.legs.pop(second):
+            holders = self.holders[index]
+            holders.remove(second)
+            if first not in holders:
+                holders.add(first)
+                legs.append(index)
+            elif len(holders) == 1 and index not in self.outputs:
+                holders.clear()
+                legs.remove(index)
+        self.legs[first] = tuple(legs)
 
 
 def choose_merges(
@@ -81,22 +77,27 @@ def _merge_twins(graph: Graph) -> list[Merge]:
 def _partner(graph: Graph, tensor: int) -> int | None:
     """A tensor that can be merged with this one at no gain in rank."""
     legs = graph.legs[tensor]
-    bonded = [
-        other for index in legs if graph.is_bond(index) for other in graph.holders[index] - {tensor}
-    ]
+    holders, bonded = [], []
+    for index in legs:
+        holders.append(on := graph.holders[index])
+        if len(on) == 2 and index not in graph.outputs:
+            bonded.append(sum(on) - tensor)
     for other in bonded:
-        rank = max(len(legs), len(graph.legs[other]))
-        if len(graph.merged_legs(other, tensor)) <= rank and graph.is_small(other, tensor):
+        theirs = graph.legs[other]
+        rank = len({*legs, *theirs}) - bonded.count(other)
+        if rank <= max(len(legs), len(theirs)) and graph.is_small(other, tensor):
             return other
     # With nothing to sum, the partner must hold every index of this tensor.
-    holders = sorted((graph.holders[index] for index in legs), key=len)
-    covers = set.intersection(*holders) if holders else graph.legs
-    return min((t for t in covers if t != tensor and graph.is_small(t, tensor)), default=None)
+    covers = set.intersection(*sorted(holders, key=len)) if holders else graph.legs
+    if len(covers) == 1:
+        return None
+    return min([t for t in covers if t != tensor and graph.is_small(t, tensor)], default=None)
 
 
 def _newly_mergeable(graph: Graph, tensor: int) -> list[int]:
     """Neighbours that the tensor may now cover. Wide hyperedges are skipped, to stay linear."""
-    rank = len(graph.legs[tensor])
-    near = (graph.holders[index] for index in graph.legs[tensor])
-    others = {other for holders in near if 2 < len(holders) <= 8 for other in holders}
-    return sorted(other for other in others - {tensor} if len(graph.legs[other]) <= rank)
+    legs, others = graph.legs[tensor], set[int]()
+    for index in legs:
+        if 2 < len(holders := graph.holders[index]) <= 8:
+            others |= holders
+    return sorted([one for one in others if one != tensor and len(graph.legs[one]) <= len(legs)])

@@ -5,10 +5,11 @@ the number of a slot as its imaginary part. Merging tensors that hold marks only
 are to be multiplied, and `matnc_kernels.cpu.points` carries those notes out for each point.
 """
 
-from collections.abc import Sequence
+import cmath
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,6 +87,16 @@ class Tape:
         return {tensor: np.asarray(entries[slots]) for tensor, slots in self.slots.items()}
 
 
+class _Pattern(NamedTuple):
+    """Some sums of products, which are the entries of one tensor."""
+
+    counts: Slots  # of each sum's terms
+    lefts: Slots  # of each term
+    rights: Slots
+    marks: Array  # the tensor, if the first sum had slot 0
+    step: Array  # what a later first slot adds to that
+
+
 class Recorder:
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit
@@ -97,12 +108,13 @@ class Recorder:
         self._waves: dict[tuple[float, tuple[tuple[int, float], ...]], int] = {}
         self._terms: list[tuple[Slots, Slots, Slots]] = []  # for each sum its count; both factors
         self._matrices: dict[object, Array] = {}  # gates of one kind and angle share their slots
-        self._patterns: dict[Waves, tuple[Slots, Slots, Slots, Slots]] = {}
+        self._patterns: dict[Waves, _Pattern] = {}
+        self._products: dict[Hashable, _Pattern] = {}  # a circuit has few shapes of them
 
     def marked(self) -> Circuit:
         """The circuit with marks in its matrices, and without its phase."""
         gates = [
-            replace(gate, matrix=self._matrix(gate)) if gate.family else gate
+            gate.with_matrix(self._matrix(gate), gate.family) if gate.family else gate
             for gate in self._circuit.gates
         ]
         return replace(self._circuit, gates=tuple(gates), phase=1)
@@ -111,13 +123,16 @@ class Recorder:
         """The marks of a product; None where neither factor has any."""
         if not (_has_marks(left.array) or _has_marks(right.array)):
             return None
-        order = (*legs, *(index for index in left.indices if index not in legs))
-        both = np.empty((2,) * (len(order) + 1), np.int64)
-        both[0], both[1] = (aligned(t.indices, self._slots(t.array), order) for t in (left, right))
-        return self._summed(*both.reshape(2, 1 << len(legs), -1)).reshape((2,) * len(legs))
+        lefts, rights = self._slots(left.array), self._slots(right.array)
+        order = (*legs, *[index for index in left.indices if index not in legs])
+        axes = tuple(map(order.index, left.indices)), tuple(map(order.index, right.indices))
+        key = axes, len(legs), lefts.astype(bool).tobytes(), rights.astype(bool).tobytes()
+        if (pattern := self._products.get(key)) is None:
+            pattern = self._products[key] = _product(axes, len(legs), lefts, rights)
+        return self._noted(pattern, lefts[pattern.lefts], rights[pattern.rights])
 
     def finish(self, arrays: Sequence[Array]) -> Tape:
-        slots = {n: self._slots(array) for n, array in enumerate(arrays) if _has_marks(array)}
+        slots = {n: self._slots(a).reshape(a.shape) for n, a in enumerate(arrays) if _has_marks(a)}
         sizes = [len(self._constants), self._given, len(self._waves), self._sums]
         starts = np.cumsum([0, *sizes])
 
@@ -149,29 +164,29 @@ class Recorder:
         )
 
     def _matrix(self, gate: Gate) -> Array:
-        family, shape = gate.family, gate.dense.shape
-        key = family, *((angle.constant, angle.terms) for angle in gate.angles)
-        if key in self._matrices:
-            return self._matrices[key]
+        family = gate.family
+        key = family, *[(angle.constant, angle.terms) for angle in gate.angles]
+        if (marks := self._matrices.get(key)) is not None:
+            return marks
         if isinstance(family, Waves):
-            waves = [self._wave(row, gate.angles) for row in family.frequencies.tolist()]
-            if family not in self._patterns:
-                self._patterns[family] = self._pattern(family)
-            rows, counts, columns, weights = self._patterns[family]
-            marks = self._sums_at(rows, gate.dense.size, counts, np.take(waves, columns), weights)
+            waves = np.array([self._wave(row, gate.angles) for row in family.frequencies.tolist()])
+            pattern = self._patterns.get(family) or self._pattern(family)
+            marks = self._noted(pattern, waves[pattern.lefts], pattern.rights)
         else:
             self._pointwise.append(gate)
             marks = _marks(_GIVEN + self._given + np.arange(gate.dense.size))
+            marks = np.where(np.isnan(gate.dense), marks.reshape(gate.dense.shape), gate.dense)
             self._given += gate.dense.size
-        self._matrices[key] = np.where(np.isnan(gate.dense), marks.reshape(shape), gate.dense)
-        return self._matrices[key]
+        self._matrices[key] = marks
+        return marks
 
-    def _pattern(self, family: Waves) -> tuple[Slots, Slots, Slots, Slots]:
-        """The entries that are not 0, the count of each one's terms, and each term's two parts."""
-        weights = self._slots(family.weights.reshape(len(family.weights), -1).T)
-        entries, waves = (weights != _ZERO).nonzero()
-        rows, counts = np.unique(entries, return_counts=True)
-        return rows, counts, waves, weights[entries, waves]
+    def _pattern(self, family: Waves) -> _Pattern:
+        """Its terms are the number of a wave, and the slot of that wave's weight."""
+        weights = self._slots(np.moveaxis(family.weights, 0, -1)).reshape(-1, len(family.weights))
+        needed = (weights != _ZERO) & np.isnan(family.template).reshape(-1, 1)
+        waves = np.broadcast_to(np.arange(len(family.weights)), weights.shape)
+        self._patterns[family] = _sums(needed, waves, weights, family.template)
+        return self._patterns[family]
 
     def _wave(self, frequencies: list[float], angles: Sequence[Expression]) -> int:
         offset, terms = 0.0, []
@@ -190,21 +205,33 @@ class Recorder:
             known.setdefault(entry, len(known)) if entry == entry else entry.imag
             for entry in array.ravel().tolist()
         ]
-        return np.array(slots, np.int64).reshape(array.shape)
+        return np.array(slots, np.int64)
 
-    def _summed(self, lefts: Slots, rights: Slots) -> Array:
-        """A mark for the sum of each row's products, or 0 where they are all known to vanish."""
-        needed = (lefts != _ZERO) & (rights != _ZERO)
-        counts = needed.sum(axis=1)
-        rows = counts.nonzero()[0]
-        return self._sums_at(rows, len(counts), counts[rows], lefts[needed], rights[needed])
+    def _noted(self, pattern: _Pattern, lefts: Slots, rights: Slots) -> Array:
+        self._terms.append((pattern.counts, lefts, rights))
+        marks = pattern.marks + pattern.step * (_SUM + self._sums)
+        self._sums += len(pattern.counts)
+        return np.asarray(marks)
 
-    def _sums_at(self, rows: Slots, size: int, counts: Slots, lefts: Slots, rights: Slots) -> Array:
-        self._terms.append((counts, lefts, rights))
-        marks = np.zeros(size, np.complex128)
-        marks[rows] = _marks(np.arange(_SUM + self._sums, _SUM + self._sums + len(rows)))
-        self._sums += len(rows)
-        return marks
+
+def _product(axes: tuple[Sequence[int], ...], rank: int, lefts: Slots, rights: Slots) -> _Pattern:
+    """Its terms are places in the two factors. Their `axes` from `rank` on are summed."""
+    order = range(len({*axes[0], *axes[1]}))
+    both = np.empty((2,) * (len(order) + 1), np.int64)
+    both[0], both[1] = (
+        aligned(own, np.arange(1 << len(own)).reshape((2,) * len(own)), order) for own in axes
+    )
+    first, second = both.reshape(2, 1 << rank, -1)
+    needed = (lefts[first] != _ZERO) & (rights[second] != _ZERO)
+    return _sums(needed, first, second, np.zeros((2,) * rank, np.complex128))
+
+
+def _sums(needed: NDArray[np.bool_], lefts: Slots, rights: Slots, others: Array) -> _Pattern:
+    """A sum for each row that has a needed term. The other entries keep their values."""
+    counts = needed.sum(axis=1)
+    varies = (counts > 0).reshape(others.shape)
+    marks = np.where(varies, _marks(np.cumsum(varies) - 1).reshape(others.shape), others)
+    return _Pattern(counts[counts > 0], lefts[needed], rights[needed], marks, 1j * varies)
 
 
 @lru_cache(maxsize=1024)
@@ -220,4 +247,4 @@ def _marks(slots: Slots) -> Array:
 
 
 def _has_marks(array: Array) -> bool:
-    return bool(np.isnan(array).any())
+    return cmath.isnan(np.vdot(array, array))  # the quickest test of a few entries

@@ -7,7 +7,7 @@ finds the cones of many strings. It visits only the qubits that they have reache
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from heapq import heappop, heappush
 from operator import or_
 
@@ -136,10 +136,9 @@ def factorised(
     """Each string as factors whose cones share no qubit, so that their values multiply."""
     letters = list(dict.fromkeys(one for string in strings if len(string) > 1 for one in string))
     wires, cones = [gate.qubits for gate in gates], cones_of(gates, kinds, [(x,) for x in letters])
-    reach = {
-        letter: sparse(_qubits_of(cone, wires) | {letter[0]})
-        for letter, cone in zip(letters, cones, strict=True)
-    }
+    # The letters on one qubit mostly have one cone.
+    qubits = lru_cache(maxsize=8)(lambda cone, own: sparse(_qubits_of(cone, wires) | {own}))
+    reach = {letter: qubits(cone, letter[0]) for letter, cone in zip(letters, cones, strict=True)}
 
     def factors(string: PauliString) -> list[PauliString]:
         parts = overlapping([reach[letter] for letter in string])

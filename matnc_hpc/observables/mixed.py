@@ -66,7 +66,7 @@ def vectorised(
     for gate in gates:
         if isinstance(gate, Channel):  # its controls are measured bits, the same in both halves
             targets = (*gate.targets, *(bras[qubit] for qubit in gate.targets))
-            both.append(replace(Gate(**vars(gate)), targets=targets))
+            both.append(replace(gate.as_kind(Gate), targets=targets))
         else:
             both += gate, _conjugate(gate).renumbered(bras)
     both += last

@@ -34,7 +34,7 @@ _STATE: dict[str, list[complex]] = {
 BOTH_VALUES = as_matrix([[1, 0], [1, 0]])  # takes |0> to |0> + |1>
 # Upper bounds, as in room.py: a gate but for its matrix, each of its qubits while cones are found,
 # and each letter of a cone's rows while those are made.
-_GATE_BYTES, _WIRE_BYTES, _TABLE_BYTES = 512, 2048, 12
+_GATE_BYTES, _WIRE_BYTES, _TABLE_BYTES = 384, 1536, 12
 _CHUNK_BYTES = 256  # of a sparse set
 
 
@@ -101,7 +101,7 @@ def terms_of(
         key = tuple(place[1:3] for place in placed), tuple(rows)
         if key not in first_rows:
             first_rows[key], count = count, count + len(rows)
-            inside = [_on_qubits(kept[place.number], place.qubits) for place in placed]
+            inside = [kept[place.number].on(place.qubits) for place in placed]
             size = _cone_bytes(inside, rows)
             nbytes += size
             counter.take(size + _TABLE_BYTES * len(rows) * len(new))
@@ -175,11 +175,6 @@ def _cone_bytes(gates: Sequence[Gate], strings: Sequence[PauliString]) -> int:
 
 def _renamed(string: PauliString, new: Mapping[int, int] | Sequence[int]) -> PauliString:
     return tuple(sorted([factor(new[qubit], letter) for qubit, letter in string]))
-
-
-def _on_qubits(gate: Gate, qubits: tuple[int, ...]) -> Gate:
-    controls = len(gate.controls)
-    return replace(gate, controls=qubits[:controls], targets=qubits[controls:])
 
 
 def doubled(

@@ -7,7 +7,7 @@ from numbers import Real
 
 from matnc_hpc.errors import InputError
 from matnc_hpc.options import check_number
-from matnc_hpc.plan.cost import plan_cost
+from matnc_hpc.plan.cost import in_all_slices, step_macs
 from matnc_hpc.plan.tree import Contraction, tree_of
 from matnc_hpc.units import counted
 
@@ -36,7 +36,7 @@ class Plan(Contraction):
     def macs(self, k: int) -> float:
         """The complex multiply-adds of all slices, for k uniform bitstrings."""
         check_number("k", k, Real, 1)
-        return plan_cost(self, k).macs
+        return in_all_slices(self, sum(step_macs(tree_of(self), k)))
 
     def with_team(self, size: int) -> "Plan":
         """The same slices for a smaller team, which runs the other indices as ordinary slices."""

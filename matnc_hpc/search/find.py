@@ -2,6 +2,7 @@
 
 import math
 import sys
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -27,6 +28,7 @@ MOST_TENSORS_WHOLE, MOST_TENSORS_IF_WIDE = 1500, 4000
 QUICK_SHARE = 0.8  # of a given time, that the quick trees of a larger network may take
 LOADING_SECONDS, COMPILING_SECONDS = 0.5, 8.0  # at the least, to get the annealer ready
 CUTTING_SECONDS = 2e-5  # for each tensor, to cut a tree into windows
+POLISHING_TURNS = 2  # take the light cones of `bench gradients` to 1/80 of their MACs, in 20 ms
 NEGLIGIBLE_STEP_MACS = 1 << 11  # such steps take less time to run than to plan again
 
 
@@ -38,10 +40,12 @@ def find_plan(
     world: Communicator | None = None,
     observer: Observer | None = None,
     room_to_compile: bool = True,
+    repeats: int = 1,
 ) -> Plan:
     """A plan for k bitstrings. Every MPI rank of `world` must call this, and all get one plan.
 
-    Where `options.memory` is None, memory is no bound.
+    Where `options.memory` is None, memory is no bound. A run too short to be searched for is still
+    given a brief polish, if it has enough `repeats`.
 
     >>> from matnc_hpc.backends.cpu import Machine
     >>> from matnc_hpc.circuit import generate
@@ -55,13 +59,16 @@ def find_plan(
     shape, budget = shape_of(network), Budget(options, len(network.inputs))
     evaluator = Evaluator(shape, k, options, machine)
     may_be_tiny = budget.is_default and world.size == 1
-    trees = _quick_trees(shape, evaluator, budget, may_be_tiny)
+    trees = _quick_trees(network, evaluator, budget, may_be_tiny)
     quick = trees[0]
     is_wide = quick.figures.width > UNHELD_WIDTH
     huge = len(shape.inputs) > (MOST_TENSORS_IF_WIDE if is_wide else MOST_TENSORS_WHOLE)
     trivial = budget.is_default and evaluator.counted_seconds(quick.figures) < TRIVIAL_SECONDS
     if trivial and may_be_tiny and evaluator.needs_no_slices(quick.figures.entries):
-        return quick.plan
+        is_brief = evaluator.rough_seconds(repeats * quick.figures.macs) < TRIVIAL_SECONDS
+        if is_brief or not (room_to_compile or annealer_is_compiled()):
+            return quick.plan
+        return _polished(quick.plan, evaluator, observer)
 
     def fit(tree: Counted) -> Evaluation | None:
         return fit_huge(tree, evaluator) if huge else evaluator.fit(tree.plan)
@@ -107,16 +114,16 @@ def annealer_is_compiled() -> bool:
 
 
 def _quick_trees(
-    shape: Plan, evaluator: Evaluator, budget: Budget, may_be_tiny: bool
+    network: Network, evaluator: Evaluator, budget: Budget, may_be_tiny: bool
 ) -> list[Counted]:
     """The cheapest first."""
-    huge, rank = len(shape.inputs) > MOST_TENSORS_WHOLE, evaluator.widest.rank
+    huge, rank = len(network.inputs) > MOST_TENSORS_WHOLE, evaluator.widest.rank
     hurried = huge and evaluator.options.plan_time is not None
     is_late = (lambda: budget.spent >= QUICK_SHARE) if hurried else None
     trees = []
-    for tree in quick_trees(shape, evaluator.k, rank, is_late):
+    for tree in quick_trees(network, evaluator.k, rank, is_late):
         trees.append(tree)
-        negligible = tree.figures.macs <= NEGLIGIBLE_STEP_MACS * len(shape.inputs)
+        negligible = tree.figures.macs <= NEGLIGIBLE_STEP_MACS * len(network.inputs)
         if negligible and may_be_tiny and evaluator.needs_no_slices(tree.figures.entries):
             break
     trees.sort(key=lambda tree: tree.figures.macs)
@@ -125,6 +132,14 @@ def _quick_trees(
     if not narrow and huge:
         raise _no_plan(evaluator, trees[0])
     return narrow or trees[:1]  # annealing it whole may yet do
+
+
+def _polished(plan: Plan, evaluator: Evaluator, observer: Observer) -> Plan:
+    from matnc_hpc.search.windows import anneal_in_windows  # which loads Numba
+
+    budget = Budget(replace(evaluator.options, plan_trials=POLISHING_TURNS), len(plan.inputs))
+    better = anneal_in_windows(plan, evaluator, budget, observer, 0)
+    return better if evaluator.needs_no_slices(count_tree(better, evaluator.k).entries) else plan
 
 
 def _search_in_windows(

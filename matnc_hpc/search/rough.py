@@ -3,10 +3,12 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan
@@ -175,31 +177,45 @@ class Counted(NamedTuple):
     figures: Count
 
 
+# By the number of rows and the kind. A task is priced by them before it is planned from them.
+_KNOWN_TREES: MutableMapping[Network, dict[tuple[int, str], Counted]] = WeakKeyDictionary()
+
+
 def shape_of(network: Network) -> Plan:
     """A plan that has no path yet."""
     return Plan(network.inputs, network.outputs, network.open, (), (), network.recipe)
 
 
 def quick_trees(
-    shape: Plan, k: int, rank: float = math.inf, is_late: Callable[[], bool] | None = None
+    network: Network, k: int, rank: float = math.inf, is_late: Callable[[], bool] | None = None
 ) -> Iterator[Counted]:
     """The state vector, a breadth-first chain and a greedy tree, each made when it is asked for.
 
     The greedy tree takes longest. It is given up once it cannot be the cheapest; and once
     `is_late`, provided that a chain is within `rank`.
     """
+    shape, known = shape_of(network), _KNOWN_TREES.setdefault(network, {})
 
-    def counted(path: Path) -> Counted:
+    def counted(kind: str, make: Callable[[], Path | None]) -> Counted | None:
+        if (tree := known.get((k, kind))) and tree.figures.width <= rank:
+            return tree._replace(figures=tree.figures._replace(fewest_sliced=0))
+        if (path := tree.plan.path if tree else make()) is None:
+            return None
         plan = replace(shape, path=path)
-        return Counted(plan, count_tree(plan, k, rank))
+        known[k, kind] = tree = Counted(plan, count_tree(plan, k, rank))
+        return tree
 
-    yield (chain := counted(chain_path(shape)))
-    yield (front := counted(front_path(shape)))
-    if min(chain.figures.width, front.figures.width) > rank:
+    chains = []
+    for path_of in chain_path, front_path:
+        tree = counted(path_of.__name__, partial(path_of, shape))
+        assert tree
+        chains.append(tree.figures)
+        yield tree
+    if min(chain.width for chain in chains) > rank:
         is_late = None
-    widest = math.log2(min(chain.figures.macs, front.figures.macs) + 1)
-    if (path := greedy_path(shape, k, widest, is_late)) is not None:
-        yield counted(path)
+    widest = math.log2(min(chain.macs for chain in chains) + 1)
+    if tree := counted("greedy", partial(greedy_path, shape, k, widest, is_late)):
+        yield tree
 
 
 def rough_macs(network: Network, k: int, cheap: float) -> float:
@@ -208,7 +224,7 @@ def rough_macs(network: Network, k: int, cheap: float) -> float:
     A search can gain orders of magnitude on them, and slicing can lose as much.
     """
     macs = math.inf
-    for tree in quick_trees(shape_of(network), k):
+    for tree in quick_trees(network, k):
         if (macs := min(macs, tree.figures.macs)) <= cheap:
             break
     return macs

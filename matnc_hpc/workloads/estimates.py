@@ -22,7 +22,6 @@ def estimate_request(
     if request.shots is not None and fidelity is not None:  # which says how many are ideal
         request = replace(request, fidelity=fidelity)
         fidelity = None if device_seconds is None else fidelity
-    context = context.for_derivatives() if request.gradient else context
     checked = Target(cores, fidelity, device_seconds, gpus)
     return estimate(_workload(request, checked.narrowed(context), output), checked)
 

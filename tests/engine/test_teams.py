@@ -177,10 +177,11 @@ class Interrupted(BaseException):
     pass
 
 
-@pytest.mark.parametrize("polls", [1, 4, 15, 40])
+@pytest.mark.parametrize("polls", [1, 4, 15, 24 if cases.INTERPRETED else 40])
 @cases.on_both
 def test_an_exception_on_one_member_stops_all_and_leaves_them_usable(polls, monkeypatch):
-    monkeypatch.setattr(f"matnc_hpc.backends.{cases.BACKEND}.runner.POLL_SECONDS", 0)
+    module = {"cpu": "cpu.runner", "gpu": "gpu.device"}[cases.BACKEND]
+    monkeypatch.setattr(f"matnc_hpc.backends.{module}.POLL_SECONDS", 0)
     size, slices = (4, range(16)) if cases.INTERPRETED else (8, range(64))
     rng, network, plan, bits = stem_case(2, *[size.bit_length() - 1] * 2)
     machine = cases.small_tiles(rng, 1)

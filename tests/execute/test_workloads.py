@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import matnc_hpc
-from matnc_hpc.backends.cpu.reverse.runner import ReverseRunner
 from matnc_hpc.backends.engine import Engine
+from matnc_hpc.backends.reverse.runner import ReverseRunner
 from matnc_hpc.execute import context, journal
 from matnc_kernels.cpu.reverse.records import DONE
 from tests.cluster.jobs import brickwork

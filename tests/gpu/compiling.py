@@ -12,6 +12,7 @@ import sys
 import tempfile
 from dataclasses import replace
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import torch
@@ -21,7 +22,10 @@ from triton.backends.compiler import GPUTarget
 from matnc_hpc.backends import build_program, gpu
 from matnc_hpc.backends.gpu import tiles
 from matnc_hpc.backends.gpu.arena import _REALS
+from matnc_hpc.backends.gpu.device import Device
 from matnc_hpc.backends.gpu.launch import Launcher
+from matnc_hpc.backends.gpu.reverse import runner
+from matnc_hpc.backends.reverse import ReverseProgram, build_reverse
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.plan import Plan, load_plan
 
@@ -67,6 +71,18 @@ def programs(machine):
             yield program
 
 
+def passes_back(machine):
+    """Each tile of both kernels."""
+    shapes = [(m, n, 5) for m in (4, 5) for n in (4, 5)] + [(3, 0, 2), (3, 0, 5), (1, 0, 8)]
+    for shape in shapes:
+        plan = one_step(*shape, "m")
+        rows, eager = (
+            random_bitstrings(1, len(plan.outputs), 0),
+            replace(machine, least_tiled_macs=1),
+        )
+        yield build_reverse(plan, rows, {0, 1}, eager)
+
+
 def needs_of(kernel):
     with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
         file.write(kernel.asm["cubin"]), file.flush()
@@ -87,6 +103,14 @@ def needs_of(kernel):
     }
 
 
+def kernels_of(program):
+    if isinstance(program, ReverseProgram):
+        with mock.patch.object(runner, "device_of", lambda _: Device()):
+            return runner.CardRunner(program).compile()
+    steps = [step for walk in program.hoisted_walks + program.slice_walks for step in walk]
+    return Launcher(program, NoArena()).compile(steps)
+
+
 def compiled(capability, programs):
     driver = SimpleNamespace(
         get_current_device=lambda: 0,
@@ -96,8 +120,7 @@ def compiled(capability, programs):
     triton.runtime.driver.set_active(driver)
     kernels = {}
     for program in programs:
-        steps = [step for walk in program.hoisted_walks + program.slice_walks for step in walk]
-        for made in Launcher(program, NoArena()).compile(steps):
+        for made in kernels_of(program):
             kernel = made.result() if hasattr(made, "result") else made
             kernels[kernel.hash] = kernel
     return list(map(needs_of, kernels.values()))
@@ -112,4 +135,4 @@ if __name__ == "__main__":
         rows = random_bitstrings(int(job[1]), len(plan.outputs), 0)
         print(json.dumps(compiled(capability, [build_program(plan, rows, machine, 1 << 40)])))
     else:
-        print(json.dumps(compiled(capability, programs(machine))))
+        print(json.dumps(compiled(capability, [*programs(machine), *passes_back(machine)])))

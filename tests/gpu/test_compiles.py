@@ -28,6 +28,7 @@ def check(capability, dtype, *job):
     kernels = json.loads(done.stdout)
     for kernel in kernels:
         assert not kernel["spilled"] and kernel["shared"] <= SHARED_BYTES[capability], kernel
+        assert kernel["cores"] or kernel["kernel"] != "matrices", kernel
     products = [kernel for kernel in kernels if kernel["kernel"] == "multiply"]
     assert products
     for kernel in products:
@@ -45,7 +46,8 @@ def check(capability, dtype, *job):
 @pytest.mark.parametrize("dtype", ["complex32", "complex64", "complex128", "real-complex64"])
 @pytest.mark.parametrize("capability", [80, 90])
 def test_every_tile_fits_its_card(capability, dtype):
-    assert {"stream", "make_blocks", "add_rows", "add_root"} <= check(capability, dtype)
+    others = {"stream", "make_blocks", "add_rows", "add_root", "dots", "matrices"}
+    assert others <= check(capability, dtype)
 
 
 def test_a_card_with_less_shared_memory_gets_smaller_tiles():

@@ -33,6 +33,17 @@ def launches(monkeypatch):
     assert seen
 
 
+@pytest.fixture
+def passes_back(monkeypatch):
+    """Likewise for a pass back."""
+    from matnc_hpc.backends.gpu.reverse.runner import CardRunner
+
+    seen, run = [], CardRunner._pass
+    monkeypatch.setattr(CardRunner, "_pass", lambda *given: seen.append(1) or run(*given))
+    yield
+    assert seen
+
+
 def test_parts_of_both_back_ends_merge(small, tmp_path, matnc, launches):
     parts = [tmp_path / name for name in ("a.h5", "b.h5", "all.h5")]
     ran = matnc("run", *small.planned, "--slices", "0:3", "-o", parts[0], *GPU, "--profile").json
@@ -99,7 +110,7 @@ def test_an_experiment(tmp_path, matnc, launches):
         assert_close(amplitudes_in(tmp_path / f"{r}.h5"), state[6:7])
 
 
-def test_a_sweep_of_expectation_values_and_a_gradient(launches):
+def test_a_sweep_of_expectation_values_and_a_gradient(launches, passes_back):
     circuit, angle = QuantumCircuit(3), Parameter("t")
     for qubit in 0, 1, 0, 1:
         circuit.ry(angle + qubit, qubit), circuit.crx(0.7, qubit, qubit + 1)
@@ -110,9 +121,21 @@ def test_a_sweep_of_expectation_values_and_a_gradient(launches):
 
     with matnc_hpc.prepare_expectation(circuit, energy, backend="gpu") as call:
         np.testing.assert_allclose(call([[0.3], [1.1]]), [exact(0.3), exact(1.1)], atol=1e-6)
-        with pytest.warns(Warning, match="derivatives are computed on the CPU"):
-            _, (slope,) = call.value_and_gradient([0.3])
+        _, (slope,) = call.value_and_gradient([0.3])
     assert slope == pytest.approx((exact(0.3001) - exact(0.2999)) / 2e-4, abs=1e-5)
+
+
+def test_a_gradient_by_the_command_and_its_estimate(tmp_path, matnc, host, passes_back):
+    gates = "ry(t) q[0]; cx q[0], q[1]; rx(0.4) q[1];"
+    file = tmp_path / "c.qasm"
+    file.write_text(f'OPENQASM 3; include "stdgates.inc"; input float t; qubit[2] q; {gates}')
+    line = file, "Z1", "--param", "t=0.3", "--gradient", *GPU
+    ran = host.run(*launcher(2), "matnc", "expect", *line, "--memory", "4GiB", "--json")
+    for found in matnc("expect", *line).json, json.loads(ran.stdout):
+        assert found["backend"] == "gpu"
+        assert np.ravel(found["gradients"]) == pytest.approx([-np.sin(0.3) * np.cos(0.4)], abs=1e-6)
+    assert matnc("estimate", file, "--observable", *line[1:]).json["gpu_hours"] > 0
+    assert "--gpu-memory" in matnc("expect", *line, "--gpu-memory", "1GiB", status=2).stderr
 
 
 def test_a_real_network(launches):

@@ -11,9 +11,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
+from matnc_hpc.backends import backend_of
 from matnc_hpc.backends.cpu import Machine
-from matnc_hpc.backends.cpu.reverse import buffers, build_reverse, ops, records
-from matnc_hpc.backends.cpu.reverse.runner import ReverseRunner
+from matnc_hpc.backends.cpu.reverse import ops, records
+from matnc_hpc.backends.gpu.reverse import launches
+from matnc_hpc.backends.reverse import arrangement, build_reverse
+from matnc_hpc.network import Network
 from matnc_kernels.cpu.reverse.records import COPIES, DOT, LANEWISE, MOVE, SPREAD, TARGETS, kernels
 from tests.engine import cases
 
@@ -27,15 +30,17 @@ threads = st.sampled_from([1, 2, 3])
 def built(rng, plan, bits, varying, machine, squeeze=1.0):
     """`squeeze` is the part of its usual arena that it may take."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(buffers, "BATCH_BYTES", 1 << int(rng.integers(4, 14)))
-        patch.setattr(records, "KEPT_BYTES", int(rng.choice([0, 1 << 20])))
+        patch.setattr(records, "BATCH_BYTES", 1 << int(rng.integers(4, 14)))
+        patch.setattr(arrangement, "KEPT_BYTES", int(rng.choice([0, 1 << 20])))
         patch.setattr(ops, "DIVIDED_MACS", int(rng.choice([0, 64])))
         patch.setattr(ops, "TERM_BITS", int(rng.integers(0, 4)))
         patch.setattr(ops, "CALL_BITS", int(rng.integers(3, 6)))
+        patch.setattr(launches, "TURN_BITS", 1)
         ops._product_nest.cache_clear()
         program = build_reverse(plan, cases.packed(bits), varying, machine)
         if squeeze < 1:
-            memory = program.memory_bytes - (1 - squeeze) * program.arena.nbytes
+            memory = program.forecast.device_bytes - (1 - squeeze) * program.arena.nbytes
+            machine = machine if machine.is_host else replace(machine, gpu_memory=int(memory))
             program = build_reverse(plan, cases.packed(bits), varying, machine, memory)
     ops._product_nest.cache_clear()
     return program
@@ -45,7 +50,7 @@ def check(rng, network, program, varying, oracle):
     want = oracle(network).reshape(len(program.bitstrings), -1)
     cotangent = rng.normal(size=(*want.shape, 2)).view(complex)[..., 0]
     entries = np.concatenate(network.arrays, axis=None)
-    with ReverseRunner(program) as runner:
+    with backend_of(program.machine).reverse_runner(program) as runner:
         cut = int(rng.integers(0, program.plan.slices + 1))
         halves = [
             runner.run(entries, cotangent, range(*ends))
@@ -67,7 +72,14 @@ def some_of(rng, count):
     return set(rng.permutation(count)[: rng.integers(1, count + 1)].tolist())
 
 
-@settings(max_examples=150)
+def machine_of(rng, threads, dtype):
+    if cases.BACKEND == "cpu":
+        return Machine.detect(threads, dtype)
+    return replace(cases.usual(1, dtype), batch_bits=int(rng.integers(6, 14)), least_tiled_macs=1)
+
+
+@cases.on_both
+@settings(max_examples=12 if cases.INTERPRETED else 150)
 @given(seeds, st.integers(1, 12), st.integers(0, 8), kinds, st.integers(0, 3), threads, dtypes)
 def test_random_networks_and_trees(seed, tensors, qubits, kind, sliced, threads, dtype):
     rng = np.random.default_rng(seed)
@@ -76,7 +88,7 @@ def test_random_networks_and_trees(seed, tensors, qubits, kind, sliced, threads,
     network = cases.random_network(rng, tensors, bonds, qubits, opened)
     plan = cases.random_plan(rng, network, sliced, chain=rng.random())
     bits, varying = cases.random_bits(rng, kind, qubits), some_of(rng, tensors)
-    program = built(rng, plan, bits, varying, Machine.detect(threads, dtype))
+    program = built(rng, plan, bits, varying, machine_of(rng, threads, dtype))
     check(rng, network, program, varying, lambda one: cases.einsum_rows(one, bits))
 
 
@@ -98,6 +110,34 @@ def test_long_stems_in_little_memory_take_every_path():
         seen |= {"made again"} if made.levels["redo"].any() else set()
         seen |= {"sliced further"} if program.parts > 1 else set()
     assert seen >= {SPREAD, DOT, LANEWISE, MOVE, TARGETS, COPIES, "made again", "sliced further"}
+
+
+@pytest.mark.gpu
+def test_a_card_takes_every_path(monkeypatch):
+    monkeypatch.setattr(cases, "BACKEND", "gpu")
+    seen = set()
+    for seed, squeeze in enumerate([1, 1, 0.85, 0.6, 0.7]):
+        rng = np.random.default_rng(seed)
+        network, path = cases.long_stem(rng, steps=8, rank=8, outputs=3)
+        if seed == 4:
+            network, plan = cases.wide_trunk(rng, rank=7, steps=12)
+            path = plan.path
+        if seed < 2:  # one product whose sums are long, with an index that all three tensors have
+            m, n, k = range(2, 7 - seed), range(7, 11 + seed), range(12, 18 + 2 * seed)
+            inputs = (0, 21, *m, *k), (1, 21, *n, *k), (21, *m, *n)
+            arrays = tuple(cases.random_array(rng, len(indices)) for indices in inputs)
+            network, path = Network(inputs, arrays, (0, 1)), ((0, 1), (3, 2))
+        plan, varying = cases.plan_for(rng, network, path), set(range(len(network.inputs)))
+        bits = cases.random_bits(rng, "all", len(network.outputs))[:3]
+        machine = machine_of(rng, 1, list(TOLERANCE)[seed % 2])
+        program = built(rng, plan, bits, varying, machine, squeeze)
+        check(rng, network, program, varying, lambda n, p=path, b=bits: cases.einsum_along(n, p, b))
+        made = program.records
+        seen |= {(op.tile[0] > 0, op.tile[2], op.sizes[-1] > 0) for op in made.ops}
+        seen |= {"made again"} if made.levels["redo"].any() else set()
+        seen |= {"sliced further"} if program.parts > 1 else set()
+    tiles = {(True, 4, False), (True, 4, True), (False, 0, False), (False, 0, True)}
+    assert seen >= {*tiles, (False, 8, True), "made again", "sliced further"}
 
 
 def test_the_pass_back_takes_twice_the_macs_of_the_pass_forward():

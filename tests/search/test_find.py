@@ -22,7 +22,7 @@ from matnc_hpc.plan import Plan, Slicer, first_fault, plan_cost
 from matnc_hpc.search import bisection, find_plan, rounds, slice_further, strategy, windows
 from matnc_hpc.search.evaluator import Evaluator
 from matnc_hpc.search.limits import Limits
-from matnc_hpc.search.rough import chain_path, front_path
+from matnc_hpc.search.rough import chain_path, front_path, quick_trees
 from matnc_hpc.search.slicing import slice_for_ranks, slice_to_fit
 from tests.oracle import state_vector
 from tests.search.networks import MACHINE, bare, grid_circuit, ladder, random_tree
@@ -274,3 +274,10 @@ def test_a_circuit_far_out_of_reach_gets_its_cost_sliced_or_whole(objective):
     )
     assert sliced.width <= 20 and len(sliced.sliced) > 128
     assert whole.width > 60 and whole.macs(1) < 16 * len(network.inputs) * 2.0**72 < sliced.macs(1)
+
+
+def test_a_short_run_is_polished_only_if_it_is_repeated():
+    network, machine = build_network(generate("4x5", 10)), Machine.detect(1)
+    once, often = (find_plan(network, 1, Options(), machine, repeats=n) for n in (1, 10**6))
+    assert first_fault(often) is None and often.macs(1) < once.macs(1) / 2
+    assert once.macs(1) == min(tree.figures.macs for tree in quick_trees(network, 1))

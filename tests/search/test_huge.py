@@ -120,7 +120,7 @@ def test_a_huge_network_with_one_wide_place_is_sliced_into_the_memory():
 )
 def test_what_surely_fits_does_so_by_its_forecast(network, k, machine):
     shape = shape_of(network)
-    tree = min(quick_trees(shape, k), key=lambda tree: tree.figures.macs)
+    tree = min(quick_trees(network, k), key=lambda tree: tree.figures.macs)
     needed = forecast(tree.plan, k, machine).memory_bytes
     for memory, fits in (needed - 1, False), (1 << 45, True):
         evaluator = Evaluator(shape, k, Options(memory=memory), machine)

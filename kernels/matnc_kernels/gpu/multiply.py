@@ -28,7 +28,7 @@ def _ten_bits(values: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
-def _parts(values: tl.tensor) -> tuple[tl.tensor, tl.tensor]:
+def two_parts(values: tl.tensor) -> tuple[tl.tensor, tl.tensor]:
     high = _ten_bits(values)
     return high, _ten_bits(values - high)
 
@@ -61,7 +61,7 @@ def make_blocks(
 @triton.jit
 def _store_parts(at: tl.tensor, values: tl.tensor, low_part: tl.tensor, live: tl.tensor) -> None:
     if values.dtype == tl.float32:
-        values, low = _parts(values)
+        values, low = two_parts(values)
         tl.store(at + 2 * low_part, low, live)
     tl.store(at, values, live)
 
@@ -72,7 +72,7 @@ def _plus_product(
 ) -> tl.tensor:
     b = tl.load(b_at, b_live, 0.0)
     if a.dtype == tl.float32:
-        high, low = _parts(a)
+        high, low = two_parts(a)
         small = tl.dot(low, b, input_precision="tf32")
         small = tl.dot(high, tl.load(b_at + low_part, b_live, 0.0), small, input_precision="tf32")
         # Tensor cores round their sums toward zero, so a long sum is kept outside them.

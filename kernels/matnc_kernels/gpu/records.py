@@ -4,6 +4,8 @@ In complex32 each row of a tensor has a *scale*, a record of float32. The row's 
 stored ones times 2^EXPONENT. The other fields are in stored units.
 """
 
+from matnc_kernels.walks import NONE
+
 EXPONENT = 0
 PEAK = 1  # no stored real is larger
 SQUARES = 2  # the sum of the squares of all of them
@@ -22,4 +24,4 @@ LOWEST_EXPONENT = -400  # of a result whose square is still a double
 
 # A table of offsets has a part for each DIGIT_BITS of an index, and an offset is the sum of those.
 DIGIT_BITS, DIGITS = 9, 4
-ABSENT = -1  # in place of where a list of rows begins
+ABSENT = NONE  # in place of where a list of rows begins

@@ -13,10 +13,15 @@ PEAK, SQUARES, FIELDS = map(tl.constexpr, (records.PEAK, records.SQUARES, record
 DIGIT_BITS, DIGITS = tl.constexpr(records.DIGIT_BITS), tl.constexpr(records.DIGITS)
 BASE = tl.constexpr(1 << records.DIGIT_BITS)
 FAINT_SINGLE, FAINT_DOUBLE = (tl.constexpr(records.FAINT[size]) for size in (4, 8))
+# Multiply-adds, which Triton 3.9 warns that it will stop making unasked.
+FUSED = {"enable_fp_fusion": True}
 
 
 def kernel(function: Callable[..., None]) -> Any:
-    """Compiled for its constants and the types of its pointers, and never for a number's value."""
+    """Compiled for its constants and the types of its pointers, and never for a number's value.
+
+    It is to be started with `**FUSED`.
+    """
     parameters = inspect.signature(function).parameters.values()
     numbers = [one.name for one in parameters if isinstance(one.annotation, tl.dtype)]
     return triton.jit(function, do_not_specialize=numbers)

@@ -4,11 +4,14 @@ from matnc_hpc.backends import protocol
 from matnc_hpc.backends.cpu.machine import Machine
 from matnc_hpc.backends.cpu.prices.forecast import first_that_fits
 from matnc_hpc.backends.cpu.program import Program, lay_out
+from matnc_hpc.backends.cpu.reverse.records import Records
 from matnc_hpc.backends.cpu.spread import spread
+from matnc_hpc.backends.reverse import ReverseProgram
+from matnc_hpc.backends.reverse.runner import ReverseRunner
 from matnc_hpc.graph import Graph
 from matnc_hpc.network import Network
 
-__all__ = ["forecast", "lay_out", "runner", "spread", "warm_up"]
+__all__ = ["forecast", "lay_out", "reverse_runner", "reverse_walks", "runner", "spread", "warm_up"]
 
 
 def forecast(graph: Graph, machine: Machine, memory: int | None) -> protocol.Forecast:
@@ -25,3 +28,13 @@ def warm_up(machine: Machine) -> None:
     from matnc_hpc.backends.cpu.runner import load_kernels
 
     load_kernels(machine)
+
+
+def reverse_walks() -> type[Records]:
+    return Records
+
+
+def reverse_runner(program: ReverseProgram) -> ReverseRunner:
+    from matnc_hpc.backends.cpu.reverse.runner import CoresRunner
+
+    return CoresRunner(program)

@@ -2,11 +2,8 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator
-from typing import Any
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 
 from matnc_hpc.backends.gpu.device import device_of
 from matnc_hpc.backends.gpu.inputs import Inputs
@@ -34,9 +31,7 @@ class Arena:
         self.has_hoisted = self.underflowed = False
 
     def close(self) -> None:
-        self._lease.release()
-        with contextlib.suppress(RuntimeError):  # of a card that has failed, and said so
-            self.device.give_back()
+        self._lease.close()
 
     @contextlib.contextmanager
     def without(self, indices: Iterable[int]) -> Iterator[None]:
@@ -54,18 +49,14 @@ class Arena:
             if is_new:
                 self.has_hoisted, self._is_stale, self._has_lists = False, True, False
             if not self._has_lists:
-                self._write(schedule.lists.offset, program.lists, schedule.lists.nbytes)
-                self._write(schedule.offsets.offset, program.offsets, schedule.offsets.nbytes)
+                self._lease.write(schedule.lists.offset, program.lists)
+                self._lease.write(schedule.offsets.offset, program.offsets)
                 self._has_lists = True
             if self._is_stale:
                 image, is_faint = self.inputs.image(self._network, self._zeroed)
-                self._write(self.inputs.offset, image, image.nbytes)
+                self._lease.write(self.inputs.offset, image)
                 self.underflowed, self._is_stale = self.underflowed or is_faint, False
             yield
-
-    def _write(self, offset: int, array: NDArray[Any], room: int) -> None:
-        place = self._lease.view(offset, room, torch.uint8)[: array.nbytes]
-        place.copy_(torch.from_numpy(array.view(np.uint8)))
 
     def reals(self, buffer: Buffer) -> torch.Tensor:
         return self._view(buffer, _REALS[buffer.real_bytes])

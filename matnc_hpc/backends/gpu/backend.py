@@ -6,10 +6,13 @@ from matnc_hpc.backends import protocol
 from matnc_hpc.backends.gpu.forecast import first_that_fits
 from matnc_hpc.backends.gpu.machine import Machine
 from matnc_hpc.backends.gpu.program import Program, lay_out
+from matnc_hpc.backends.gpu.reverse.launches import Launches
+from matnc_hpc.backends.reverse import ReverseProgram
+from matnc_hpc.backends.reverse.runner import ReverseRunner
 from matnc_hpc.graph import Graph
 from matnc_hpc.network import Network
 
-__all__ = ["forecast", "lay_out", "runner", "spread", "warm_up"]
+__all__ = ["forecast", "lay_out", "reverse_runner", "reverse_walks", "runner", "spread", "warm_up"]
 
 
 def forecast(graph: Graph, machine: Machine, memory: int | None) -> protocol.Forecast:
@@ -28,3 +31,13 @@ def warm_up(machine: Machine) -> None:
 
 def spread(*_: Any) -> None:
     """A card takes one point at a time."""
+
+
+def reverse_walks() -> type[Launches]:
+    return Launches
+
+
+def reverse_runner(program: ReverseProgram) -> ReverseRunner:
+    from matnc_hpc.backends.gpu.reverse.runner import CardRunner
+
+    return CardRunner(program)

@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import time
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +12,10 @@ import triton
 
 from matnc_hpc.cluster.communicator import Poll, arrives
 from matnc_hpc.errors import CardError
+
+POLL_SECONDS = 0.1
+# The card's queue holds about twice so much work: it never runs dry, and a stop is soon heeded.
+QUEUED_SECONDS = 0.02
 
 
 class Mark:
@@ -94,6 +100,30 @@ class Cuda(Device):
     @property
     def identity(self) -> str:
         return str(torch.cuda.get_device_properties(self._number).uuid)
+
+
+class Pace:
+    """Keeps the host a little ahead of the card."""
+
+    def __init__(self, device: Device) -> None:
+        self.seconds = 0.0  # of all the work that has been started, as predicted
+        self._device, self._marks = device, deque[Mark]()
+        self._marked, self._polled = 0.0, time.monotonic()
+
+    def keep(self, seconds: float, poll: Poll) -> None:
+        """After so much more work has been started."""
+        self.seconds += seconds
+        if self.seconds - self._marked > QUEUED_SECONDS:
+            self._marked = self.seconds
+            self._marks.append(self._device.mark())
+            while len(self._marks) > 2:
+                self._marks.popleft().wait(lambda: self.poll_if_due(poll))
+        self.poll_if_due(poll)
+
+    def poll_if_due(self, poll: Poll) -> None:
+        if (now := time.monotonic()) - self._polled >= POLL_SECONDS:
+            self._polled = now
+            poll()
 
 
 @functools.cache

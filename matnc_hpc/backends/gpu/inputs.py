@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.backends.gpu.offsets import spread
 from matnc_hpc.backends.gpu.program import Program
+from matnc_hpc.backends.placement import spread
 from matnc_hpc.network import Network
 from matnc_kernels.gpu import records
 

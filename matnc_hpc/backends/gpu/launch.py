@@ -12,6 +12,7 @@ from matnc_hpc.backends.gpu.schedule import SUM_PIECE, Buffer
 from matnc_hpc.backends.gpu.tiles import LEAST_BITS, Streamed, Tiled
 from matnc_kernels.gpu.multiply import make_blocks, multiply
 from matnc_kernels.gpu.records import ABSENT, FLOORS
+from matnc_kernels.gpu.rows import FUSED
 from matnc_kernels.gpu.scales import scale_products, scale_sums
 from matnc_kernels.gpu.stream import stream
 from matnc_kernels.gpu.sums import add_root, add_rows
@@ -61,7 +62,7 @@ class Launcher:
     def _start(self, kernel: Any, blocks: int, *arguments: Any, **constants: Any) -> None:
         only_compiles = self._compiled is not None
         if blocks or only_compiles:
-            made = kernel.run(*arguments, grid=(blocks,), warmup=only_compiles, **constants)
+            made = kernel.run(*arguments, grid=(blocks,), warmup=only_compiles, **constants | FUSED)
             if self._compiled is not None:
                 self._compiled.append(made)
 

@@ -8,8 +8,11 @@ import contextlib
 import threading
 import weakref
 from collections.abc import Hashable, Iterator
+from typing import Any
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 
 from matnc_hpc.backends.gpu.device import Device
 
@@ -46,6 +49,15 @@ class Lease:
             assert self._block is not None
             self._views[key] = self._block[offset : offset + nbytes].view(dtype)
         return self._views[key]
+
+    def write(self, offset: int, array: NDArray[Any]) -> None:
+        assert self._block is not None
+        self._block[offset : offset + array.nbytes].copy_(torch.from_numpy(array.view(np.uint8)))
+
+    def close(self) -> None:
+        self.release()
+        with contextlib.suppress(RuntimeError):  # of a card that has failed, and said so
+            self.device.give_back()
 
     def release(self) -> None:
         with _changes:

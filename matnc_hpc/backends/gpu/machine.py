@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 from matnc_hpc.backends import protocol
 from matnc_hpc.backends.peak import process_bytes
+from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan, expected_rows
 
 # An H100's rates, in a second. They follow from its data sheet, and `bench gpu` tells how near the
@@ -74,7 +75,7 @@ class Machine(protocol.Machine):
     def bytes_beside_arena(self, plan: Plan) -> int:
         return DRIVER_BYTES + LINK_BYTES * bool(plan.team)
 
-    def room(self, shape: Plan, k: int, memory: int) -> tuple[int, int]:
+    def room(self, shape: Network | Plan, k: int, memory: int) -> tuple[int, int]:
         rows = int(expected_rows(len(shape.outputs) - len(shape.open), k))
         root = rows * (self.nbytes(0) + 8 * self.parts) << len(shape.open)
         return DRIVER_BYTES + root, self.gpu_memory

@@ -69,10 +69,10 @@ class MeasuredRunner(Runner):
 
     def _time(self, slices: int, budget: float) -> tuple[float, float]:
         """The seconds of so many, or of as much as the budget allows; and those predicted."""
-        began, before = time.perf_counter(), self.queued_seconds
+        began, before = time.perf_counter(), self.pace.seconds
 
         def poll() -> None:
-            if slices and time.perf_counter() - began > budget and self.queued_seconds > before:
+            if slices and time.perf_counter() - began > budget and self.pace.seconds > before:
                 raise _OutOfTime
 
         numbers = (number % self.program.plan.slices for number in range(slices))
@@ -80,4 +80,4 @@ class MeasuredRunner(Runner):
             self.add_slices(numbers, np.zeros(self.root_shape, np.complex128), poll)
         with self.arena.in_use():
             self.arena.device.mark().wait()
-        return time.perf_counter() - began, self.queued_seconds - before
+        return time.perf_counter() - began, self.pace.seconds - before

@@ -7,24 +7,13 @@ from numpy.typing import NDArray
 
 from matnc_hpc.backends.gpu.layouts import Product
 from matnc_hpc.backends.gpu.tiles import Tile, Tiled
+from matnc_hpc.backends.placement import spread
 from matnc_kernels.gpu.records import DIGIT_BITS
 
 Offsets = NDArray[np.int64]
 
 
-def spread(strides: Sequence[int]) -> Offsets:
-    """The offset of every setting of some bits, the first of them the lowest.
-
-    >>> spread([4, 1]).tolist()
-    [0, 4, 1, 5]
-    """
-    offsets = np.zeros(1 << len(strides), np.int64)
-    for bit, stride in enumerate(strides):
-        offsets[1 << bit : 2 << bit] = offsets[: 1 << bit] + stride
-    return offsets
-
-
-def _by_digits(strides: Sequence[int]) -> Offsets:
+def by_digits(strides: Sequence[int]) -> Offsets:
     starts = range(0, max(1, len(strides)), DIGIT_BITS)
     return np.concatenate([spread(strides[at : at + DIGIT_BITS]) for at in starts])
 
@@ -37,10 +26,10 @@ def offset_tables(product: Product, tile: Tile, parts: int) -> list[Offsets]:
         down = [runs[index] for index in product.m + product.h]
         across = [0] * (parts - 1) + [runs[index] for index in product.n]
         inside = [spread(down[tile.run_m : tile.m]), spread(across[tile.run_n : tile.n])]
-        return [_by_digits(down[tile.m :]), _by_digits(across[tile.n :]), np.concatenate(inside)]
+        return [by_digits(down[tile.m :]), by_digits(across[tile.n :]), np.concatenate(inside)]
     operands = []
     for own in product.m, product.n:
         lines = {index: 1 << place for place, index in enumerate(own + product.h)}
         operands.append([lines.get(index, 0) for index in product.result])
     inside = [spread(strides[: tile.piece]) for strides in operands]
-    return [*(_by_digits(strides[tile.piece :]) for strides in operands), np.concatenate(inside)]
+    return [*(by_digits(strides[tile.piece :]) for strides in operands), np.concatenate(inside)]

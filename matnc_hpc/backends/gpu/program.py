@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from matnc_hpc.backends.gpu.machine import Machine
 from matnc_hpc.backends.gpu.offsets import offset_tables
 from matnc_hpc.backends.gpu.schedule import Placed, Schedule, Walk
 from matnc_hpc.backends.gpu.tiles import Tiled
-from matnc_hpc.backends.placement import check_addresses
+from matnc_hpc.backends.placement import Joined, check_addresses
 from matnc_hpc.graph import Grown, Trie
 from matnc_hpc.units import aligned, counted
 from matnc_kernels.gpu.records import ABSENT
@@ -69,28 +69,10 @@ class Program(protocol.Program):
         return f"Program: {', '.join(facts)}\n{aligned(lines)}"
 
 
-class _Joined:
-    """Arrays that will lie end to end."""
-
-    def __init__(self, dtype: type) -> None:
-        self._parts: list[NDArray[Any]] = [np.zeros(0, dtype)]
-        self._size = 0
-
-    def add(self, array: NDArray[Any] | None) -> int:
-        if array is None:
-            return ABSENT
-        self._parts.append(array.astype(self._parts[0].dtype, copy=False))
-        self._size += len(array)
-        return self._size - len(array)
-
-    def whole(self) -> NDArray[Any]:
-        return np.concatenate(self._parts)
-
-
 def lay_out(grown: Grown, machine: Machine, memory: int | None) -> Program:
     schedule, forecast = first_that_fits(grown.graph, machine, memory)
     check_addresses(schedule.arena_bytes)
-    machine, lists, offsets = schedule.machine, _Joined(np.int32), _Joined(np.int64)
+    machine, lists, offsets = schedule.machine, Joined(np.int32), Joined(np.int64)
 
     def steps(walk: Walk) -> list[Step]:
         prices = zip(walk, walk_seconds(walk, machine), strict=True)
@@ -116,8 +98,8 @@ def _step(
     seconds: float,
     sections: Sequence[Trie],
     parts: int,
-    lists: _Joined,
-    offsets: _Joined,
+    lists: Joined,
+    offsets: Joined,
 ) -> Step:
     op = placed.op
     trie, children, sides = sections[op.level], None, None

@@ -1,7 +1,5 @@
 """Walking a program's reuse trees depth first, a little ahead of the card."""
 
-import time
-from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any
@@ -10,17 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_hpc.backends.gpu.arena import Arena
-from matnc_hpc.backends.gpu.device import Mark
+from matnc_hpc.backends.gpu.device import Pace
 from matnc_hpc.backends.gpu.launch import Launch, Launcher
 from matnc_hpc.backends.gpu.program import Program, Selection, Step
 from matnc_hpc.backends.gpu.sums import Adder
 from matnc_hpc.cluster.communicator import Communicator, Poll
 from matnc_hpc.cluster.exchange import Partners
 from matnc_hpc.network import Network
-
-POLL_SECONDS = 0.1
-# The card's queue holds about twice so much work: it never runs dry, and a stop is soon heeded.
-QUEUED_SECONDS = 0.02
 
 Held = tuple[int, int, int]  # a buffer's rows from first to last, and the number of its first
 
@@ -33,10 +27,8 @@ class Runner:
         self.launcher = Launcher(program, self.arena)
         self.adder = Adder(program, self.arena, self.launcher)
         self.partners: Partners | None = None
-        self.macs, self.queued_seconds = 0, 0.0  # of all that has been started
+        self.macs, self.pace = 0, Pace(self.arena.device)  # of all that has been started
         self.root_shape = program.root_count, 1 << len(program.plan.open)
-        self._marks: deque[Mark] = deque()
-        self._marked, self._polled = 0.0, time.monotonic()
         self._input_of = {buffer: node for node, buffer in program.schedule.inputs.items()}
         with self.arena.in_use():
             if self.arena.device.is_card:
@@ -91,7 +83,7 @@ class Runner:
             return np.sqrt(arena.reals(schedule.lost)[: len(sums)].cpu().numpy())
 
     def _note_flag(self, poll: Poll) -> None:
-        self.arena.device.mark().wait(lambda: self._poll_if_due(poll))
+        self.arena.device.mark().wait(lambda: self.pace.poll_if_due(poll))
         self.arena.underflowed |= bool(self.arena.flag.item())
 
     def _run(self, walks: list[list[Step]], number: int, poll: Poll) -> None:
@@ -143,19 +135,5 @@ class Runner:
                 self.adder.add_all(step, *held, self.partners)
         if placed.op.product and placed.op.side >= 0:
             self.macs += (last - first) * placed.op.product.macs
-        self.queued_seconds += (last - first) * step.row_seconds
-        self._keep_pace(poll)
+        self.pace.keep((last - first) * step.row_seconds, poll)
         return held
-
-    def _keep_pace(self, poll: Poll) -> None:
-        if self.queued_seconds - self._marked > QUEUED_SECONDS:
-            self._marked = self.queued_seconds
-            self._marks.append(self.arena.device.mark())
-            while len(self._marks) > 2:
-                self._marks.popleft().wait(lambda: self._poll_if_due(poll))
-        self._poll_if_due(poll)
-
-    def _poll_if_due(self, poll: Poll) -> None:
-        if (now := time.monotonic()) - self._polled >= POLL_SECONDS:
-            self._polled = now
-            poll()

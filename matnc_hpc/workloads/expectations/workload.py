@@ -20,6 +20,7 @@ from matnc_hpc.execute.rounds import Amplitudes
 from matnc_hpc.execute.task import Stage, Task
 from matnc_hpc.execute.workload import Workload
 from matnc_hpc.network import Network
+from matnc_hpc.network.alike import AlikeNetworks
 from matnc_hpc.network.shorten import BEFORE_CONE
 from matnc_hpc.observables import Cone, label
 from matnc_hpc.output import Output
@@ -69,6 +70,7 @@ class Expectations(Workload):
         journal.arrays = journal.arrays or self.new_arrays(inputs.points)
         done = set(journal.facts.setdefault("done", []))
         self._networks: dict[tuple[Cone, Key | None], tuple[Network, SavedPlan | None]] = {}
+        self._alike = AlikeNetworks()
         self._forward: dict[int, Task] = {}
         self._arranged: dict[bool, tuple[list[Task], list[Task]]] = {}
         with context.clock.phase("plan"):
@@ -176,11 +178,20 @@ class Expectations(Workload):
         """All of a cone's tasks share it, but for one that goes on with a checkpoint's plan."""
         resumed = self.journal.saved_plan(key)
         if (place := (cone, key if resumed else None)) not in self._networks:
-            network, saved = _network_of(cone, resumed, self.inputs.saved)
+            network, saved = self._built(cone, resumed)
             if self.inputs.is_shortened and not saved:
                 network = replace(network, recipe=network.recipe | {BEFORE_CONE: True})
             self._networks[place] = replace(network, is_expectation=True), saved
         return self._networks[place]
+
+    def _built(self, cone: Cone, resumed: SavedPlan | None) -> tuple[Network, SavedPlan | None]:
+        """A plan that the user gives serves the cones that it fits."""
+        if resumed:
+            return network_of(cone.circuit, (), resumed), resumed
+        if given := self.inputs.saved:
+            with contextlib.suppress(InputError):
+                return network_of(cone.circuit, (), given), given
+        return self._alike.of(cone.circuit), None
 
 
 def _read(
@@ -213,16 +224,6 @@ def _read(
     return inputs
 
 
-def _network_of(
-    cone: Cone, resumed: SavedPlan | None, given: SavedPlan | None
-) -> tuple[Network, SavedPlan | None]:
-    """A plan that the user gives serves the cones that it fits."""
-    if given and not resumed:
-        with contextlib.suppress(InputError):
-            return network_of(cone.circuit, (), given), given
-    return network_of(cone.circuit, (), resumed), resumed
-
-
 def expect(
     request: Request, context: Context, destination: Destination | None = None, terms: bool = False
 ) -> tuple[Values, dict[str, Any]]:
@@ -231,7 +232,6 @@ def expect(
     output, file = world.together(
         lambda: _files(request, destination) if destination and not world.rank else (None, None)
     )
-    context = context.for_derivatives() if request.gradient else context
     workload: Any
     found: Any
     if context.options.trajectories:

@@ -8,37 +8,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matnc_kernels.host import vectors
+from matnc_kernels.walks import record
 
 # An op is c = a × b. Which of them have the lanes, their lowest indices, gives its kind.
 SPREAD, DOT, LANEWISE, MOVE = "spread", "dot", "lanewise", "move"  # ac, ab, abc, and c = a
 A_BITS, B_BITS = 1, 2  # the most indices that a register block unrolls, of a and of b
-NONE = -1
 
-# The row of an operand, for a node of the reuse tree: its parent's, its side table's or its own.
-PARENT, SIDE, OWN = range(3)
 # Threads divide nothing, the target's entries, or a sum for which each has a copy of the target.
 SERIAL, TARGETS, COPIES = range(3)
 STOP, ARRIVED, DONE, CONTROL_WORDS = 0, 16, 32, 48  # each on cache lines of its own
 
 
-def _record(*names: str) -> np.dtype[Any]:
-    return np.dtype([(name, np.int64) for name in names])
-
-
 # Addresses are bytes from the arena's start. Each loop has 2^bits turns: one call of the kernel
 # does the lowest, and `pieces` and `chunks` count its calls for the others, outer and summed.
-OP = _record(
+OP = record(
     *("a", "a_role", "a_bytes", "b", "b_role", "b_bytes", "c", "c_role", "c_bytes"),
     *("kernel", "table", "turns", "terms", "pieces", "piece_strides", "chunks", "chunk_strides"),
     *("macs", "split", "grain", "copy_bytes"),
 )
-LEVEL = _record(
-    *("rows", "batch", "is_whole"),  # a whole level has room for all rows, and not for one batch
-    *("parents", "children", "sides"),  # places in `maps`; NONE for the same row, or the only one
-    *("forward", "to_side", "to_stem"),  # its ops
-    "redo",  # the levels before it that others have overwritten by the time it is passed back
-)
-WALK = _record("first", "last", "forward", "back")  # `forward` is the last level to make, or NONE
 
 
 class Code(NamedTuple):

@@ -10,18 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_kernels.cpu.reverse.records import (
-    ARRIVED,
-    COPIES,
-    DONE,
-    NONE,
-    PARENT,
-    SERIAL,
-    SIDE,
-    STOP,
-    TARGETS,
-    Code,
-)
+from matnc_kernels.cpu.reverse.records import ARRIVED, COPIES, DONE, SERIAL, STOP, TARGETS, Code
 from matnc_kernels.cpu.system import (
     begin_arithmetic,
     claim,
@@ -32,6 +21,7 @@ from matnc_kernels.cpu.system import (
     run_kernel,
 )
 from matnc_kernels.jit import borrowing, entry
+from matnc_kernels.walks import NONE, PARENT, SIDE
 
 # A call would copy all of `Code`, which takes longer than a small op.
 _inlined = partial(borrowing, forceinline=True)

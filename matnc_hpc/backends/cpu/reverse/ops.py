@@ -3,7 +3,7 @@
 import functools
 from typing import NamedTuple
 
-from matnc_hpc.backends.cpu.reverse.layouts import Order
+from matnc_hpc.backends.reverse.layouts import Order
 from matnc_kernels.cpu.reverse.records import (
     A_BITS,
     B_BITS,
@@ -43,9 +43,8 @@ class Nest(NamedTuple):
 
 def product_nest(a: Order, b: Order, c: Order, lanes: Order, real_bytes: int) -> Nest:
     """Steps of one shape recur, under other names for their indices."""
-    names = {index: place for place, index in enumerate({*a, *b}.difference(c), len(c))}
-    names |= {index: place for place, index in enumerate(c)}
-    a, b, lanes = (tuple(map(names.__getitem__, order)) for order in (a, b, lanes))
+    place = (*c, *[index for index in a if index not in c]).index
+    a, b, lanes = tuple(map(place, a)), tuple(map(place, b)), tuple(map(place, lanes))
     return _product_nest(a, b, tuple(range(len(c))), lanes, real_bytes)
 
 

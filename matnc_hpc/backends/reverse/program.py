@@ -7,21 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from matnc_hpc.backends.cpu.machine import Machine
-from matnc_hpc.backends.cpu.reverse.layouts import Layouts
-from matnc_hpc.backends.cpu.reverse.records import Arrangement, Records
 from matnc_hpc.backends.peak import TENSOR_BYTES, THREAD_BYTES, peak_bytes
-from matnc_hpc.backends.protocol import Forecast
+from matnc_hpc.backends.programs import backend_of
+from matnc_hpc.backends.protocol import Forecast, Machine
+from matnc_hpc.backends.reverse.arrangement import Arrangement
+from matnc_hpc.backends.reverse.layouts import Layouts
+from matnc_hpc.backends.reverse.walks import Walks
 from matnc_hpc.bitstrings import Bitstrings
 from matnc_hpc.graph import Forest, cut_stems, grow_forest
 from matnc_hpc.plan import Plan, in_all_slices, slice_for_memory, tree_of
 from matnc_kernels.cache import was_compiled
-from matnc_kernels.cpu.reverse.records import most_lane_bits
 
 # A sum of more terms, one after another, would lose a digit in complex64.
 LONGEST_SINGLE_SUM = 1 << 12
 INPUT_ENTRY_BYTES = 128  # an input's entry with its derivative, and their places in the arena
-SLOWNESS = 3.0  # of these kernels, against the best rate of those that only go forward
 SLICE_SECONDS = 5e-5  # in Python
 FRUITLESS_SLICINGS = 8  # in a row, where no index lives through all of the largest tensors
 MOST_OVERHEAD = 64  # of further slicing; beyond it, a call for more memory serves the user better
@@ -35,13 +34,17 @@ class ReverseProgram:
     plan: Plan
     inner: Plan
     bitstrings: Bitstrings
-    arena: Arrangement
-    records: Records
+    records: Walks
     settings: dict[int, NDArray[np.uint8]]  # for each input, the output bits of each of its rows
     root_rows: NDArray[np.int32]
     memory_bytes: int  # the peak of the whole process
+    gpu_bytes: int  # on a card
     hoisted_macs = 0
     sent = 0.0
+
+    @property
+    def arena(self) -> Arrangement:
+        return self.records.arena
 
     @property
     def machine(self) -> Machine:
@@ -61,14 +64,9 @@ class ReverseProgram:
 
     @property
     def forecast(self) -> Forecast:
-        records, machine, prices = self.records, self.machine, self.machine.prices
-        mac_seconds = SLOWNESS * prices.mac_seconds * machine.nbytes(0) / 8
-        busy = records.macs * mac_seconds + 3 * records.calls * prices.call
-        each = self.parts * (busy / machine.threads + SLICE_SECONDS)
-        pages = self.arena.nbytes * prices.fresh_byte / machine.threads
-        return Forecast(
-            self.memory_bytes, each, pages, pages, pages + in_all_slices(self.plan, each)
-        )
+        each, pages = self.parts * (self.records.seconds + SLICE_SECONDS), self.records.page_seconds
+        whole = pages + in_all_slices(self.plan, each)
+        return Forecast(self.memory_bytes, each, pages, pages, whole, gpu_bytes=self.gpu_bytes)
 
 
 def needs_compiling() -> bool:
@@ -83,18 +81,19 @@ def build_reverse(
     machine: Machine,
     memory: float = math.inf,
 ) -> ReverseProgram:
-    """For the derivatives by the `varying` inputs. If none fits `memory`, it is the leanest."""
+    """For the derivatives by the `varying` inputs. If none fits the memory, it is the leanest."""
     plan = inner = plan.with_team(1)
     machine = replace(machine, real=False, dtype=machine.dtype.replace("32", "64"))
     best, fruitless = _leanest(plan, inner, bitstrings, varying, machine, memory), 0
-    most = MOST_OVERHEAD * plan.macs(len(bitstrings))
-    while best.memory_bytes > memory and fruitless < FRUITLESS_SLICINGS:
-        smaller = slice_for_memory(inner, len(bitstrings))
-        if smaller is None or smaller.macs(len(bitstrings)) > most:
+    bound = machine.gpu_memory or memory
+    while best.forecast.device_bytes > bound and fruitless < FRUITLESS_SLICINGS:
+        smaller = slice_for_memory(inner, k := len(bitstrings))
+        if smaller is None or smaller.macs(k) > MOST_OVERHEAD * plan.macs(k):
             break
         inner = replace(plan, sliced=(smaller.sliced[-1], *inner.sliced))
         attempt = _leanest(plan, inner, bitstrings, varying, machine, memory)
-        gains = attempt.arena.nbytes < 0.95 * best.arena.nbytes or attempt.memory_bytes <= memory
+        fits = attempt.forecast.device_bytes <= bound
+        gains = fits or attempt.arena.nbytes < 0.95 * best.arena.nbytes
         best, fruitless = (attempt, 0) if gains else (best, fruitless + 1)
         del attempt
     if machine.dtype == "complex64" and best.records.longest_sum > LONGEST_SINGLE_SUM:
@@ -115,16 +114,28 @@ def _leanest(
     tree = tree_of(inner)
     stems = cut_stems(tree, len(bitstrings), frozenset())
     forest = grow_forest(inner, tree, stems, bitstrings)
-    layouts = Layouts(tree, stems, most_lane_bits(machine.numbers.real_bytes))
-    arena = Arrangement(tree, forest, layouts, varying, machine, math.inf)
-    beside = _bytes_beside_arena(inner, forest, machine)
-    pool = arena.nbytes - arena.slopes_end
-    while beside + arena.nbytes > memory and (pool := pool // 2):
-        leaner = Arrangement(tree, forest, layouts, varying, machine, pool)
-        arena = min(arena, leaner, key=lambda one: one.nbytes)
-    records, peak = Records(arena, stems), beside + arena.nbytes
+    walks: type[Walks] = backend_of(machine).reverse_walks()
+    limits, beside = walks.limits(machine), _bytes_beside_arena(inner, forest, machine)
+    layouts = Layouts(tree, stems, limits.lane_bits)
+    on_card = machine.bytes_beside_arena(inner)
+    room = memory - beside if machine.is_host else machine.gpu_memory - on_card
+
+    def within(room: float) -> Walks:
+        arena = Arrangement(tree, forest, layouts, varying, machine, limits, math.inf)
+        pool = arena.nbytes - arena.slopes_end
+        while arena.nbytes > room and (pool := pool // 2):
+            smaller = limits._replace(batch_bytes=min(limits.batch_bytes, pool))
+            leaner = Arrangement(tree, forest, layouts, varying, machine, smaller, pool)
+            arena = min(arena, leaner, key=lambda one: one.nbytes)
+        return walks(arena, stems)
+
+    records = within(room)
+    if records.arena.nbytes <= room < records.arena.nbytes + records.nbytes:
+        records = within(room - records.nbytes)
+    own = records.arena.nbytes + records.nbytes
+    peaks = (beside + own, 0) if machine.is_host else (beside + records.nbytes, on_card + own)
     return ReverseProgram(
-        plan, inner, bitstrings, arena, records, forest.settings, forest.root_rows, peak
+        plan, inner, bitstrings, records, forest.settings, forest.root_rows, *peaks
     )
 
 

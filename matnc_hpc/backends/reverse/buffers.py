@@ -7,24 +7,23 @@ into runs that share one pool, and each run is made again from the tensor before
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from matnc_hpc.backends.cpu.reverse.layouts import Level
+from matnc_hpc.backends.reverse.layouts import Level
 from matnc_hpc.graph import Trie
 
 LINE_BYTES = 64
-BATCH_BYTES = 1 << 16  # of a level's nodes that a thread makes at once, where they are small
 
 
 def padded(nbytes: int) -> int:
     return -(-nbytes // LINE_BYTES) * LINE_BYTES
 
 
-def batches_of(levels: Sequence[Level], trie: Trie, entry_bytes: int, threads: int) -> list[int]:
+def batches_of(levels: Sequence[Level], trie: Trie, entries: int) -> list[int]:
     """The nodes that each level takes at once. They change only where the tree forks."""
     counts = [trie.node_counts[level.depth] for level in levels]
     widest: dict[int, int] = {}
     for count, level in zip(counts[1:], levels[1:], strict=True):
         widest[count] = max(widest.get(count, 0), len(level.order))
-    fitting = (threads * BATCH_BYTES // entry_bytes >> widest[count] for count in counts[1:])
+    fitting = (entries >> widest[count] for count in counts[1:])
     return [counts[0], *(max(1, min(pair)) for pair in zip(counts[1:], fitting, strict=True))]
 
 

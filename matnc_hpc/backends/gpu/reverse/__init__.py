@@ -1,0 +1,1 @@
+"""The pass back, on a card."""
