@@ -1,11 +1,14 @@
 """Gates and channels that start from all zeros, and the measurements that end them."""
 
 import hashlib
+import io
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from matnc_hpc.circuit.channel import Channel, Misreading
 from matnc_hpc.circuit.family import rounded_bytes
@@ -16,6 +19,7 @@ from matnc_hpc.errors import InputError
 from matnc_hpc.units import counted
 
 _NUMBER = re.compile(r"((?:(?<=[( ])-)?[0-9]{1,18})")
+_GATES_AT_ONCE = 256  # whose matrices a digest rounds together
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,22 +142,29 @@ class Circuit:
         between machines and a run may be resumed or merged on another.
         """
         sha = hashlib.sha256(f"{self.num_qubits} {_rounded(self.phase)}".encode())
-        small: dict[bytes, bytes] = {}  # most circuits have few distinct matrices
-        for gate in self.gates:
-            sha.update(f"{gate.targets}{gate.controls}{gate.control_values}{gate.params}".encode())
-            if gate.family:
-                sha.update(f"{gate.family.digest}{[a.digest for a in gate.angles]}".encode())
-            elif isinstance(gate.matrix, State):
-                sha.update(rounded_bytes(gate.matrix.values, gate.matrix.inverted))
-            elif isinstance(gate.matrix, Permutation):
-                sha.update(rounded_bytes(gate.matrix.values, gate.matrix.images))
-            elif len(gate.matrix) > 4 or len(small) > 1000:
-                sha.update(rounded_bytes(gate.matrix))
-            else:
-                if (exact := gate.matrix.tobytes()) not in small:
-                    small[exact] = rounded_bytes(gate.matrix)
-                sha.update(small[exact])
+        for first in range(0, len(self.gates), _GATES_AT_ONCE):
+            gates = self.gates[first : first + _GATES_AT_ONCE]
+            small = [gate.dense for gate in gates if _is_small(gate)]
+            rounded = io.BytesIO(rounded_bytes(np.concatenate([[], *small], axis=None)))
+            for gate in gates:
+                facts = f"{gate.targets}{gate.controls}{gate.control_values}{gate.params}"
+                sha.update(facts.encode())
+                sha.update(rounded.read(16 * gate.dense.size) if _is_small(gate) else _values(gate))
         return sha.hexdigest()
+
+
+def _is_small(gate: Gate) -> bool:
+    return len(gate.targets) <= 2 and not gate.family and isinstance(gate.matrix, np.ndarray)
+
+
+def _values(gate: Gate) -> bytes:
+    if gate.family:
+        return f"{gate.family.digest}{[angle.digest for angle in gate.angles]}".encode()
+    if isinstance(gate.matrix, State):
+        return rounded_bytes(gate.matrix.values, gate.matrix.inverted)
+    if isinstance(gate.matrix, Permutation):
+        return rounded_bytes(gate.matrix.values, gate.matrix.images)
+    return rounded_bytes(gate.matrix)
 
 
 def stem_and_numbers(key: str) -> tuple[tuple[str, ...], list[int]]:

@@ -1,5 +1,6 @@
 """Cirq's circuits. Qubits are numbered in sorted order, as Cirq's simulator numbers them."""
 
+import cmath
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -222,7 +223,7 @@ def _dense_gate(op: Any, name: str, qubits: tuple[int, ...]) -> Gate:
         raise _not_unitary(op)
     if len(qubits) > limits.MAX_DENSE_QUBITS:
         return compose.matrix_gate(name, qubits, rows)
-    if not (_is_power(op.gate) and np.isfinite(rows).all()):
+    if not (_is_power(op.gate) and cmath.isfinite(np.vdot(rows, rows))):
         rows = compose.checked_unitary(name, rows)
     found: Any = (getattr(op.gate, key, None) for key in _ANGLES)  # an exponent may be a register
     angles = tuple(float(value) for value in found if hasattr(value, "__float__"))

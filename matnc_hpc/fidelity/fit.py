@@ -47,8 +47,6 @@ def bin_variances(circuits: Sequence[Shots], edges: Floats, fidelity: float) -> 
 
 def goodness_of_fit(circuits: Sequence[Shots], fidelity: float) -> Fit | None:
     """A chi-squared test with F fitted, starting from `fidelity`. None for too few shots."""
-    from scipy.special import chdtrc  # SciPy is slow to import
-
     total, crowding = _totals(circuits)
     independent = total**2 / (total + crowding)
     bins = min(MOST_BINS, int(independent / SHOTS_PER_BIN))
@@ -66,7 +64,16 @@ def goodness_of_fit(circuits: Sequence[Shots], fidelity: float) -> Fit | None:
     slope = total * (bin_shares(edges, 1) - bin_shares(edges, 0))
     best = np.clip(np.sum(weights * slope * excess) / np.sum(weights * slope**2), 0, 1)
     chi_squared = float(np.sum(weights * (excess - best * slope) ** 2))
-    return Fit(chi_squared, bins - 2, float(chdtrc(bins - 2, chi_squared)))
+    return Fit(chi_squared, bins - 2, chance_above(bins - 2, chi_squared))
+
+
+def chance_above(degrees: int, chi_squared: float) -> float:
+    """SciPy has this, but importing it would be a third of `matnc xeb` in `bench experiment`."""
+    if (half := chi_squared / 2) <= 0:
+        return 1.0
+    powers = np.arange(degrees / 2 - 1, -0.25, -1)
+    terms = (math.exp(power * math.log(half) - half - math.lgamma(power + 1)) for power in powers)
+    return min(1.0, sum(terms) + math.erfc(math.sqrt(half)) * (degrees % 2))
 
 
 def _totals(circuits: Sequence[Shots]) -> tuple[float, float]:

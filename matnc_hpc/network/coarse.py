@@ -76,11 +76,11 @@ def _fusions(network: Network, ranks: tuple[int, ...] = RANKS) -> tuple[list[int
             best, partner, kept = rank + 1, -1, 0
             for index in legs[tensor]:
                 for other in itertools.islice(holders[index], PARTNERS_PER_INDEX):
-                    both = mask | masks[other]
-                    left = both ^ (mask & masks[other] & bonds)
-                    fits = other != tensor and both.bit_count() <= MOST_INDICES
-                    if fits and left.bit_count() < best:
-                        best, partner, kept = left.bit_count(), other, left
+                    if other != tensor:
+                        both = mask | (theirs := masks[other])
+                        left = both ^ (mask & theirs & bonds)
+                        if left.bit_count() < best and both.bit_count() <= MOST_INDICES:
+                            best, partner, kept = left.bit_count(), other, left
             if partner < 0:
                 continue
             for index in legs.pop(partner):
@@ -105,16 +105,16 @@ def _indices_in(mask: int) -> tuple[int, ...]:
 
 def _product(left: Tensor, right: Tensor, kept: int) -> Tensor:
     """As a stack of matrix products, one for each setting of the shared indices that are kept."""
-    rows = [index for index in left.indices if index not in right.indices]
-    columns = [index for index in right.indices if index not in left.indices]
-    shared = [index for index in left.indices if index in right.indices]
-    stacked = [index for index in shared if kept >> index & 1]
-    summed = [index for index in shared if not kept >> index & 1]
-
-    def matrices(tensor: Tensor, down: list[int], across: list[int]) -> np.ndarray:
-        moved = tensor.array.transpose(list(map(tensor.indices.index, stacked + down + across)))
-        return moved.reshape(-1, 1 << len(down), 1 << len(across))
-
-    first, second = matrices(left, rows, summed), matrices(right, summed, columns)
-    indices, product = (*stacked, *rows, *columns), first @ second if summed else first * second
-    return Tensor(indices, product.reshape((2,) * len(indices)))
+    first, second = left.indices, right.indices
+    rows: list[int] = []
+    stacked: list[int] = []
+    summed: list[int] = []
+    for index in first:
+        (rows if index not in second else stacked if kept >> index & 1 else summed).append(index)
+    columns = [index for index in second if index not in first]
+    a = left.array.transpose(list(map(first.index, stacked + rows + summed)))
+    b = right.array.transpose(list(map(second.index, stacked + summed + columns)))
+    a = a.reshape(-1, 1 << len(rows), 1 << len(summed))
+    b = b.reshape(-1, 1 << len(summed), 1 << len(columns))
+    indices = (*stacked, *rows, *columns)
+    return Tensor(indices, (a @ b if summed else a * b).reshape((2,) * len(indices)))

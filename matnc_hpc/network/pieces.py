@@ -118,12 +118,14 @@ def _apply(gate: Gate, form: str, wires: list[int], fresh: Iterator[int]) -> Ite
         chain = list(_carry_chain([wires[q] for q in gate.controls], gate.control_values, fresh))
         yield from chain
         qubits, carry = gate.targets, [chain[-1].indices[-1]]
-    before = carry + [wires[qubit] for qubit in qubits]
+    before = [*carry, *map(wires.__getitem__, qubits)]
     if form in ("swap", "xx"):
         after = before[::-1]
     else:
-        ways = zip(before, ways_of(form), strict=True)
-        after = [old if way == "d" else next(fresh) for old, way in ways]
+        after = before.copy()
+        for wire, way in enumerate(ways_of(form)):
+            if way != "d":
+                after[wire] = next(fresh)
     for place, qubit in enumerate(qubits, len(carry)):
         wires[qubit] = after[place]
     if len(gate.targets) > NARROW_QUBITS:

@@ -13,6 +13,7 @@ whatever the simplifier would choose today.
 """
 
 import hashlib
+import json
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -121,7 +122,7 @@ def _structure(network: Network) -> str:
 
 
 def _hash(groups: Sequence[Sequence[int]]) -> str:
-    text = ";".join(",".join(map(str, group)) for group in groups)
+    text = json.dumps(groups, separators=(",", ""), default=int)[2:-2].replace("],[", ";")
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

@@ -8,6 +8,7 @@ import matnc_hpc
 from matnc_hpc.circuit import generate
 from matnc_hpc.fidelity.advice import shots_needed, zero_advice
 from matnc_hpc.fidelity.figures import Figures
+from matnc_hpc.fidelity.fit import chance_above
 from tests.helpers import noisy, random_state
 from tests.oracle import state_vector
 
@@ -104,3 +105,9 @@ def test_advice_only_where_the_fidelity_cannot_be_told_from_zero():
     assert "90,000 shots" in zero_advice(Figures(10_000, 0.0101, 0.01, 0, 0))
     assert "--bit-order" in zero_advice(Figures(10_000, -0.01, 0.01, 0, 0))
     assert "--bit-order" in zero_advice(Figures(1, 0.5, math.nan, 0, math.nan))
+
+
+@pytest.mark.parametrize("degrees", [1, 2, 3, 8, 47, 98])
+def test_the_chance_of_a_larger_chi_squared_is_scipys(degrees):
+    for value in 0, 1e-9, 0.5, degrees, 3 * degrees, 900, 1e7:
+        assert chance_above(degrees, value) == pytest.approx(stats.chi2.sf(value, degrees), 1e-9)

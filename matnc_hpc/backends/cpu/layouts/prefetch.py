@@ -9,11 +9,11 @@ asks for lines faster than they come has to wait, so the steps take the slowest 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
 from matnc_hpc.backends.cpu.layouts.layout import Layout
-from matnc_hpc.backends.cpu.layouts.loops import TiledOp
 from matnc_hpc.backends.cpu.layouts.segments import Segment
 from matnc_hpc.backends.cpu.machine import Machine
 from matnc_hpc.backends.cpu.schedule.buffers import Buffer
@@ -45,6 +45,26 @@ class _Stream(NamedTuple):
     needs: float  # how often it is read, for each tile
 
 
+class _Step(NamedTuple):
+    loops: tuple[int, ...]
+    product_bits: int  # log2 of the products of vectors in one turn of its inner loop
+
+
+class _Part(NamedTuple):
+    stream: _Stream
+    first: int  # of its lines
+    size: int  # log2 of their number
+    own: int  # and of those that the step asks for in one visit
+
+    def prefetch(self, loops: Sequence[int]) -> Prefetch:
+        """A loop that is longer than its part asks for each line several times running."""
+        (what, strides, _), first, size, own = self
+        run = max(own - len(loops), 0)
+        moves = dict(zip(loops[len(loops) + run - own :], strides[run:own], strict=True))
+        offset = sum(stride for bit, stride in enumerate(strides) if first >> bit & 1)
+        return Prefetch(what, offset, moves, 1 << run, strides[own:size])
+
+
 def _line_strides(layout: Layout, segment: Segment, machine: Machine) -> list[int]:
     """The strides that lead to every cache line of a tile, smallest first."""
     strides = [s for i, s in layout.strides(machine.numbers).items() if i not in segment.outer]
@@ -74,11 +94,25 @@ def plan_prefetches(
     if segment.outer:
         streams += _tile_streams(segment, node_counts, target, bypasses, machine)
 
-    def deal(paces: Sequence[int]) -> tuple[dict[int, Prefetch], list[bool]]:
-        free = {p: op for p, op in enumerate(segment.ops) if op.operand is not None}
-        given: dict[int, Prefetch] = {}
-        pairs = zip(streams, paces, strict=True)
-        return given, [_deal(stream, pace, free, visits, given) for stream, pace in pairs]
+    steps = {
+        position: _Step(op.sums[terms:] + op.blocks, len(op.unrolled) + terms)
+        for position, op in enumerate(segment.ops)
+        if op.operand is not None
+        for terms in [op.kernel.term_bits]
+    }
+    offers = cache(lambda number, pace: _offers(streams[number], pace, steps, visits))
+
+    def deal(paces: Sequence[int]) -> tuple[dict[int, _Part], list[bool]]:
+        """Each stream takes the steps that are left. Tells for which ones those are enough."""
+        given: dict[int, _Part] = {}
+        whole = []
+        for number, stream in enumerate(streams):
+            done, lines = 0, 1 << len(stream.strides)
+            for size, position, own in offers(number, paces[number]):
+                if done < lines and position not in given:
+                    given[position], done = _Part(stream, done, size, own), done + (1 << size)
+            whole.append(done >= lines)
+        return given, whole
 
     # Slow each stream down in turn, for as long as no other is then left unfinished.
     paces = [PACES[0]] * len(streams)
@@ -87,7 +121,10 @@ def plan_prefetches(
         slower = [*paces[:number], pace, *paces[number + 1 :]]
         if paces[number] == pace + 1 and (tried := deal(slower))[1][number] and tried[1] >= whole:
             paces, (best, whole) = slower, tried
-    return [best.get(position, Prefetch()) for position in range(len(segment.ops))]
+    return [
+        best[position].prefetch(steps[position].loops) if position in best else Prefetch()
+        for position in range(len(segment.ops))
+    ]
 
 
 def _tile_streams(
@@ -109,37 +146,21 @@ def _tile_streams(
         yield _Stream(TARGET, strides, nodes)
 
 
-def _deal(
-    stream: _Stream,
-    pace: int,
-    free: dict[int, TiledOp],
-    visits: Sequence[int],
-    given: dict[int, Prefetch],
-) -> bool:
-    """Move steps from `free` to `given`, each with a part of the stream. Tells if that is all."""
+def _offers(
+    stream: _Stream, pace: int, steps: Mapping[int, _Step], visits: Sequence[int]
+) -> list[tuple[int, int, int]]:
+    """For each step that could take a part: its `size`, the step's position, and its `own`.
+
+    The largest come first, so that each part starts on a multiple of its length.
+    """
     what, strides, needs = stream
     neighbours = sum(s == LINE_BYTES << bit for bit, s in enumerate(strides[:MOST_AHEAD_BITS]))
     offers = []
-    for position, op in free.items():
+    for position, (loops, product_bits) in steps.items():
         is_too_late = what == TARGET and position == len(visits) - 1
         if is_too_late or visits[position] < FEWEST_VISITS * needs:
             continue
-        loops = op.sums[op.kernel.term_bits :] + op.blocks
-        run = min(pace + len(op.unrolled) + op.kernel.term_bits, neighbours)
-        own = min(max(len(loops) + run, 0), len(strides))
+        own = min(max(len(loops) + min(pace + product_bits, neighbours), 0), len(strides))
         children = int(visits[position] / needs) if what in (NEXT_SOURCE, NEXT_TARGETS) else 1
-        size = min(own + max(children.bit_length() - 1, 0), len(strides))
-        offers.append((size, position, own, loops))
-    done = 0  # lines
-    # The largest first, so that each part starts on a multiple of its length.
-    for size, position, own, loops in sorted(offers, reverse=True):
-        if done >> len(strides):
-            break
-        # A loop that is longer than its part asks for each line several times running.
-        run = max(own - len(loops), 0)
-        moves = dict(zip(loops[len(loops) + run - own :], strides[run:own], strict=True))
-        offset = sum(stride for bit, stride in enumerate(strides) if done >> bit & 1)
-        given[position] = Prefetch(what, offset, moves, 1 << run, strides[own:size])
-        done += 1 << size
-        del free[position]
-    return bool(done >> len(strides))
+        offers.append((min(own + max(children.bit_length() - 1, 0), len(strides)), position, own))
+    return sorted(offers, reverse=True)
