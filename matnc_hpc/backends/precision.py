@@ -58,8 +58,9 @@ def falls_short(machine: Machine, network: Network) -> bool:
 
 def short_points(machine: Machine, network: Network, points: Points) -> list[int]:
     """Those at which the machine falls short."""
-    numbers = range(len(points) if _may_fall_short(machine, network) else 0)
-    return [number for number in numbers if falls_short(machine, network.at(points[number:]))]
+    if not _may_fall_short(machine, network):
+        return []
+    return [n for n in range(len(points)) if falls_short(machine, network.at(points[n:]))]
 
 
 def _may_fall_short(machine: Machine, network: Network) -> bool:

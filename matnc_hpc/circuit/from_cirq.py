@@ -73,7 +73,7 @@ class Reader:
         compose.check_nesting(depth)
         op = op.untagged
         if known := self._known.get(id(op.gate)):
-            return [replace(known[1], targets=self._numbers(op.qubits))]
+            return [known[1].on(self._numbers(op.qubits))]
         # Most gates are such, and Cirq is slow to answer the questions that others need.
         is_small_power = _is_power(op.gate) and len(op.qubits) <= _MAX_WHOLE_QUBITS
         if is_small_power and not cirq.is_parameterized(op.gate):

@@ -1,6 +1,7 @@
 """The values of a circuit's parameters: one point, or the many of a sweep."""
 
 import hashlib
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -86,7 +87,7 @@ def points_for(names: tuple[str, ...], given: Any) -> Points:
 def _from_mapping(names: tuple[str, ...], given: Any) -> Points:
     try:  # what an optimiser passes at every call
         if len(given) == len(names) and isinstance(given, dict):
-            row = [given[name] for name in names]
+            row = list(given.values()) if tuple(given) == names else [given[n] for n in names]
             if {*map(type, row)} <= {float, int, np.float64}:
                 return _checked(Points(names, np.array([row], np.float64), False))
     except (KeyError, OverflowError):
@@ -160,8 +161,10 @@ def _check_names(names: tuple[str, ...], given: Mapping[str, object]) -> None:
 def _checked(points: Points) -> Points:
     if not len(points):
         raise InputError("the parameters hold no point: give at least one")
-    if not np.isfinite(points.values).all():
-        row, column = np.argwhere(~np.isfinite(points.values))[0]
+    # Quicker for an optimiser's point. For a sweep it would wake the threads of BLAS.
+    if len(points) == 1 and math.isfinite(np.vdot(points.values, points.values)):
+        return points
+    for row, column in np.argwhere(~np.isfinite(points.values))[:1]:
         raise InputError(
             f"the parameter '{points.names[column]}' is {points.values[row, column]}"
             f"{f' at point {row}' if points.swept else ''}: it must be a finite number"

@@ -136,7 +136,8 @@ class Prepared(Closing):
         ):
             mine = slice(slices.start, slices.stop)
             runner = self._points_of(network)
-            for row in runner.contract(points[mine], sums[mine], observer.progress):
+            some = points if len(slices) == len(sums) else points[mine]
+            for row in runner.contract(some, sums[mine], observer.progress):
                 point = slices.start + row
                 waiting = observer.redirected(lambda _: observer.progress(1.0))
                 sums[point] = self.engine(network.at(points[point:])).contract(range(1), waiting)

@@ -13,7 +13,7 @@ first and last gate, and a plan's recipe lists them. So what a step does is part
 """
 
 import itertools
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left, bisect_right, insort
 from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import replace
@@ -244,8 +244,7 @@ class _Canceller:
     def _insert(self, place: int, gate: Gate) -> None:
         self.gates[place], qubits = gate, gate.qubits
         for qubit in qubits:
-            wire = self._wires[qubit]
-            wire.insert(bisect_left(wire, place), place)
+            insort(self._wires[qubit], place)
         if len(qubits) <= 2 and gate.targets and type(gate) is Gate and not _is_faint(gate):
             self._small.add(place)
             if not gate.family:
@@ -273,10 +272,10 @@ def _is_faint(gate: Gate) -> bool:
     """
     if not gate.params or len(gate.targets) > 2:
         return False
-    return any(0 < abs(angle) < SMALL_ANGLE for angle in gate.params) or _is_idle(gate)
+    return min(map(abs, filter(None, gate.params)), default=1) < SMALL_ANGLE or _is_idle(gate)
 
 
 def _is_idle(gate: Gate) -> bool:
-    if not gate.params or len(gate.targets) > 2 or gate.dense[-1, -1] != 1:
+    if not gate.params or len(gate.targets) > 2 or gate.dense.item(-1) != 1:
         return False
     return np.array_equal(gate.dense, np.eye(len(gate.matrix)))

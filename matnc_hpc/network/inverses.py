@@ -62,8 +62,8 @@ def as_commuting(gates: Sequence[Gate], axis: str) -> Simpler | None:
     """Gates on one qubit as one that commutes with this Pauli matrix, or for "-" as a number."""
     matrix = reduce(np.dot, [gate.dense for gate in reversed(gates)])
     (a, b), (c, d) = matrix.tolist()
-    parts = {"X": b + c, "Y": b - c, "Z": a - d}
-    if any(abs(part) > 4 * FAR for letter, part in parts.items() if letter != axis):
+    parts = {"X": b + c, "Y": b - c, "Z": a - d, axis: 0}
+    if max(map(abs, parts.values())) > 4 * FAR:
         return None  # as most do, at far less than NumPy's cost
     scalar = (a + d) / 2
     rest = matrix - scalar * np.eye(2)

@@ -37,7 +37,7 @@ def network_of(tensors: Sequence[Tensor], frame: Network) -> Network:
     """The frame with these tensors, and with its indices numbered from 0 as they appear."""
     number: dict[int, int] = {}
     inputs = tuple(
-        tuple(number.setdefault(index, len(number)) for index in tensor.indices)
+        tuple([number.setdefault(index, len(number)) for index in tensor.indices])
         for tensor in tensors
     )
     arrays = tuple(np.array(tensor.array, np.complex128, order="C") for tensor in tensors)
