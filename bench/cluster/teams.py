@@ -88,9 +88,10 @@ def work(path, size, slices, threads, output):
 def on_ranks(path, size, slices, ranks, link="shared memory"):
     """On a host that has a loopback and no other network, as the tests make one."""
     sys.path.append(str(ROOT))
-    from tests.cluster.processes import isolated_host
+    from tests.cluster import processes
 
-    with tempfile.TemporaryDirectory() as folder, isolated_host() as host:
+    processes.PATIENCE = 3600  # slow cores take longer over 8 slices than any test may
+    with tempfile.TemporaryDirectory() as folder, processes.isolated_host() as host:
         output = Path(folder) / "sum.npy"
         job = json.dumps([str(path), size, slices, max(1, CORES // ranks), str(output)])
         line = ["mpiexec", "-n", str(ranks), sys.executable, ROOT / "bench", "teams", "--work", job]
