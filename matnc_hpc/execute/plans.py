@@ -18,7 +18,7 @@ from matnc_hpc.plan import Plan
 from matnc_hpc.units import counted
 
 EXTRA_ROW_BYTES = 24  # a count and a known amplitude, which a later run's file may bring
-FIRST_SEARCH_SECONDS = 0.2  # a shorter one gains little on a polished tree
+FIRST_SEARCH_SECONDS = 0.5  # a shorter one gains little on a polished tree
 KEPT_FOR_PASS_BACK = 15 / 16  # of the tensors' memory, since it needs many of them at once
 
 
