@@ -22,15 +22,19 @@ def small(tmp_path_factory):
     return make_job(tmp_path_factory.mktemp("small"), sliced=3, qubits=5, layers=4, rows=12)
 
 
+def must_be_called(monkeypatch, owner, name):
+    seen, method = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *given: seen.append(1) or method(*given))
+    yield
+    assert seen
+
+
 @pytest.fixture
 def launches(monkeypatch):
     """Fails the test if no kernel of the GPU has run."""
     from matnc_hpc.backends.gpu.launch import Launcher
 
-    seen, make = [], Launcher.make
-    monkeypatch.setattr(Launcher, "make", lambda *given: seen.append(1) or make(*given))
-    yield
-    assert seen
+    yield from must_be_called(monkeypatch, Launcher, "make")
 
 
 @pytest.fixture
@@ -38,10 +42,7 @@ def passes_back(monkeypatch):
     """Likewise for a pass back."""
     from matnc_hpc.backends.gpu.reverse.runner import CardRunner
 
-    seen, run = [], CardRunner._pass
-    monkeypatch.setattr(CardRunner, "_pass", lambda *given: seen.append(1) or run(*given))
-    yield
-    assert seen
+    yield from must_be_called(monkeypatch, CardRunner, "_pass")
 
 
 def test_parts_of_both_back_ends_merge(small, tmp_path, matnc, launches):

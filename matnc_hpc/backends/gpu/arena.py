@@ -49,8 +49,8 @@ class Arena:
             if is_new:
                 self.has_hoisted, self._is_stale, self._has_lists = False, True, False
             if not self._has_lists:
-                self._lease.write(schedule.lists.offset, program.lists)
-                self._lease.write(schedule.offsets.offset, program.offsets)
+                self._lease.write(schedule.lists.offset, program.lists, schedule.lists.nbytes)
+                self._lease.write(schedule.offsets.offset, program.offsets, schedule.offsets.nbytes)
                 self._has_lists = True
             if self._is_stale:
                 image, is_faint = self.inputs.image(self._network, self._zeroed)

@@ -50,9 +50,10 @@ class Lease:
             self._views[key] = self._block[offset : offset + nbytes].view(dtype)
         return self._views[key]
 
-    def write(self, offset: int, array: NDArray[Any]) -> None:
-        assert self._block is not None
-        self._block[offset : offset + array.nbytes].copy_(torch.from_numpy(array.view(np.uint8)))
+    def write(self, offset: int, array: NDArray[Any], room: int | None = None) -> None:
+        """An array that is larger than its `room` is an error."""
+        place = self.view(offset, array.nbytes if room is None else room, torch.uint8)
+        place[: array.nbytes].copy_(torch.from_numpy(array.view(np.uint8)))
 
     def close(self) -> None:
         self.release()
