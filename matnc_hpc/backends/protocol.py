@@ -35,6 +35,9 @@ class Weights(NamedTuple):
     slab_blocks: int = 0  # 0 where no step can be a sampled product
     # Of a device on which a step takes as long as its arithmetic or its traffic, whichever is more:
     cached: float = 0.0  # for each element that passes through its cache; 0 for cores
+    table_bits: int = 0  # a larger table comes from main memory for each row that reads it,
+    spread: float = 0.0  # and at so many times its size
+    batch_bits: int = 0  # a level with more entries is made a batch at a time
     thin_bits: int = 0  # a stem with fewer indices of its own cannot fill a tile,
     thin: float = 1.0  # and then each MAC costs so many
 

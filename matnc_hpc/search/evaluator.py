@@ -32,7 +32,7 @@ class Evaluation:
     score: float  # seconds or cost of the longest share; less is better
     seconds: float
     memory_bytes: int  # where the tensors lie; 0 if the options call for no forecast
-    page_seconds: float = 0.0  # the part of `seconds` that goes on getting that memory
+    memory_seconds: float = 0.0  # of `seconds`: to get that memory, or to make do with it
 
 
 class Evaluator:
@@ -77,13 +77,14 @@ class Evaluator:
         cost = counted.cost / plan.slices * share
         if not self._forecasts:
             return Evaluation(plan, cost, self.rough_seconds(cost * self.ranks), 0)
-        guess = forecast(plan, self.k, self.machine)
+        guess = usual = forecast(plan, self.k, self.machine)
         if 0 < self.bits_of(guess.device_bytes) - self.bits_of(self.memory) < LEANER_BITS:
             guess = forecast(plan, self.k, self.machine, self.options.memory)
         seconds = guess.setup_seconds + share * guess.slice_seconds
         seconds += self.rough_seconds(self.team.send_price * counted.sent)
         score = seconds if self.options.objective == "time" else cost
-        return Evaluation(plan, score, seconds, guess.device_bytes, guess.page_seconds)
+        thrift = share * max(0.0, guess.slice_seconds - usual.slice_seconds)
+        return Evaluation(plan, score, seconds, guess.device_bytes, guess.page_seconds + thrift)
 
     def rough_seconds(self, macs: float) -> float:
         """The least time that so many MACs, or the annealer's cost, take on all MPI ranks."""
@@ -131,9 +132,9 @@ class Evaluator:
         return self._trim(evaluation) if self.options.objective == "time" else evaluation
 
     def _trim(self, evaluation: Evaluation) -> Evaluation:
-        """Slice on while that saves more time on fresh pages than it costs."""
+        """Slice on while that saves more time on fresh pages and lean batches than it costs."""
         least = max(NOTABLE_SHARE * evaluation.seconds, self.forecast_seconds)
-        while evaluation.page_seconds / 2 > least:
+        while evaluation.memory_seconds / 2 > least:
             if (smaller := slice_for_memory(evaluation.plan, self.k)) is None:
                 break
             trimmed = self.evaluate(smaller)

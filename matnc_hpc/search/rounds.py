@@ -218,9 +218,12 @@ class Rounds:
         evaluation = evaluator.evaluate(plan)
         allowed = evaluator.bits_of(evaluator.memory)
         spare = allowed - evaluator.bits_of(evaluation.memory_bytes)
+        room = candidate.memory_bits + spare
+        if self._problem.model.weights.batch_bits:  # then footprints are right to a few per cent
+            room = room if spare < 0 else allowed
         # Far from the bound, the arena's fixed parts would make the room seem too small.
-        if spare < 2 or candidate.memory_bits + spare > self._room:
-            self._room = candidate.memory_bits + spare
+        if spare < 2 or room > self._room:
+            self._room = room
         self._evaluations[key] = evaluator.shrink(evaluation)
         self._evaluating += time.monotonic() - began
 

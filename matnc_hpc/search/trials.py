@@ -30,6 +30,7 @@ HYPER_COLDER, MANY_HYPER = 1 / 3, 0.5
 # last excess, and fitting narrower limits.
 UNSLICED, COOLING, HALF, QUENCH, SQUEEZE = 0.2, 0.04, 0.35, 0.02, 0.2
 WIDENING_CHANCE = 0.3  # that a refinement tries limits one step wider
+WIDE_STARTS = 0.7  # the same for a start on a card
 # A search for time leads this share of its annealing by MACs alone, and settles the outcome by
 # time. The price of time is the more rugged: it bars the way to some local minima, and stops short
 # of others.
@@ -109,6 +110,8 @@ class Trial:
             return None
 
         limits = leaders[0].limits if leaders else self.widest
+        if self._holds_two and self.rng.random() < WIDE_STARTS:
+            limits = self._wider(limits)
         half, slack = _rounds(HALF * passes), max(0.0, rank - limits.rank)
         if slack >= MANY_SLICED:
             cost = self._close_in(state, model, limits, slack, warm_bits, half)
@@ -195,11 +198,21 @@ class Trial:
     def _refine(self, parent: Candidate, schedule: Schedule) -> Candidate:
         state, limits = self._state(parent.path, parent.sliced, parent.team), parent.limits
         if self.rng.random() < WIDENING_CHANCE:
-            table = min(limits.table + TABLE_STEP, self.widest.table)
-            limits = Limits(min(max(limits.rank, math.floor(table)), self.widest.rank), table)
+            limits = self._wider(limits)
         self._anneal(state, self._guide(), limits, schedule)
         child = self._settle(state, limits, schedule.rounds * PASSES_PER_ROUND, parent.origin)
         return self._better(parent, child)
+
+    @property
+    def _holds_two(self) -> bool:
+        """Whether a step needs a target beside its source. Then the widest tensors fill the memory,
+        and a rank that one tree had to give up may well fit the next."""
+        return self.problem.model.weights.batch_bits > 0
+
+    def _wider(self, limits: Limits) -> Limits:
+        table = min(limits.table + TABLE_STEP, self.widest.table)
+        rank = max(limits.rank + self._holds_two, math.floor(table))
+        return Limits(min(rank, self.widest.rank), table)
 
     def _better(self, parent: Candidate, child: Candidate | None) -> Candidate:
         if child and (child.cost < parent.cost or parent.memory_bits > self.room):
@@ -230,7 +243,7 @@ class Trial:
                 if pages < NOTABLE_PAGES or lags:
                     break
                 step = max(2, int(math.log2(pages)))
-            if size.table > size.rank - 1:
+            if size.table + math.log2(1 + model.weights.spread) > size.rank - 1:
                 limits = limits._replace(table=size.table - step * TABLE_STEP)
             else:
                 limits = limits._replace(rank=size.rank - step)

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 from unittest import mock
 
@@ -20,7 +21,7 @@ import triton
 from triton.backends.compiler import GPUTarget
 
 from matnc_hpc.backends import build_program, gpu
-from matnc_hpc.backends.gpu import tiles
+from matnc_hpc.backends.gpu import ops, tiles
 from matnc_hpc.backends.gpu.arena import _REALS
 from matnc_hpc.backends.gpu.device import Device
 from matnc_hpc.backends.gpu.launch import Launcher
@@ -52,22 +53,26 @@ def one_step(m, n, k, low):
     return Plan(inputs, opened, opened, ((0, 1),))
 
 
+def tiled_for(result_bytes, product, machine, _):
+    return tiles.tiled(product, machine, result_bytes)
+
+
 def programs(machine):
     """Every tile at its full size with long and short runs; padded ones; each way to stream."""
     size, part = machine.real_bytes(True), machine.parts - 1
     shapes = [(12, n - part, k - part) for _, n, k, *_ in tiles.KEEPING[size]]
-    shapes += [(12, n - part, 9) for _, n, *_ in tiles.LOOPING[size]]
+    shapes += [(12, n - part, 9) for n in {n for _, n, *_ in tiles.LOOPING[size]}]
     plans = [one_step(*shape, low) for shape in shapes for low in ("m", "n", "mixed")]
     plans += [one_step(*shape, "m") for shape in [(14, 2, 3), (4, 4, 9), (5, 4, 5)]]
     plans += [one_step(m, 0, k, "m") for m in (1, 5, 12) for k in (0, 2, 5, 8)]
     chain = ((0, 1, 2, *range(4, 15)), (0, 1, 3), tuple(range(4, 15)))
     plans.append(Plan(chain, (2, 3), (), ((0, 1), (3, 2)), (0, 1, 4), team=(0, 1, 4)))
     for plan in plans:
-        for packed_bits in (0, 40) if machine.is_scaled else (0,):
+        for result_bytes in {size, machine.real_bytes(False)}:  # only a root is never packed
             rows = random_bitstrings(20, len(plan.outputs), 0)
-            program = build_program(plan, rows, replace(machine, least_tiled_macs=1))
-            if not packed_bits:  # a root is never packed, as other results are
-                program.schedule.root.real_bytes = size
+            with mock.patch.object(ops, "tiled", partial(tiled_for, result_bytes)):
+                program = build_program(plan, rows, replace(machine, least_tiled_macs=1))
+            program.schedule.root.real_bytes = result_bytes
             yield program
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from matnc_hpc.backends import build_program
 from matnc_hpc.backends.engine import Engine
-from matnc_hpc.backends.gpu.tiles import Tiled
+from matnc_hpc.backends.gpu.tiles import Tiled, tiled
 from matnc_hpc.network import Network
 from matnc_hpc.plan import Plan
 from tests.engine import cases, test_teams
@@ -63,6 +63,17 @@ def test_a_product_on_tensor_cores(m, n, k, h, keeps, dtype, real, monkeypatch):
     assert cases.distance(got, cases.einsum_rows(network, bits)) < DIGITS[dtype]
 
 
+@pytest.mark.parametrize(("m", "n", "seed"), [(7, 7, 7), (8, 6, 1)])
+def test_the_largest_tiles(m, n, seed, monkeypatch):
+    """Only a packed result with long runs gets them, and a root is never packed."""
+    monkeypatch.setattr("matnc_hpc.backends.gpu.ops.tiled", lambda *both: tiled(*both[:2], 2))
+    network, plan, bits = fork(np.random.default_rng(seed), m, n, 8, 0, False)
+    machine = replace(cases.usual(1, "complex32"), least_tiled_macs=1)
+    got, program, _ = run(network, plan, bits, machine)
+    assert [step.placed.op.tile[:2] for step in steps_of(program)] == [(m, n + 1)]
+    assert cases.distance(got, cases.einsum_rows(network, bits)) < DIGITS["complex32"]
+
+
 @pytest.mark.parametrize(("dtype", "real"), KINDS)
 @pytest.mark.parametrize("shape", [(9, 0, 0, 1), (3, 1, 2, 1), (3, 2, 6, 0), (0, 0, 13, 0)])
 def test_a_streamed_product_and_a_sum_in_parts(shape, dtype, real):
@@ -109,6 +120,7 @@ def exchanges_of(plan, bits, machine):
             yield f"{kind} after {op.kernel}"
             yield from [f"{kind} in batches"] * (op.splits and step.placed.batch < step.rows)
             yield from [f"{kind}, long"] * (len(op.form.order) >= 9)
+            yield from ["in parts"] * (step.placed.target.reals > 2 * step.placed.received.reals)
             yield from ["across several bits"] * (len(op.exchange.bits) > 1)
 
 
@@ -116,12 +128,12 @@ def exchanges_of(plan, bits, machine):
 def test_teams_take_every_kind_of_exchange(dtype, monkeypatch):
     monkeypatch.setattr("matnc_hpc.backends.gpu.ops.product_seconds", lambda *_: 0)
     ran = set()
-    for seed in 22, 30, 75, 112, 207, 552, 564, 810, 823, 831:
+    for seed in 22, 30, 75, 112, 161, 207, 439, 552, 564, 810, 823, 831:
         network, plan, bits, machine = team_case(seed, dtype)
         got = test_teams.contract(network, plan, bits, machine)
         assert cases.distance(got, cases.einsum_along(network, plan.path, bits)) < 5 * DIGITS[dtype]
         ran.update(exchanges_of(plan, bits, machine))
-    assert len(ran) == 10, ran
+    assert len(ran) == 11, ran
 
 
 def product_state(vectors, rows):

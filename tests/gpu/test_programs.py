@@ -10,9 +10,13 @@ import pytest
 
 import matnc_hpc
 from matnc_hpc.backends import build_program, forecast, gpu
+from matnc_hpc.backends.gpu.packing import pack
+from matnc_hpc.backends.placement import Span
 from matnc_hpc.bitstrings import random_bitstrings
 from matnc_hpc.circuit import generate, write_qsim
 from matnc_hpc.plan import load_plan
+from matnc_hpc.search.annealer import Problem, Schedule, anneal, footprint
+from matnc_hpc.search.limits import NO_LIMITS, TeamWanted
 from tests.cluster.jobs import amplitudes_in, assert_close
 from tests.cluster.processes import ROOT
 from tests.engine import cases, test_teams
@@ -62,6 +66,33 @@ def test_the_forecast_is_the_programs(name):
     assert program.forecast.gpu_bytes <= H100.gpu_memory
     assert program.forecast.gpu_bytes == pytest.approx(guess.gpu_bytes, rel=0.05)
     assert program.forecast.slice_seconds == pytest.approx(guess.slice_seconds, rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["", "_team8", "_team64"])
+def test_the_search_knows_a_plans_memory_and_its_time(name):
+    plan, k = load_plan(ROOT / "bench" / "plans" / f"sycamore20_gpu{name}.json"), 3_000_000
+    problem = Problem(plan, k, H100, 0, TeamWanted(len(plan.team), True, 0.0))
+    state = problem.state_of(plan.path, plan.sliced, 0, plan.team)
+    cost, _ = anneal(state, problem.model, NO_LIMITS, Schedule(0, 1, 1, 1, 1))
+    guess = forecast(plan, k, replace(H100, batch_bits=problem.model.weights.batch_bits))
+    arena = guess.gpu_bytes - H100.bytes_beside_arena(plan)
+    assert 4 * 2 ** footprint(state, problem.model.weights).total == pytest.approx(arena, rel=0.1)
+    assert H100.mac_seconds * 2**cost == pytest.approx(forecast(plan, k, H100).seconds, rel=0.35)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_buffers_that_are_alive_together_never_overlap(seed):
+    rng = np.random.default_rng(seed)
+    lives, bits = rng.choice([1, 1, 1, 1, 9], 60), rng.choice([8, 20, 28, 29, 30], 60)
+    spans = [Span(at, at + int(lives[at]), 1 << int(bits[at])) for at in range(60)]
+    offsets, nbytes = pack(spans)
+    placed = [
+        (offset, offset + span.nbytes, span) for offset, span in zip(offsets, spans, strict=True)
+    ]
+    for (_, end, one), (start, _, other) in itertools.combinations(sorted(placed), 2):
+        assert end <= start or one.last < other.first or other.last < one.first
+    fullest = max(sum(s.nbytes for s in spans if s.first <= at <= s.last) for at in range(60))
+    assert min(offsets) >= 0 and max(end for _, end, _ in placed) <= nbytes <= 1.3 * fullest
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -4,51 +4,60 @@ from collections.abc import Iterator, Sequence
 from itertools import islice, takewhile
 from typing import NamedTuple
 
-from matnc_hpc.backends.gpu.machine import Machine
-from matnc_hpc.backends.gpu.ops import Op
+
+class Level(NamedTuple):
+    """What an op makes, as far as its batches go."""
+
+    rows: int
+    rank: int
+    parent_rank: int  # of a row of its source
+    is_direct: bool  # its rows are those of its source, one for one
+    splits: bool  # half of them go to a partner
 
 
 class Batched(NamedTuple):
-    op: Op
+    level: Level
     batch: int
     is_whole: bool  # all its rows are kept, which ends a walk
     loops: bool  # it may take several batches to use up the rows of its source
 
     @property
-    def half(self) -> int:
-        """The most rows of a batch that one partner gets. They are parted two by two."""
-        rows = self.op.counts.rows
-        return min(self.batch // 2 + 1 if self.batch < rows else (rows + 1) // 2, self.batch)
+    def kept(self) -> int:
+        """The most rows of a batch that this member keeps. Partners part them two by two."""
+        rows = self.level.rows
+        half = self.batch // 2 + 1 if self.batch < rows else (rows + 1) // 2
+        return min(half, self.batch) if self.level.splits else self.batch
 
 
-def walks_of(ops: Sequence[Op], machine: Machine) -> Iterator[list[Batched]]:
+def walks_of(
+    levels: Sequence[Level], batch_bits: int, makes_siblings: bool
+) -> Iterator[list[Batched]]:
     """A walk goes depth first through the reuse tree, from one whole level to the next."""
 
     def fitting(rank: int) -> int:
-        return max(1, 1 << machine.batch_bits >> rank)
+        return max(1, 1 << batch_bits >> rank)
 
-    def is_small(op: Op) -> bool:
-        return op.counts.rows <= fitting(len(op.form.order))
+    def is_small(level: Level) -> bool:
+        return level.rows <= fitting(level.rank)
 
     walk: list[Batched] = []
-    for place, op in enumerate(ops):
-        rows, follows = op.counts.rows, bool(walk) and op.is_direct
-        if not op.splits and (is_small(op) or op is ops[-1]):
+    for place, level in enumerate(levels):
+        rows, follows = level.rows, bool(walk) and level.is_direct
+        if not level.splits and (is_small(level) or place == len(levels) - 1):
             batch = rows
         elif follows:
-            batch = min(rows, walk[-1].half if walk[-1].op.splits else walk[-1].batch)
+            batch = min(rows, walk[-1].kept)
         else:
             # The ops up to the next fork take a batch whole, so its buffers can take turns.
-            later = islice(ops, place + 1, len(ops) - 1)
-            run = [op, *takewhile(lambda one: one.is_direct and not is_small(one), later)]
-            rank = max(len(one.form.order) for one in run)
+            later = islice(levels, place + 1, len(levels) - 1)
+            run = [level, *takewhile(lambda one: one.is_direct and not is_small(one), later)]
+            rank = max(one.rank for one in run)
             batch = fitting(rank)
-            if machine.makes_siblings and op.product and not op.is_direct:
-                batch = max(batch, 1 << len(op.product.stem) >> rank)
+            if makes_siblings and not level.is_direct:
+                batch = max(batch, 1 << level.parent_rank >> rank)
             batch = min(batch, rows)
-        walk.append(
-            Batched(op, batch, batch == rows and not op.splits, batch < rows and not follows)
-        )
-        if walk[-1].is_whole:
+        is_whole = batch == rows and not level.splits
+        walk.append(Batched(level, batch, is_whole, batch < rows and not follows))
+        if is_whole:
             yield walk
             walk = []

@@ -14,6 +14,7 @@ from matnc_hpc.plan import Plan, expected_rows
 FLOPS = {"complex32": 600e12, "complex64": 100e12, "complex128": 50e12}
 MEMORY_BYTES, CACHE_BYTES = 2.7e12, 5e12
 STREAMED_BYTES = 2e13  # of operands, through the first-level caches
+CACHED_TABLE_BYTES = 1 << 24  # a larger table comes from main memory for each row that reads it
 LAUNCH_SECONDS = 3e-5  # for Python to start a kernel
 
 LIBRARY_BYTES = 2 << 30  # of the host, for torch, Triton and CUDA
@@ -21,6 +22,8 @@ DRIVER_BYTES, LINK_BYTES = 1 << 30, 1 << 30  # of the card: for CUDA and its cod
 AMPLITUDE_BYTES = 64  # of the card: its sum in complex128, and the tensors that it is made from
 THIN_BITS = 4  # tensor cores take 16 lines at once
 LEAST_BATCH_BITS = 16
+BUSY_BATCH_BITS = 26  # a card takes three times as long over such a batch as Python to start it
+BATCHES = 32  # fit a card at once; a walk holds one at each fork, so a dozen or so
 
 
 class Card(NamedTuple):
@@ -56,9 +59,19 @@ class Machine(protocol.Machine):
         )
 
     def variants(self) -> Iterator[Self]:
-        yield self
-        for bits in range(self.batch_bits - 2, LEAST_BATCH_BITS - 1, -3):
-            yield replace(self, batch_bits=bits, makes_siblings=bits > self.batch_bits - 3)
+        for bits in dict.fromkeys([self._most_batch_bits, self._lean_batch_bits]):
+            yield replace(self, batch_bits=bits)
+        for bits in range(self._lean_batch_bits, LEAST_BATCH_BITS - 1, -3):
+            yield replace(self, batch_bits=bits, makes_siblings=False)
+
+    @property
+    def _most_batch_bits(self) -> int:
+        entries = max(0, self.gpu_memory - DRIVER_BYTES) // self.entry_bytes // BATCHES
+        return min(self.batch_bits, max(entries.bit_length() - 1, LEAST_BATCH_BITS))
+
+    @property
+    def _lean_batch_bits(self) -> int:
+        return min(self._most_batch_bits, BUSY_BATCH_BITS)
 
     @property
     def parts(self) -> int:
@@ -71,6 +84,11 @@ class Machine(protocol.Machine):
 
     def real_bytes(self, is_packed: bool) -> int:
         return protocol.REAL_BYTES[self.dtype] >> (is_packed and self.is_scaled)
+
+    @property
+    def spread(self) -> int:
+        """The size of a side table as `multiply` reads it, over its own."""
+        return self.parts * (1 + (self.real_bytes(True) == 4))
 
     def bytes_beside_arena(self, plan: Plan) -> int:
         return DRIVER_BYTES + LINK_BYTES * bool(plan.team)
@@ -106,6 +124,9 @@ class Machine(protocol.Machine):
         return protocol.Weights(
             stream=entry / MEMORY_BYTES,
             cached=entry / CACHE_BYTES,
+            table_bits=(CACHED_TABLE_BYTES // self.entry_bytes // self.spread).bit_length() - 1,
+            spread=float(self.spread),
+            batch_bits=self._lean_batch_bits,
             thin_bits=THIN_BITS,
             thin=max(1.0, 2 * entry / STREAMED_BYTES),
         )

@@ -3,10 +3,15 @@
 from typing import NamedTuple
 
 from matnc_hpc.backends.gpu.layouts import Product
-from matnc_hpc.backends.gpu.machine import CACHE_BYTES, FLOPS, MEMORY_BYTES, STREAMED_BYTES, Machine
+from matnc_hpc.backends.gpu.machine import (
+    CACHE_BYTES,
+    CACHED_TABLE_BYTES,
+    FLOPS,
+    MEMORY_BYTES,
+    STREAMED_BYTES,
+    Machine,
+)
 from matnc_hpc.backends.gpu.tiles import LEAST_BITS, Tile, Tiled
-
-CACHED_TABLE_BYTES = 1 << 24  # a larger table comes from main memory for each row that reads it
 
 
 class Counts(NamedTuple):
@@ -17,18 +22,13 @@ class Counts(NamedTuple):
     rows: int
 
 
-def blocks_factor(machine: Machine) -> int:
-    """The size of a side table as `multiply` reads it, over its own."""
-    return machine.parts * (1 + (machine.real_bytes(True) == 4))
-
-
 def moved_bytes(product: Product, tile: Tile, counts: Counts, machine: Machine) -> float:
     """Through main memory."""
     stem, side, result = _row_bytes(product, machine)
     making = 0.0
     if isinstance(tile, Tiled):
-        making = counts.sides * side * (1 + blocks_factor(machine))
-        side *= blocks_factor(machine)
+        making = counts.sides * side * (1 + machine.spread)
+        side *= machine.spread
     sides = counts.rows if counts.sides * side > CACHED_TABLE_BYTES else counts.sides
     return making + counts.parents * stem + sides * side + counts.rows * result
 
@@ -39,7 +39,7 @@ def product_seconds(product: Product, tile: Tile, counts: Counts, machine: Machi
     if isinstance(tile, Tiled):
         padding = 1 << max(LEAST_BITS - tile.n, 0) + max(LEAST_BITS - tile.k, 0)
         arithmetic = macs * padding * 2 * machine.parts**2 / FLOPS[machine.dtype]
-        side *= blocks_factor(machine) * 2.0 ** min(len(product.m) - tile.m, 400)
+        side *= machine.spread * 2.0 ** min(len(product.m) - tile.m, 400)
         columns = 2.0 ** min(len(product.n) + machine.parts - 1 - tile.n, 400)
         stem *= counts.parents / counts.rows if tile.keeps_stem else columns
     else:

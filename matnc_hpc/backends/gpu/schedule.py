@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from matnc_hpc.backends.gpu.batches import Batched, walks_of
+from matnc_hpc.backends.gpu.batches import Batched, Level, walks_of
 from matnc_hpc.backends.gpu.machine import Machine
 from matnc_hpc.backends.gpu.ops import Form, Op, Ops
-from matnc_hpc.backends.gpu.prices import blocks_factor
+from matnc_hpc.backends.gpu.packing import pack
 from matnc_hpc.backends.gpu.tiles import Tiled
-from matnc_hpc.backends.placement import Span, aligned, place
+from matnc_hpc.backends.placement import Span, aligned
 from matnc_hpc.graph import Graph
 from matnc_kernels.gpu.records import DIGIT_BITS, DIGITS, FIELDS
 
@@ -79,8 +79,7 @@ class Schedule:
         end = 0
         for one in self.lists, self.offsets, *self.inputs.values(), self.flag, self.sums, self.lost:
             one.offset, end = end, end + one.nbytes
-        spans = [[Span(one.first, one.last, one.nbytes)] for one in self._passing]
-        offsets, nbytes = place(spans) if spans else ([], 0)
+        offsets, nbytes = pack([Span(one.first, one.last, one.nbytes) for one in self._passing])
         for one, offset in zip(self._passing, offsets, strict=True):
             one.offset = end + offset
         self.arena_bytes = end + nbytes
@@ -95,22 +94,23 @@ class Schedule:
         return buffer
 
     def _walks(self, tables: list[int], ops: Ops) -> list[Walk]:
-        walks = []
+        walks, machine = [], self.machine
         for table in tables:
-            source = self._tables[self._stems[table].tensors[0]]
-            for batched in walks_of(ops.of_stem[table], self.machine):
-                walks.append(self._walk(batched, source))
+            source, left = self._tables[self._stems[table].tensors[0]], iter(ops.of_stem[table])
+            levels = list(map(_level_of, ops.of_stem[table]))
+            for batched in walks_of(levels, machine.batch_bits, machine.makes_siblings):
+                walks.append(self._walk([next(left) for _ in batched], batched, source))
                 source = walks[-1][-1].target
             self._tables[table] = source
         return walks
 
-    def _walk(self, batched: list[Batched], source: Buffer) -> Walk:
+    def _walk(self, ops: list[Op], batched: list[Batched], source: Buffer) -> Walk:
         """What a walk that loops takes from outside, or leaves there, is alive all the while."""
-        blocks = [self._blocks(one.op) for one in batched]
+        blocks = list(map(self._blocks, ops))
         start, end = self._moment + 1, self._moment + len(batched)
         loops, walk = any(one.loops for one in batched), Walk()
-        for one, own_blocks in zip(batched, blocks, strict=True):
-            op, self._moment = one.op, self._moment + 1
+        for op, one, own_blocks in zip(ops, batched, blocks, strict=True):
+            self._moment += 1
             source.last = end if one.loops else self._moment
             side = self._tables[op.side] if op.product else walk[-1].received
             assert side is not None
@@ -119,16 +119,17 @@ class Schedule:
                 own_blocks.last = last_use
             if self.machine.is_scaled or not own_blocks:  # blocks have no scales of their own
                 side.last = last_use
-            rows, outgoing, received = one.half if op.splits else one.batch, None, None
+            rows, outgoing, received = one.kept, None, None
             born = start if one.is_whole and loops else self._moment
             target = self._alive(self._buffer(rows, op.form), born)
             if op.splits:
                 outgoing = self._alive(self._buffer(rows, op.form), self._moment)
                 received = self._alive(self._buffer(rows, op.form), self._moment)
             elif op.exchange:
-                # Half of what may be an odd number of pieces, and the scales of all rows.
-                half = min(target.reals, target.reals // 2 + SUM_PIECE)
-                received = self._alive(Buffer(half, target.real_bytes, target.scales), self._moment)
+                # Whole pieces, a batch of them at a time, and the scales of all rows.
+                batch = max(self.machine.parts << self.machine.batch_bits, SUM_PIECE)
+                some = min(target.reals, batch)
+                received = self._alive(Buffer(some, target.real_bytes, target.scales), self._moment)
             buffers = source, side, target, own_blocks, outgoing, received
             walk.append(Placed(op, one.batch, one.is_whole, *buffers))
             source = target
@@ -140,7 +141,12 @@ class Schedule:
         side, self._moment = self._tables[op.side], self._moment + 1
         side.last = self._moment
         reals = self._buffer(op.counts.sides, self.forms[op.side]).reals
-        return self._alive(Buffer(reals * blocks_factor(self.machine), side.real_bytes), side.last)
+        return self._alive(Buffer(reals * self.machine.spread, side.real_bytes), side.last)
+
+
+def _level_of(op: Op) -> Level:
+    parent = op.product.stem if op.product else op.form.order
+    return Level(op.counts.rows, len(op.form.order), len(parent), op.is_direct, op.splits)
 
 
 def _order_of(graph: Graph) -> list[int]:

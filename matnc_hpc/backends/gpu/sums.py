@@ -49,27 +49,28 @@ class Adder:
         assert op.exchange and received
         launcher, mark = self._launcher, self._arena.device.mark
         piece_bits, reals = launcher.pieces_of(step)
-        count = 1 << piece_bits
+        count, at_once = 1 << piece_bits, received.reals // reals
 
-        def pieces(low: int, high: int) -> torch.Tensor:
-            return self._arena.reals(target)[(low - origin * count) * reals :][
-                : (high - low) * reals
-            ]
+        def pieces(some: range) -> torch.Tensor:
+            start = (some.start - origin * count) * reals
+            return self._arena.reals(target)[start : start + len(some) * reals]
 
-        own, halvings = (first * count, last * count), []
+        own, halvings = range(first * count, last * count), []
         for bit in op.exchange.bits:
-            halves = (own[0], sum(own) // 2), (sum(own) // 2, own[1])
+            halves = own[: len(own) // 2], own[len(own) // 2 :]
             own, other = halves[::-1] if self._program.member >> bit & 1 else halves
-            outgoing = [pieces(*other), self._scales(target, first - origin, last - origin)]
-            arriving = self._arena.reals(received)[: len(pieces(*own))]
-            self._swap(
-                to, bit, outgoing, [arriving, self._scales(received, 0, last - first)], mark()
-            )
-            launcher.scale_in_place(step, first, last, origin)
-            launcher.add_in_place(step, *own, origin * count)
+            if target.scales:
+                scales = self._scales(target, first - origin, last - origin)
+                self._swap(to, bit, [scales], [self._scales(received, 0, last - first)], mark())
+                launcher.scale_in_place(step, first, last, origin)
+            for at in range(0, len(halves[1]), at_once):
+                taken, given = own[at : at + at_once], other[at : at + at_once]
+                arriving = self._arena.reals(received)[: len(taken) * reals]
+                self._swap(to, bit, [pieces(given)], [arriving], mark())
+                launcher.add_in_place(step, taken.start, taken.stop, origin * count)
             halvings.append((bit, own, other))
         for bit, own, other in reversed(halvings):
-            self._swap(to, bit, [pieces(*own)], [pieces(*other)], mark())
+            self._swap(to, bit, [pieces(own)], [pieces(other)], mark())
 
     def _scales(self, buffer: Buffer, first: int, last: int) -> torch.Tensor:
         return self._arena.scales(buffer)[FIELDS * first : FIELDS * last * bool(buffer.scales)]

@@ -10,6 +10,8 @@ RUN_BYTES = 64  # that a store is to cover, which is two sectors of the cache
 LEAST_BITS = 4  # of a tile's sides; tensor cores take no less
 LEAST_OWN_BITS = 2  # a step with fewer columns or terms would be mostly padding
 FEWEST_BITS_FOR_MORE_WARPS = 11  # of a tile of the result; a smaller one takes four
+# A larger tile of the result leaves no registers for the addresses of shorter runs.
+ROOMY_BITS, LEAST_RUN_BITS = 14, 3
 # For each size of a real, the fastest first: log2 of lines, columns and terms; warps; stages.
 KEEPING = {
     2: [(7, 7, 7, 8, 2), (7, 6, 8, 8, 2), (7, 6, 7, 8, 2), (6, 6, 7, 4, 2)],
@@ -17,7 +19,7 @@ KEEPING = {
     8: [(6, 5, 5, 8, 2)],
 }
 LOOPING = {
-    2: [(7, 7, 6, 8, 3), (7, 6, 6, 8, 3), (6, 6, 6, 4, 3)],
+    2: [(7, 8, 6, 8, 3), (8, 7, 6, 8, 3), (7, 7, 6, 8, 3), (7, 6, 6, 8, 3), (6, 6, 6, 4, 3)],
     4: [(7, 6, 5, 8, 3), (6, 5, 5, 4, 3)],
     8: [(6, 5, 4, 4, 3)],
 }
@@ -56,21 +58,23 @@ def shared_bytes(tile: Tiled, size: int, result_bytes: int) -> int:
 
 
 def tiled(product: Product, machine: Machine, result_bytes: int) -> Tiled | None:
-    """None where tensor cores cannot take it. `result_bytes` are those of one real."""
+    """The largest that fits, which reads its operands least often; None where tensor cores cannot
+    take the product. `result_bytes` are those of one real."""
     part, size = machine.parts - 1, machine.real_bytes(True)
     m, n, k = len(product.m), len(product.n) + part, len(product.k) + part
     if m < THIN_BITS or min(n, k) < LEAST_OWN_BITS:
         return None
-    most = (RUN_BYTES // result_bytes).bit_length() - 1
+    most, fitting = (RUN_BYTES // result_bytes).bit_length() - 1, []
     for *sides, warps, stages, keeps in _candidates(size, k):
         lines, columns, terms = map(min, sides, (m, n, k))
         run_n = _common(product.result, product.n[: min(columns, most) - part])
         run_m = _common(product.result[run_n:], product.m[: min(lines, most - run_n - part)])
         warps = warps if lines + max(columns, LEAST_BITS) >= FEWEST_BITS_FOR_MORE_WARPS else 4
         tile = Tiled(lines, columns, terms, run_m, run_n + part, bool(keeps), warps, stages)
-        if shared_bytes(tile, size, result_bytes) <= machine.card.shared_bytes:
-            return tile
-    return None
+        spills = lines + columns > ROOMY_BITS and tile.run_m + tile.run_n < LEAST_RUN_BITS
+        if not spills and shared_bytes(tile, size, result_bytes) <= machine.card.shared_bytes:
+            fitting.append(tile)
+    return max(fitting, key=lambda tile: (tile.keeps_stem, tile.m + tile.n), default=None)
 
 
 def _candidates(size: int, k: int) -> Iterator[tuple[int, ...]]:

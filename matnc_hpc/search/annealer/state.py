@@ -115,7 +115,8 @@ def step_cost(model: Model, rows: float, span: int, rank: Any, a: Operand, b: Op
     stem, table = (b, a) if a.size < b.size else (a, b)
     if weights.cached:
         work = rows * macs * (weights.thin if span - table.rank < weights.thin_bits else 1.0)
-        moved = weights.stream * (_entries(stem) + _entries(table) + rows * two_to(rank))
+        read = weights.spread * rows if table.size > weights.table_bits else _rows(table)
+        moved = weights.stream * (_entries(stem) + read * two_to(table.rank) + rows * two_to(rank))
         cached = weights.cached * rows * (two_to(a.rank) + two_to(b.rank) + two_to(rank))
         return larger(work, larger(moved, cached))
     widest = a.rank if a.rank > b.rank else b.rank
