@@ -45,9 +45,10 @@ def from_cirq(
         builder = CircuitBuilder(len(qubits), noise=noise)
         moments = cirq_noise.noisy_moments(circuit, noise and noise.cirq)
     reader = Reader({qubit: number for number, qubit in enumerate(qubits)}, noise is not None)
-    for time, op in moments:
+    for time, ops in itertools.groupby(moments, lambda timed: timed[0]):
         with located(f"{source}, moment {time}"):
-            compose.add_steps(builder, reader.instructions(op, 0))
+            for _, op in ops:
+                compose.add_steps(builder, reader.instructions(op, 0))
     keys = {key: list(itertools.chain(*each)) for key, each in reader.keys.items()}
     order, places = _classical_order(keys), itertools.count()
     bits = [bit for key in order for bit in keys[key]]
@@ -72,13 +73,14 @@ class Reader:
     def steps(self, op: Any, depth: int) -> Iterable[Step]:
         compose.check_nesting(depth)
         op = op.untagged
-        if known := self._known.get(id(op.gate)):
+        gate = op.gate
+        if known := self._known.get(id(gate)):
             return [known[1].on(self._numbers(op.qubits))]
         # Most gates are such, and Cirq is slow to answer the questions that others need.
-        is_small_power = _is_power(op.gate) and len(op.qubits) <= _MAX_WHOLE_QUBITS
-        if is_small_power and not cirq.is_parameterized(op.gate):
-            whole = _dense_gate(op, type(op.gate).__name__, self._numbers(op.qubits))
-            self._known[id(op.gate)] = op.gate, whole
+        is_small_power = _is_power(gate) and len(op.qubits) <= _MAX_WHOLE_QUBITS
+        if is_small_power and not cirq.is_parameterized(gate):
+            whole = _dense_gate(op, type(gate).__name__, self._numbers(op.qubits))
+            self._known[id(gate)] = gate, whole
             return [whole]
         if isinstance(op, cirq.CircuitOperation) and op.repeat_until is None:
             if cirq.is_parameterized(op.repetitions):
@@ -99,11 +101,10 @@ class Reader:
         if cirq.control_keys(op):
             raise InputError(f"{_name(op)} depends on a measured bit: use with_classical_controls")
         self.symbols.update(symbols := cirq_symbols.names_of(op))
-        if isinstance(op.gate, cirq.IdentityGate | cirq.WaitGate):
+        if isinstance(gate, cirq.IdentityGate | cirq.WaitGate):
             return ()
         if isinstance(op, cirq.ControlledOperation):
             return self._controlled(op.sub_operation, op.controls, op.control_values, depth)
-        gate = op.gate
         if isinstance(gate, cirq.ControlledGate):
             count = gate.num_controls()
             base = gate.sub_gate.on(*op.qubits[count:])
@@ -177,7 +178,7 @@ class Reader:
         return itertools.chain.from_iterable(self.steps(op, depth + 1) for op in ops)
 
     def _numbers(self, qubits: Iterable[Any]) -> tuple[int, ...]:
-        return tuple(self.number[qubit] for qubit in qubits)
+        return tuple(map(self.number.__getitem__, qubits))
 
 
 def _parts(op: Any, varies: bool) -> list[Any] | None:
@@ -223,12 +224,12 @@ def _dense_gate(op: Any, name: str, qubits: tuple[int, ...]) -> Gate:
         raise _not_unitary(op)
     if len(qubits) > limits.MAX_DENSE_QUBITS:
         return compose.matrix_gate(name, qubits, rows)
-    if not (_is_power(op.gate) and cmath.isfinite(np.vdot(rows, rows))):
+    if not (_is_power(gate := op.gate) and cmath.isfinite(np.vdot(rows, rows))):
         rows = compose.checked_unitary(name, rows)
-    found: Any = (getattr(op.gate, key, None) for key in _ANGLES)  # an exponent may be a register
-    angles = tuple(float(value) for value in found if hasattr(value, "__float__"))
+    found: Any = [getattr(gate, key, None) for key in _ANGLES]  # an exponent may be a register
+    angles = tuple([float(value) for value in found if hasattr(value, "__float__")])
     matrix = without_rounding_noise(rows, angles) if angles else rows
-    return Gate(name, qubits, matrix, angles, always_mixes=isinstance(op.gate, _ROTATIONS))
+    return Gate(name, qubits, matrix, angles, always_mixes=isinstance(gate, _ROTATIONS))
 
 
 def _is_power(gate: Any) -> bool:

@@ -215,12 +215,12 @@ class _Canceller:
         return self._look(self.gates[place]).axes[qubit]
 
     def _look(self, gate: Gate) -> _Look:
-        if gate not in self._looks:
+        if (look := self._looks.get(gate)) is None:
             kind, qubits = kind_of(gate, self._kinds), gate.qubits
             is_opaque = type(gate) is not Gate or (gate.always_mixes and _is_idle(gate))
             axes = dict(zip(qubits, "-" * len(qubits) if is_opaque else kind.axes, strict=True))
-            self._looks[gate] = _Look(axes, (kind.values, qubits))
-        return self._looks[gate]
+            look = self._looks[gate] = _Look(axes, (kind.values, qubits))
+        return look
 
     def _take(self, step: Step, changes: Sequence[_Change]) -> bool:
         """Make the changes, if their errors are only those of rounding."""

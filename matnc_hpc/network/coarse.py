@@ -79,8 +79,8 @@ def _fusions(network: Network, ranks: tuple[int, ...] = RANKS) -> tuple[list[int
                     if other != tensor:
                         both = mask | (theirs := masks[other])
                         left = both ^ (mask & theirs & bonds)
-                        if left.bit_count() < best and both.bit_count() <= MOST_INDICES:
-                            best, partner, kept = left.bit_count(), other, left
+                        if (size := left.bit_count()) < best and both.bit_count() <= MOST_INDICES:
+                            best, partner, kept = size, other, left
             if partner < 0:
                 continue
             for index in legs.pop(partner):
