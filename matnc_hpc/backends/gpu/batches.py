@@ -47,6 +47,8 @@ def walks_of(
             batch = rows
         elif follows:
             batch = min(rows, walk[-1].kept)
+        elif level.splits and rows == 2:
+            batch = rows  # one row alone would take the same three buffers, and overlap nothing
         else:
             # The ops up to the next fork take a batch whole, so its buffers can take turns.
             later = islice(levels, place + 1, len(levels) - 1)
