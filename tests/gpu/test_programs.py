@@ -68,6 +68,15 @@ def test_the_forecast_is_the_programs(name):
     assert program.forecast.slice_seconds == pytest.approx(guess.slice_seconds, rel=0.05)
 
 
+@pytest.mark.parametrize("name", ["", "_complex64", "_team8", "_team64"])
+def test_the_kept_plans_fit_what_an_h100_has_free(name):
+    path = ROOT / "bench" / "plans" / f"sycamore20_gpu{name}.json"
+    dtype = "complex64" if "complex64" in name else "complex32"
+    card, roomy = (gpu.Machine.on(gpu.Card(size << 30), dtype=dtype) for size in (77, 160))
+    lean, usual = (forecast(load_plan(path), 3_000_000, one, 1 << 40) for one in (card, roomy))
+    assert lean.gpu_bytes <= 77 << 30 and lean.seconds < 1.25 * usual.seconds
+
+
 @pytest.mark.parametrize("name", ["", "_team8", "_team64"])
 def test_the_search_knows_a_plans_memory_and_its_time(name):
     plan, k = load_plan(ROOT / "bench" / "plans" / f"sycamore20_gpu{name}.json"), 3_000_000
