@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -40,6 +41,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name == "cluster":
             item.add_marker(pytest.mark.xdist_group("cluster"))
+
+
+def pytest_collection_finish():
+    """Or the garbage collector walks all the toolkits' objects again and again."""
+    gc.freeze()
+    gc.set_threshold(5000)
 
 
 @pytest.fixture(scope="session")

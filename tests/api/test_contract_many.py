@@ -82,6 +82,7 @@ def test_the_term_that_wins_may_fall_far_behind_on_the_way():
     np.testing.assert_allclose(found, [1, 1e20], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_ladder_whose_scale_drifts_from_what_its_tensors_suggest():
     """Frustration makes each cell far smaller than its bonds. A transfer matrix is the judge."""
     n, like = 400, np.exp(8 * np.array([[1, -1], [-1, 1]]))

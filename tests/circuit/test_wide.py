@@ -186,6 +186,7 @@ def test_samples(name, method):
     assert abs(np.log(drawn).mean() - mean) < 4 * spread
 
 
+@pytest.mark.slow
 def test_a_state_and_a_diagonal_of_twenty_qubits():
     state, phases = random_state(20), np.exp(1j * random_angles(20))
     circuit = QuantumCircuit(20)

@@ -62,6 +62,7 @@ def test_mpirun_script_with_open_mpi(open_mpi, job, out):
     assert_close(amplitudes_in(out), job.amplitudes)
 
 
+@pytest.mark.slow
 def test_the_launcher_of_another_mpi_is_refused(host, open_mpi, job, out):
     mpich_inside = open_mpi.with_variables(MPI4PY_LIBMPI=f"{sys.prefix}/lib/libmpi.so.12")
     for where, start in [(open_mpi, launcher(2)), (mpich_inside, ["mpirun.openmpi", "-n", 2])]:

@@ -33,6 +33,7 @@ def state(angle, steps):
     return np.linalg.matrix_power(step, steps) @ Operator(trotter(angle, 0)).data[:, 0]
 
 
+@pytest.mark.slow
 def test_a_deep_narrow_circuit_and_its_saved_plan(tmp_path):
     circuit = trotter(2e-4, 180)
     result = matnc_hpc.run(circuit, ROWS, tmp_path / "out.h5", **OPTIONS)

@@ -38,6 +38,7 @@ def test_a_merged_result_has_the_coarsest_precision_of_its_parts(wide, tmp_path)
     assert merged.dtype == "complex32" and distance(merged.amplitudes, want) < 1e-3
 
 
+@pytest.mark.slow
 def test_the_planner_uses_the_memory_that_it_frees(matnc, tmp_path):
     circuit = tmp_path / "deep.qsim"
     matnc("generate", "--device", "6x6", "--cycles", 16, "-o", circuit)
